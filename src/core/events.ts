@@ -1,0 +1,194 @@
+/**
+ * The neutral model that every adapter yields and the core turns into spans.
+ * Times are epoch milliseconds. A `key` is built from the agent's own stable ids, so that it is the same in a
+ * second reading, an import and a fork's copy, and differs from every other key of its kind that the agent makes.
+ */
+
+export type Part =
+  | { type: "text"; text: string }
+  /** A picture or any other file. The core decides whether it is shown or becomes a reference. */
+  | { type: "media"; mediaType?: string; base64?: string; url?: string; name?: string }
+  /** A block that the adapter does not know. It is kept as JSON. */
+  | { type: "unknown"; value: unknown };
+
+export type Content = string | Part[];
+
+export type Metadata = Record<string, unknown>;
+
+/** An unknown count is absent, never zero. */
+export interface Usage {
+  /** Includes `cacheRead` and `cacheWrite`. */
+  input?: number;
+  /** Includes `reasoning`. */
+  output?: number;
+  cacheRead?: number;
+  /** Includes `cacheWrite1h`. */
+  cacheWrite?: number;
+  cacheWrite1h?: number;
+  reasoning?: number;
+  /** The counts sum several calls or may be incomplete, so their cost is an estimate. */
+  approximate?: boolean;
+}
+
+export type Outcome = "completed" | "interrupted" | "error" | "unfinished";
+
+export type ToolStatus = "ok" | "error" | "denied" | "interrupted";
+
+/** What a tool call does, which decides its span name. */
+export type Action =
+  | { kind: "shell"; command?: string }
+  | { kind: "edit"; path?: string }
+  | { kind: "mcp"; tool: string; server?: string }
+  | { kind: "other"; path?: string };
+
+export interface ToolRequest {
+  id?: string;
+  name: string;
+  input: unknown;
+}
+
+export interface ModelUse {
+  /** Spelled as the provider spells it, so that prices match. */
+  model?: string;
+  provider?: string;
+  usage?: Usage;
+}
+
+interface Event<Type extends string> {
+  type: Type;
+  at: number;
+  /** The `key` of the subagent in which this happened. Absent on the main thread. */
+  thread?: string;
+  /** The agent's own fields. They go to the span's metadata. */
+  metadata?: Metadata;
+}
+
+export interface TurnStart extends Event<"turn_start"> {
+  prompt?: Content;
+  /** Names the root when there is no prompt that a person typed, as in "Background task finished". */
+  label?: string;
+  /** `none` marks spending that belongs to no turn, such as a warm-up. Default: `user`. */
+  origin?: "user" | "agent" | "none";
+}
+
+export interface TurnEnd extends Event<"turn_end"> {
+  outcome: Outcome;
+  answer?: string;
+  error?: string;
+}
+
+/** Text typed while the turn ran. It shows among the next model call's input. */
+export interface UserMessage extends Event<"user_message"> {
+  content: Content;
+}
+
+/** One finished model call, from `at` to `endedAt`. */
+export interface ModelCall extends Event<"model_call">, ModelUse {
+  key: string;
+  endedAt: number;
+  output?: Content;
+  toolRequests?: ToolRequest[];
+  error?: string;
+}
+
+export interface Thinking extends Event<"thinking"> {
+  key: string;
+  endedAt: number;
+  text: string;
+}
+
+export interface ToolStart extends Event<"tool_start"> {
+  key: string;
+  /** The agent's id for the call, as in `ToolRequest.id`. */
+  callId?: string;
+  name: string;
+  action: Action;
+  input: unknown;
+}
+
+/** Pairs with the `ToolStart` of the same key. A call that never gets one is closed with its turn or subagent. */
+export interface ToolEnd extends Event<"tool_end"> {
+  key: string;
+  status: ToolStatus;
+  output?: Content;
+  error?: string;
+  /** The measured run time, where the agent gives it. It beats the gap between the two events. */
+  durationMs?: number;
+}
+
+/** Stands for the launching tool call, which gets no `ToolStart`. `thread` names the launcher. */
+export interface SubagentStart extends Event<"subagent_start"> {
+  key: string;
+  callId?: string;
+  /** The launching tool's name. */
+  toolName?: string;
+  subagentType: string;
+  task?: Content;
+  /** It may outlive its turn, so the turn's end does not close it. */
+  background?: boolean;
+}
+
+export interface SubagentEnd extends Event<"subagent_end"> {
+  key: string;
+  outcome: Outcome;
+  result?: Content;
+  error?: string;
+}
+
+export interface Compaction extends Event<"compaction">, ModelUse {
+  key: string;
+  endedAt: number;
+  trigger?: string;
+  contextTokens?: number;
+  summary?: string;
+}
+
+/** The core moves it to the edge of the turn. */
+export interface SessionEdge extends Event<"session_start" | "session_end"> {
+  key: string;
+}
+
+export type NormalizedEvent =
+  | TurnStart
+  | TurnEnd
+  | UserMessage
+  | ModelCall
+  | Thinking
+  | ToolStart
+  | ToolEnd
+  | SubagentStart
+  | SubagentEnd
+  | Compaction
+  | SessionEdge;
+
+export interface GitFacts {
+  repo?: string;
+  branch?: string;
+  commit?: string;
+  /** Commits that the turn made. */
+  commits?: string[];
+  /** A hash of the instruction files in force. */
+  instructions?: string;
+}
+
+/** What identifies a turn and applies to all its spans. */
+export interface TurnHeader {
+  key: string;
+  session: string;
+  startedAt: number;
+  cwd?: string;
+  user?: string;
+  agentVersion?: string;
+  /** The conversation's title, or its first prompt. The prompt of this turn stands in for it. */
+  sessionLabel?: string;
+  git?: GitFacts;
+}
+
+/**
+ * A turn as far as it is known, each thread's events in the order they began.
+ * With `turn_start` and no `turn_end` it is still running. With neither it is late work for a turn that has ended.
+ * Yielding a turn again is harmless: a span is stored once.
+ */
+export interface Turn extends TurnHeader {
+  events: NormalizedEvent[];
+}

@@ -1,0 +1,60 @@
+import { isUtf8 } from "node:buffer";
+import { isObject, type JsonObject, parseJson } from "../core/json.ts";
+import type { Notes } from "../core/notes.ts";
+import { type Line, MAX_LINE_BYTES, readLines } from "./lines.ts";
+
+export interface FileRecord {
+  value: JsonObject;
+  /** Byte offsets in the file. `end` is where the next line starts. */
+  start: number;
+  end: number;
+}
+
+export interface RecordOptions {
+  from?: number;
+  notes?: Notes;
+  /** Passes over a line without parsing it. */
+  ignore?: (bytes: Buffer) => boolean;
+}
+
+/**
+ * Streams the objects of a JSON Lines file. A bad line is noted and passed over.
+ * A last line that neither ends nor parses is still being written, so it is left for a later reading.
+ */
+export function* readRecords(path: string, { from, notes, ignore }: RecordOptions = {}): Generator<FileRecord> {
+  for (const line of readLines(path, from)) {
+    if (line.bytes && line.terminated && ignore?.(line.bytes)) continue;
+    const result = parseLine(line);
+    if (isObject(result)) yield { value: result, start: line.start, end: line.end };
+    else if (result && line.terminated) notes?.skipped(result, `${path}, byte ${line.start}`);
+    if (isObject(result) && line.bytes && !isUtf8(line.bytes)) {
+      notes?.skipped(
+        "bytes that are not UTF-8 (shown as U+FFFD; save the file as UTF-8)",
+        `${path}, byte ${line.start}`,
+      );
+    }
+  }
+}
+
+/** The first few records of a file: enough to tell which agent wrote it. */
+export function firstRecords(path: string, count = 10): JsonObject[] {
+  const records: JsonObject[] = [];
+  let lines = 0;
+  for (const line of readLines(path)) {
+    const result = parseLine(line);
+    if (isObject(result)) records.push(result);
+    if (records.length >= count || ++lines >= count * 10) break;
+  }
+  return records;
+}
+
+/** The object, or why there is none, or undefined for a blank line. */
+function parseLine({ bytes }: Line): JsonObject | string | undefined {
+  if (!bytes) return `line over ${MAX_LINE_BYTES / 1024 / 1024} MB`;
+  // `trim` also takes off a carriage return, and the byte-order mark of files that were joined together.
+  const text = bytes.toString().trim();
+  if (text === "") return undefined;
+  const value = parseJson(text);
+  if (value === undefined) return "not valid JSON";
+  return isObject(value) ? value : "not a JSON object";
+}
