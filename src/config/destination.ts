@@ -1,0 +1,88 @@
+import { UserError } from "../core/errors.ts";
+import { isObject, parseJson } from "../core/json.ts";
+import { type Layer, Lookup } from "./layer.ts";
+
+export const DEFAULT_URL = "http://localhost:6006";
+export const URL_NAMES = ["PHOENIX_HOST", "PHOENIX_ENDPOINT", "PHOENIX_COLLECTOR_ENDPOINT"];
+
+export interface Destination {
+  protocol: "phoenix" | "otlp";
+  /** With no trailing slash, no `/v1/traces` and no credentials, so it is safe to show. */
+  url: string;
+  /** Lower-case names. They include the key, so they are never shown. */
+  headers: Record<string, string>;
+  /** A PEM file of further certificate authorities to trust. */
+  caFile?: string;
+}
+
+/** The destination of the strongest layer that names one, or undefined for `none`. */
+export function resolveDestination(layers: Layer[], warn: (message: string) => void): Destination | undefined {
+  const named = layers.map((layer) => ({ layer, url: urlIn(layer, warn) }));
+  const chosen = named.find(({ url }) => url !== undefined)?.url ?? DEFAULT_URL;
+  if (chosen === "none") return undefined;
+
+  // A key goes only to the endpoint that stands beside it; with none beside it, that is the default one.
+  const own = new Lookup(named.filter(({ url }) => (url ?? DEFAULT_URL) === chosen).map(({ layer }) => layer));
+  const key = own.parsed(["PHOENIX_API_KEY"], "printable ASCII", (value) => (isHeaderValue(value) ? value : undefined));
+  const url = new URL(chosen);
+  const login = url.username && `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
+  const any = new Lookup(layers);
+  return {
+    protocol: own.parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? protocolWithoutUrl(named),
+    url: `${url.origin}${url.pathname}`.replace(/\/$/, ""),
+    headers: {
+      ...(login && { authorization: `Basic ${Buffer.from(login).toString("base64")}` }),
+      ...(key && { authorization: `Bearer ${key}` }),
+      ...own.parsed(["PHOENIX_CLIENT_HEADERS"], "a JSON object or name=value pairs", parseHeaders),
+    },
+    caFile: any.text("TRACES_CA_FILE"),
+  };
+}
+
+/** The server's base URL, or undefined if the text is not an http(s) URL. */
+export function normalizeUrl(text: string): string | undefined {
+  if (!/^https?:\/\//i.test(text) || !URL.canParse(text)) return undefined;
+  return new URL(text).href.replace(/[?#].*$/, "").replace(/(\/v1\/traces)?\/*$/, "");
+}
+
+function urlIn({ origin, values }: Layer, warn: (message: string) => void): string | undefined {
+  for (const name of URL_NAMES) {
+    const text = values[name]?.trim();
+    if (!text) continue;
+    const url = text.toLowerCase() === "none" ? "none" : normalizeUrl(text);
+    if (url) return url;
+    const problem = `${name} in ${origin} is not a URL`;
+    // The Phoenix server reads PHOENIX_HOST too, as the address to bind.
+    if (/^([\d.]+|localhost|\[?[\da-f]*:[\da-f]*:[\da-f:]*\]?)$/i.test(text))
+      warn(`${problem} but a bind address; ignored.`);
+    else throw new UserError(`${problem}. Write it like ${DEFAULT_URL}, or set it to none.`);
+  }
+  return undefined;
+}
+
+function protocolWithoutUrl(named: { layer: Layer; url: string | undefined }[]): Destination["protocol"] {
+  const layers = named.filter(({ url }) => url === undefined).map(({ layer }) => layer);
+  return new Lookup(layers).parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? "phoenix";
+}
+
+function parseProtocol(text: string): Destination["protocol"] | undefined {
+  return (["phoenix", "otlp"] as const).find((protocol) => protocol === text.toLowerCase());
+}
+
+/** Phoenix's npm client takes a JSON object here, and its Python client URL-encoded `name=value` pairs. */
+function parseHeaders(text: string): Record<string, string> | undefined {
+  const json = parseJson(text);
+  const pairs = isObject(json) ? Object.entries(json) : text.split(",").filter(Boolean).map(parsePair);
+  const headers = pairs.map(([name, value]) => [name.toLowerCase(), String(value)] as const);
+  const valid = headers.every(([name, value]) => /^[\w!#$%&'*+.^`|~-]+$/.test(name) && isHeaderValue(value));
+  return valid ? Object.fromEntries(headers) : undefined;
+}
+
+function parsePair(pair: string): [string, string] {
+  const [, name = "", value = ""] = /^\s*([^=]*?)\s*=(.*)$/.exec(pair) ?? [];
+  return [name, value.trim().replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))];
+}
+
+function isHeaderValue(text: string): boolean {
+  return /^[ -~]*$/.test(text);
+}

@@ -1,0 +1,66 @@
+import { homedir } from "node:os";
+import type { Policy } from "../core/privacy/policy.ts";
+import { type Destination, resolveDestination, URL_NAMES } from "./destination.ts";
+import { readEnvFile } from "./env-file.ts";
+import { type Layer, Lookup } from "./layer.ts";
+import { expandPath, findHome, type Paths, pathsIn } from "./paths.ts";
+import { projectIn, RESTRICTION_NAMES, resolvePolicy } from "./policy.ts";
+
+/** A flush that one shell starts handles every shell's events, so these reach it with each event or not at all. */
+const PER_SHELL_NAMES = new Set([...RESTRICTION_NAMES, "TRACES_TAGS", "TRACES_REDACT"]);
+
+export interface Settings {
+  paths: Paths;
+  /** The environment over the settings file. `HOME` is always set. */
+  variables: Readonly<Record<string, string | undefined>>;
+  /** Undefined when traces stay local. */
+  destination: Destination | undefined;
+  policy: Policy;
+  defaultAgent: string | undefined;
+  debug: boolean;
+  logFile: string;
+  legacyBuffer: string | undefined;
+  /** Zero keeps delivered data for ever. */
+  retentionDays: number;
+  /** Settings that were ignored, and why. */
+  warnings: string[];
+}
+
+export interface SettingsOptions {
+  env?: NodeJS.ProcessEnv;
+  /** A hook started this process. */
+  background?: boolean;
+}
+
+/** Throws a `UserError` for a bad file or value: guessing could send traces to the wrong place or hide too little. */
+export function loadSettings({ env = process.env, background = false }: SettingsOptions = {}): Settings {
+  const paths = pathsIn(findHome(env));
+  const file: Layer = { origin: paths.config, values: readEnvFile(paths.config) };
+  const shell: Layer = { origin: "the environment", values: background ? without(env, PER_SHELL_NAMES) : env };
+  const lookup = new Lookup([shell, file]);
+  const warnings: string[] = [];
+  const path = (...names: string[]) => lookup.parsed(names, "a path", expandPath);
+  return {
+    paths,
+    variables: { ...file.values, ...shell.values, HOME: env.HOME || homedir() },
+    destination: resolveDestination(background ? fileFirst(file, shell) : [shell, file], (text) => warnings.push(text)),
+    policy: resolvePolicy(lookup, projectIn(background ? new Lookup([file, shell]) : lookup)),
+    defaultAgent: lookup.text("AGENT_TYPE"),
+    debug: lookup.flag("TRACES_DEBUG", "CURSOR_TRACES_DEBUG") ?? false,
+    logFile: path("TRACES_LOG") ?? paths.log,
+    legacyBuffer: path("TRACES_BUFFER", "CURSOR_TRACES_BUFFER"),
+    retentionDays: lookup.count("TRACES_RETENTION_DAYS") ?? 90,
+    warnings,
+  };
+}
+
+/** Where the file names a destination, a shell's own `PHOENIX_*` variables cannot redirect or break the flush. */
+function fileFirst(file: Layer, shell: Layer): Layer[] {
+  const url = new Lookup([file]).text(...URL_NAMES);
+  const sameServer = url === undefined || url === new Lookup([shell]).text(...URL_NAMES);
+  return sameServer ? [file, shell] : [file];
+}
+
+function without(env: NodeJS.ProcessEnv, names: Set<string>): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !names.has(name)));
+}

@@ -1,0 +1,19 @@
+import type { Store } from "./store.ts";
+
+/** Single JSON values, by name. */
+export interface Facts {
+  /** The newest hook event that a flush has seen. */
+  lastEvent: { at: number; agent: string; name?: string };
+  /** The `cai_probe` value of the last probe payload that a flush has seen. */
+  lastProbe: string;
+  lastPrunedAt: number;
+}
+
+export function getFact<Name extends keyof Facts>(store: Store, name: Name): Facts[Name] | undefined {
+  const row = store.get<{ value: string }>("SELECT value FROM facts WHERE name = ?", name);
+  return row && JSON.parse(row.value);
+}
+
+export function setFact<Name extends keyof Facts>(store: Store, name: Name, value: Facts[Name]): void {
+  store.run("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, JSON.stringify(value));
+}
