@@ -1,0 +1,81 @@
+#!/usr/bin/env node
+// The entry. `cai hook` is handled here, so that it loads nothing but Node's own modules.
+// bin/cai-hook is the same hook in POSIX sh, and src/buffer/format.ts describes the file that both write.
+
+const SHELL_SETTING =
+  /^((CURSOR_)?TRACES_(ENABLED|METADATA_ONLY|SKIP|REDACT_PATTERNS|IMAGES|TAGS)$|OPENINFERENCE_HIDE_)/;
+const MID_TURN_EVENT = /"hook_event_name" *: *"[a-z]*(tool|shell|mcp|file|thought|model|display|permission)/i;
+
+const [command, ...flags] = process.argv.slice(2);
+if (command === "hook" && !flags.includes("--help") && !flags.includes("-h")) hook();
+else import("../dist/main.js");
+
+/** Prints {} and exits 0 whatever happens, because any other result can block the agent. */
+function hook() {
+  // Unlike `import`, this does not set up the streams and promises that the hook never uses.
+  const fs = process.getBuiltinModule("node:fs");
+  process.on("uncaughtException", () => {});
+  try {
+    const payload = readInput(fs);
+    const userHome = () => process.env.HOME || process.getBuiltinModule("node:os").homedir();
+    const home = (option("--home") || process.env.CAI_HOME || "~/.cai").replace(/^~(?=$|[/\\])/, userHome);
+    writeEvent(fs, `${home}/buffer`, payload);
+    if (flags.includes("--no-flush")) return;
+    if (flags.includes("--flush") || !MID_TURN_EVENT.test(payload.toString("latin1"))) startFlush(home);
+  } catch {
+    // Nothing that went wrong here is the agent's concern. `cai doctor` finds it with a probe.
+  } finally {
+    fs.writeSync(1, "{}\n");
+  }
+}
+
+function option(name) {
+  const at = flags.indexOf(name);
+  return at === -1 ? flags.find((flag) => flag.startsWith(`${name}=`))?.slice(name.length + 1) : flags[at + 1];
+}
+
+function readInput(fs) {
+  const chunks = [];
+  if (fs.fstatSync(0).isCharacterDevice()) return Buffer.alloc(0);
+  for (;;) {
+    const chunk = Buffer.allocUnsafe(65536);
+    try {
+      const count = fs.readSync(0, chunk);
+      if (count === 0) return Buffer.concat(chunks);
+      chunks.push(chunk.subarray(0, count));
+    } catch (error) {
+      // Windows ends a pipe with an error, and a non-blocking pipe may be empty for a moment.
+      if (error.code === "EOF") return Buffer.concat(chunks);
+      if (error.code !== "EAGAIN") throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
+  }
+}
+
+function writeEvent(fs, folder, payload) {
+  const fields = [`agent=${option("--agent") || process.env.AGENT_TYPE || ""}`, `event=${option("--event") ?? ""}`];
+  for (const name of Object.keys(process.env))
+    if (SHELL_SETTING.test(name)) fields.push(`${name}=${process.env[name]}`);
+  const bytes = Buffer.concat([
+    Buffer.from(`cai-event-1\0${fields.join("\0")}\0\0`),
+    payload,
+    Buffer.from("\0cai-end\0"),
+  ]);
+  const file = `${folder}/${process.pid}-${Math.random().toString(36).slice(2)}.event`;
+  if (!fs.existsSync(folder)) fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  fs.writeFileSync(file, bytes, { flag: "wx", mode: 0o600 });
+}
+
+function startFlush(home) {
+  // The agent's Node options are not ours.
+  const env = { ...process.env, CAI_HOME: home, NODE_OPTIONS: undefined };
+  process
+    .getBuiltinModule("node:child_process")
+    .spawn(process.execPath, [process.argv[1], "flush", "--background"], {
+      env,
+      detached: true,
+      stdio: "ignore",
+      windowsHide: true,
+    })
+    .unref();
+}

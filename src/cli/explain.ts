@@ -1,0 +1,28 @@
+import { findHome, pathsIn } from "../config/paths.ts";
+import { loadSettings } from "../config/settings.ts";
+import { codeOf, messageOf } from "../core/errors.ts";
+import { isDamage, moveStoreAside } from "../store/open.ts";
+
+const NEXT_STEPS: Record<string, string> = {
+  EACCES: "Check who owns it and its permissions.",
+  EPERM: "Check who owns it and its permissions.",
+  ENOSPC: "Free some disk space, then run the command again.",
+  EROFS: "Set CAI_HOME to a folder that can be written.",
+};
+
+/** Words for a failure that no command expected. A damaged store is moved aside here, so that the next run works. */
+export function explainFailure(error: unknown): string {
+  const { store } = pathsIn(findHome());
+  if (isDamage(error)) return moveStoreAside(store, error);
+  const cause = error instanceof Error && isDebugging() ? error.stack : messageOf(error);
+  if (codeOf(error) === "ERR_SQLITE_ERROR") return `Cannot use the store ${store}: ${cause}. Run \`cai doctor\`.`;
+  return `${cause}. ${NEXT_STEPS[codeOf(error) ?? ""] ?? "Run `cai doctor`, or set TRACES_DEBUG=1 for details."}`;
+}
+
+function isDebugging(): boolean {
+  try {
+    return loadSettings().debug;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,184 @@
+import { spawn, spawnSync } from "node:child_process";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import { onTestFinished } from "vitest";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const CAI = join(ROOT, "bin/cai.js");
+export const SH_HOOK = join(ROOT, "bin/cai-hook");
+
+const AGENT_PROGRAMS = /^(claude|cursor|cursor-agent|agent|codex|gemini|copilot|cai|node)$/;
+
+export type Env = Record<string, string | undefined>;
+
+export interface RunOptions {
+  env?: Env;
+  input?: string | Buffer;
+  cwd?: string;
+}
+
+export interface Result {
+  code: number | null;
+  stdout: string;
+  stderr: string;
+}
+
+/**
+ * A throwaway home with an environment built from nothing. Every program that a test starts goes through one.
+ * Traces stay local until the test names a server.
+ */
+export class Sandbox {
+  readonly root = realpathSync(mkdtempSync(join(tmpdir(), "cai-test-")));
+  readonly home: string;
+  readonly caiHome: string;
+  /** First on the PATH. It holds `node`, and whatever a test links into it. */
+  readonly bin = join(this.root, "bin");
+  readonly env: Env;
+
+  constructor(env: Env = {}, homeName = "home") {
+    this.home = join(this.root, homeName);
+    this.caiHome = join(this.home, ".cai");
+    for (const folder of [this.home, this.bin, join(this.root, "tmp")]) mkdirSync(folder);
+    symlinkSync(process.execPath, join(this.bin, "node"));
+    this.env = {
+      HOME: this.home,
+      PATH: `${this.bin}:${systemPrograms()}`,
+      TMPDIR: join(this.root, "tmp"),
+      LANG: "C.UTF-8",
+      TZ: "UTC",
+      PHOENIX_HOST: "none",
+      ...env,
+    };
+  }
+
+  /** Writes a file below the home, with its folders, and returns its path. */
+  write(path: string, content: string | Buffer): string {
+    const file = join(this.home, path);
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, content);
+    return file;
+  }
+
+  start(program: string, args: string[], { env, cwd = this.home }: RunOptions = {}) {
+    const merged = { ...this.env, ...env };
+    for (const name of ["HOME", "CAI_HOME", "CLAUDE_CONFIG_DIR", "CODEX_HOME"]) {
+      const path = merged[name];
+      if (path === undefined ? name === "HOME" : !path.includes("/cai-test-")) {
+        throw new Error(`${name} must lie inside a sandbox`);
+      }
+    }
+    return spawn(program, args, { env: merged, cwd });
+  }
+
+  run(program: string, args: string[], options: RunOptions = {}): Promise<Result> {
+    const child = this.start(program, args, options);
+    const stdout: Buffer[] = [];
+    const stderr: Buffer[] = [];
+    child.stdout.on("data", (chunk) => stdout.push(chunk));
+    child.stderr.on("data", (chunk) => stderr.push(chunk));
+    child.stdin.on("error", () => {});
+    child.stdin.end(options.input);
+    return new Promise((resolve, reject) => {
+      child.on("error", reject);
+      child.on("close", (code) =>
+        resolve({ code, stdout: Buffer.concat(stdout).toString(), stderr: Buffer.concat(stderr).toString() }),
+      );
+    });
+  }
+
+  /** Runs the built executable. */
+  cai(args: string[], options: RunOptions = {}): Promise<Result> {
+    return this.run(process.execPath, [CAI, ...args], options);
+  }
+
+  /** Buffers one payload through the sh hook. It starts no flush unless `args` asks for one. */
+  hook(payload: unknown, args = ["--no-flush"], options: RunOptions = {}): Promise<Result> {
+    const input = typeof payload === "string" || Buffer.isBuffer(payload) ? payload : JSON.stringify(payload);
+    return this.run(SH_HOOK, args, { ...options, input });
+  }
+
+  /** The spans that a `--dry-run` prints. With no server named, a plain one shows everything stored so far. */
+  async spans(args = ["flush"], options: RunOptions = {}) {
+    const { code, stdout, stderr } = await this.cai([...args, "--dry-run"], options);
+    if (code !== 0) throw new Error(`cai ${args.join(" ")} --dry-run exited ${code}: ${stderr}`);
+    return jsonLines(stdout);
+  }
+
+  /** Ids of the running processes that were started from this sandbox, detached ones included (Linux only). */
+  processes(): number[] {
+    const names = process.platform === "linux" ? readdirSync("/proc") : [];
+    return names.map(Number).filter((pid) => {
+      try {
+        return pid > 0 && readFileSync(`/proc/${pid}/environ`, "utf8").includes(`=${this.root}/`);
+      } catch {
+        return false;
+      }
+    });
+  }
+
+  dispose(): void {
+    for (const pid of this.processes()) spawnSync("kill", ["-KILL", String(pid)]);
+    rmSync(this.root, { recursive: true, force: true, maxRetries: 5 });
+  }
+}
+
+/** A sandbox that lasts until the current test ends. */
+export function sandbox(env: Env = {}, homeName = "home"): Sandbox {
+  const box = new Sandbox(env, homeName);
+  onTestFinished(() => box.dispose());
+  return box;
+}
+
+export function jsonLines(text: string) {
+  return text
+    .split("\n")
+    .filter(Boolean)
+    .map((line) => JSON.parse(line));
+}
+
+export function toJsonLines(records: unknown[]): string {
+  return records.map((record) => `${JSON.stringify(record)}\n`).join("");
+}
+
+/** Repeats `check` until it stops throwing. The limit only ends a hang; it is no claim about speed. */
+export async function eventually<Value>(check: () => Value | Promise<Value>, limitMs = 90_000): Promise<Value> {
+  const deadline = Date.now() + limitMs;
+  for (;;) {
+    try {
+      return await check();
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+      await sleep(150);
+    }
+  }
+}
+
+/** Links to the system's programs, less any agent that is installed on the machine. */
+function systemPrograms(): string {
+  const folder = join(tmpdir(), `cai-test-programs-${process.getuid?.()}`);
+  const linked = new Set(mkdirSync(folder, { recursive: true }) ? [] : readdirSync(folder));
+  for (const source of ["/usr/bin", "/bin"]) {
+    for (const name of readdirSync(source)) {
+      if (linked.has(name) || AGENT_PROGRAMS.test(name)) continue;
+      linked.add(name);
+      try {
+        symlinkSync(join(source, name), join(folder, name));
+      } catch {
+        // Another test worker made the link first.
+      }
+    }
+  }
+  return folder;
+}
