@@ -22,6 +22,14 @@ export interface Adapter {
   sessionVariable?: string;
   /** Set on the one agent whose payloads fill a `TRACES_BUFFER` file. */
   ownsLegacyBuffer?: boolean;
+  /** A conversation for `cai demo` that ends at `now`, with new ids and its transcripts below `folder`. */
+  demo?(now: number, folder: string): Promise<DemoConversation>;
+}
+
+export interface DemoConversation {
+  /** Transcripts, by absolute path. */
+  files: Record<string, string>;
+  hooks: { at: number; event: string; payload: JsonObject }[];
 }
 
 export interface HookEvent {
