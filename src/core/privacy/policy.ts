@@ -45,3 +45,8 @@ export const DEFAULT_POLICY: Policy = {
   project: "coding-agent-insights",
   tags: [],
 };
+
+/** Stands in for a secret or a skipped field. */
+export const REDACTED = "[redacted]";
+/** OpenInference's stand-in for what an `OPENINFERENCE_HIDE_*` variable hides. */
+export const HIDDEN = "__REDACTED__";

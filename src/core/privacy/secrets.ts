@@ -1,3 +1,86 @@
+import { redactAssignments } from "./assignments.ts";
+import { REDACTED } from "./policy.ts";
+
+/** Keys and tokens that their issuer marks with a prefix. Each runs to the end of the token, so time stays linear. */
+const TOKEN = new RegExp(
+  [
+    /sk-[\w-]{20,}/, // Anthropic, OpenAI, OpenRouter and those who follow them
+    /[sr]k_(?:live|test|prod)_\w{10,}|whsec_[\w+/=]{20,}/, // Stripe
+    /gh[pousr]_\w{30,}|github_pat_\w{30,}/, // GitHub
+    /gl(?:pat|rt|dt|ptt|cbt)-[\w.-]{20,}|glsa_\w{30,}/, // GitLab, Grafana
+    /A[KS]IA[A-Z\d]{16}(?![A-Za-z\d])|ABSK[A-Za-z\d+/=]{60,}/, // AWS
+    /AIza[\w-]{35,}|ya29\.[\w.-]{30,}|GOCSPX-[\w-]{20,}/, // Google
+    /xox[abeprs]-[\w-]{10,}|xapp-\d-[\w-]{10,}/, // Slack
+    /npm_[A-Za-z\d]{36,}|pypi-[\w-]{50,}|dckr_pat_[\w-]{20,}/, // package registries
+    /hf_[A-Za-z\d]{30,}|gsk_[A-Za-z\d]{40,}|xai-[A-Za-z\d]{40,}|pplx-[A-Za-z\d]{40,}|r8_[A-Za-z\d]{30,}/, // model hosts
+    /lsv2_\w{30,}|nvapi-[\w-]{40,}|tvly-[\w-]{25,}|pcsk_\w{40,}/, // model tooling
+    /SG\.[\w-]{16,32}\.[\w-]{30,}|shp(?:at|ss|ca|pa)_[A-Za-z\d]{32,}|sq0(?:atp|csp)-[\w-]{22,}/, // SendGrid, Shopify, Square
+    /do[opr]_v1_[a-f\d]{64}|dapi[a-f\d]{32}|hv[sb]\.[\w-]{24,}|dp\.(?:pt|st)\.[\w.]{40,}|sbp_[a-f\d]{40}/, // hosting, vaults
+    /lin_api_\w{30,}|ntn_\w{40,}|ATATT[\w=-]{50,}|sntry[su]_[\w+/=]{40,}|PMAK-[\w-]{50,}|figd_[\w-]{30,}/, // work tools
+    /AGE-SECRET-KEY-1[A-Z\d]{50,}/,
+    /eyJ[\w-]{8,}(?:\.[\w-]+\.[\w.-]*)?/, // JWT; the optional tail spares a search from every "eyJ" of a long line
+  ]
+    .map(({ source }) => source)
+    .join("|"),
+  "g",
+);
+
+const WEBHOOK =
+  /(hooks\.slack\.com\/(?:services|workflows|triggers)\/|discord(?:app)?\.com\/api\/webhooks\/|api\.telegram\.org\/bot)[\w/:-]{20,}/g;
+const URL_PASSWORD = /(:\/\/[^\s/:@"'<>]{0,128}:)([^\s/"'<>]{1,512})@(?=[\w[$%{])/g;
+const KEY_OPENING = /-----BEGIN [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/g;
+/** Lines of key material, also with escaped line ends, line numbers or a diff's marks in front. */
+const KEY_LINE =
+  /(?:[\s"'>+,|→#*-]|\\+[nrt]|\d{1,6}(?=[\s→:]):?){0,40}(?:[A-Za-z\d+/=\\]{16,}|(?:Proc-Type|DEK-Info|Version|Comment): [^\n\\]{1,100})/y;
+const KEY_CLOSING = /[^]{0,80}?-----END [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/y;
+const KEY_LAST_LINE = /(?:\r?\n|\\+n)[A-Za-z\d+/]{1,15}={0,2}(?=$|[\r\n"])/y;
+
+/** The text with every secret that the built-in rules know replaced. */
 export function redactSecrets(text: string): string {
-  return text.replace(/(:\/\/[^\s/:@]*:)[^\s/@]+@/g, "$1[redacted]@");
+  if (text.length < 8) return text;
+  let result = text.includes("PRIVATE KEY") ? redactPrivateKeys(text) : text;
+  result = result.replace(TOKEN, redactToken);
+  if (result.includes("://")) {
+    result = result
+      .replace(URL_PASSWORD, (whole, start, password) =>
+        /^\$\{?[A-Z_]+\}?$/.test(password) ? whole : `${start}${REDACTED}@`,
+      )
+      .replace(WEBHOOK, `$1${REDACTED}`);
+  }
+  return redactAssignments(result);
+}
+
+function redactToken(token: string, at: number, text: string): string {
+  if (token.startsWith("eyJ") && !token.includes(".")) return token;
+  // A word such as "task-" only ends like a prefix. An escape, such as \n, %3D or a colour code, is no word.
+  const before = text.slice(Math.max(0, at - 8), at);
+  const inWord = /[A-Za-z\d]$/.test(before) && !/(\\[nrt]|\\u[\da-f]{4}|%[\dA-F]{2}|\[[\d;]*[mK])$/.test(before);
+  const isPlainName = token.startsWith("sk-") && /^[a-z]+([-_]([a-z]{1,15}|\d{1,4}))+$/.test(token.slice(0, 200));
+  const isGeneric = /^(sk-(?!ant-|proj-)|A[KS]IA|AIza|ABSK|ATATT|SG|hv|dapi|r8_|hf_)/.test(token);
+  if (!isPlainName && !(inWord && isGeneric)) return REDACTED;
+  // What looked like a token may still hold a real one further on.
+  return token.length > 300
+    ? token
+    : token.slice(0, 2) + token.slice(2).replace(TOKEN, (inner, from) => redactToken(inner, from + 2, token));
+}
+
+/** Also a key whose end was cut off, as by `head`. An opening line with no key after it, as in code, stays. */
+function redactPrivateKeys(text: string): string {
+  let result = "";
+  let copied = 0;
+  for (const opening of text.matchAll(KEY_OPENING)) {
+    if (opening.index < copied) continue;
+    const start = opening.index + opening[0].length;
+    let end = start;
+    for (let next = matchEnd(KEY_LINE, text, end); next; next = matchEnd(KEY_LINE, text, end)) end = next;
+    if (end === start) continue;
+    result += text.slice(copied, opening.index) + REDACTED;
+    copied = matchEnd(KEY_CLOSING, text, end) ?? matchEnd(KEY_LAST_LINE, text, end) ?? end;
+  }
+  return result + text.slice(copied);
+}
+
+function matchEnd(sticky: RegExp, text: string, at: number): number | undefined {
+  sticky.lastIndex = at;
+  return sticky.test(text) ? sticky.lastIndex : undefined;
 }

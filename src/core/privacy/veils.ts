@@ -1,0 +1,46 @@
+import { HIDDEN, type Policy, REDACTED } from "./policy.ts";
+
+/**
+ * The parts of a turn that can be hidden whole: the side that each is on, and the field names under which users
+ * meet it in hook payloads, any of which hides it when listed in `TRACES_SKIP`.
+ */
+const PARTS = {
+  prompt: ["input", "prompt"],
+  task: ["input", "task", "prompt"],
+  toolInput: ["input", "tool_input", "input"],
+  command: ["input", "command", "tool_input", "input"],
+  path: ["input", "file_path", "path", "tool_input", "input"],
+  answer: ["output", "text", "response", "last_assistant_message"],
+  thinking: ["output", "text", "thinking"],
+  toolOutput: ["output", "tool_output", "tool_response", "tool_result", "output", "result_json"],
+  shellOutput: ["output", "tool_output", "tool_response", "tool_result", "output", "stdout", "stderr"],
+  summary: ["output", "summary"],
+  error: ["output", "error", "error_message"],
+  user: ["neither", "user_email", "user"],
+  cwd: ["neither", "cwd", "workspace_roots"],
+} as const;
+
+/** For each hidden part, the text that stands in for it. */
+export type Veils = Partial<Record<keyof typeof PARTS, string>>;
+
+export function veilsOf(policy: Policy): Veils {
+  const skipped = new Set(policy.skip.map((name) => name.toLowerCase()));
+  const veils: Veils = {};
+  for (const part of Object.keys(PARTS) as (keyof Veils)[]) {
+    const [side, ...names] = PARTS[part];
+    const hidden = side !== "neither" && policy.hide.includes(side === "input" ? "INPUTS" : "OUTPUTS");
+    const sideSkipped = side !== "neither" && (policy.metadataOnly || skipped.has(`${side}_value`));
+    if (hidden) veils[part] = HIDDEN;
+    else if (sideSkipped || names.some((name) => skipped.has(name))) veils[part] = REDACTED;
+  }
+  return veils;
+}
+
+/** Whether a whole side is hidden, so that the agent's own fields, which may repeat it, must go too. */
+export function hidesContent(policy: Policy): boolean {
+  return (
+    policy.metadataOnly ||
+    policy.hide.some((flag) => flag === "INPUTS" || flag === "OUTPUTS") ||
+    policy.skip.some((name) => /^(in|out)put_value$/i.test(name))
+  );
+}

@@ -1,0 +1,48 @@
+import type { Turn } from "../events.ts";
+import { traceId } from "../ids.ts";
+import type { Policy } from "../privacy/policy.ts";
+import { protectTurn } from "../privacy/protect.ts";
+import type { Span } from "../span.ts";
+import { describeStep } from "./describe.ts";
+import { renderSpan, type TraceContext } from "./render.ts";
+import { arrangeSteps, outlivesParent, type Step } from "./steps.ts";
+import { placeSteps, type StoredTurn } from "./timing.ts";
+
+export interface BuildOptions {
+  agent: string;
+  policy: Policy;
+  /** Also give the finished steps of a turn that is still running. */
+  eager?: boolean;
+  stored?: StoredTurn;
+}
+
+/** The turn's spans that are final and not stored yet, each parent after its children. */
+export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts: new Map() } }: BuildOptions): Span[] {
+  if (policy.off || (isRunning(raw) && !eager)) return [];
+  const turn = protectTurn(raw, policy);
+  const root = arrangeSteps(turn, agent);
+  placeSteps(root, stored);
+  const trace: TraceContext = {
+    traceId: traceId(agent, turn.key),
+    agent,
+    turn,
+    origin: root.start,
+    maxValueBytes: policy.maxValueBytes,
+  };
+  const spans: Span[] = [];
+
+  function visit(step: Step, parentClosed: boolean): void {
+    const closed =
+      step.kind === "model" || step.kind === "note" || !!step.closed || (parentClosed && !outlivesParent(step));
+    for (const child of step.children) visit(child, closed);
+    if (!closed || stored.starts.has(step.id) || (step.kind === "subagent" && !step.opened)) return;
+    spans.push(renderSpan(step, describeStep(step, turn, policy, agent), trace));
+  }
+
+  visit(root, false);
+  return spans;
+}
+
+export function isRunning({ events }: Turn): boolean {
+  return events.some(({ type }) => type === "turn_start") && !events.some(({ type }) => type === "turn_end");
+}

@@ -1,0 +1,56 @@
+import type { Content, Part } from "../events.ts";
+import { withoutUndefined } from "../json.ts";
+import { describeBase64 } from "../privacy/base64.ts";
+
+export type Media = Extract<Part, { type: "media" }>;
+
+/** Stands for a file whose bytes are not in the span. */
+export interface Attachment {
+  name?: string;
+  type?: string;
+  url?: string;
+  size?: number;
+  sha256?: string;
+}
+
+const attachments = new WeakMap<Media, Attachment>();
+
+/** Content as one text, with files as references and unknown blocks as JSON. */
+export function textOf(content: Content): string {
+  return typeof content === "string" ? content : content.map(textOfPart).join("\n");
+}
+
+/** What a person typed, without the references to the files that came with it, unless there is nothing else. */
+export function typedTextOf(content: Content): string {
+  if (typeof content === "string") return content;
+  return textOf(content.filter((part) => part.type !== "media")) || textOf(content);
+}
+
+export function textOfPart(part: Part): string {
+  if (part.type === "text") return part.text;
+  if (part.type === "unknown") return JSON.stringify(part.value) ?? "";
+  const { name, type, url, size, sha256 } = attachmentOf(part);
+  const details = [name, type, url, size !== undefined && `${size} bytes`, sha256 && `sha256 ${sha256}`];
+  return `[${type?.startsWith("image/") ? "image" : "file"}: ${details.filter(Boolean).join(", ")}]`;
+}
+
+export function attachmentOf(media: Media): Attachment {
+  const attachment =
+    attachments.get(media) ??
+    withoutUndefined({
+      name: media.name,
+      type: media.mediaType,
+      url: media.url,
+      ...(media.base64 !== undefined && describeBase64(media.base64)),
+    });
+  attachments.set(media, attachment);
+  return attachment;
+}
+
+/** The metadata that tells of the files and unknown blocks in this content. */
+export function contentMetadata(content: Content | undefined): { attachments?: Attachment[]; unknown_blocks?: number } {
+  if (!Array.isArray(content)) return {};
+  const files = content.filter((part) => part.type === "media").map(attachmentOf);
+  const unknown = content.filter((part) => part.type === "unknown").length;
+  return { attachments: files.length > 0 ? files : undefined, unknown_blocks: unknown || undefined };
+}

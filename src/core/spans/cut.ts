@@ -1,0 +1,31 @@
+/** At most `maxBytes` of UTF-8: the head and the tail, on character boundaries, with the original size between. */
+export function cut(text: string, maxBytes: number): string {
+  if (text.length * 3 <= maxBytes) return text;
+  const size = Buffer.byteLength(text);
+  if (size <= maxBytes) return text;
+  const notice = `\n\n[truncated: the original has ${size} bytes]\n\n`;
+  const half = Math.floor((maxBytes - notice.length) / 2);
+  // One unit more than can fit, so that a pair split by the slice falls outside what is kept.
+  const head = Buffer.from(text.slice(0, half + 1));
+  const tail = Buffer.from(text.slice(-half - 1));
+  let headEnd = half;
+  while (isContinuation(head[headEnd])) headEnd--;
+  let tailStart = tail.length - half;
+  while (isContinuation(tail[tailStart])) tailStart++;
+  return head.toString("utf8", 0, headEnd) + notice + tail.toString("utf8", tailStart);
+}
+
+/** The first `length` characters, on one line. */
+export function headline(text: string, length: number): string {
+  const line = text
+    .trimStart()
+    .slice(0, length * 8)
+    .replace(/\s+/g, " ");
+  return (line.length <= length ? line : [...line.slice(0, length * 2)].slice(0, length).join(""))
+    .toWellFormed()
+    .trimEnd();
+}
+
+function isContinuation(byte: number | undefined): boolean {
+  return byte !== undefined && (byte & 0xc0) === 0x80;
+}

@@ -1,0 +1,63 @@
+import { SemanticConventions as Names } from "@arizeai/openinference-semantic-conventions";
+import type { Content, ModelCall, Part } from "../events.ts";
+import { HIDDEN, type Policy } from "../privacy/policy.ts";
+import type { Attributes } from "../span.ts";
+import { attachmentOf, type Media, textOf, textOfPart } from "./content.ts";
+import { cut } from "./cut.ts";
+import type { InputMessage } from "./steps.ts";
+
+/** Writes a model call's messages as OpenInference's flat attributes. */
+export function addMessages(attributes: Attributes, inputs: InputMessage[], call: ModelCall, policy: Policy): void {
+  const { hide } = policy;
+  if (!hide.includes("INPUTS") && !hide.includes("INPUT_MESSAGES")) {
+    for (const [index, { role, content, toolCallId }] of inputs.entries()) {
+      const prefix = `${Names.LLM_INPUT_MESSAGES}.${index}.`;
+      attributes[prefix + Names.MESSAGE_ROLE] = role;
+      if (toolCallId) attributes[prefix + Names.MESSAGE_TOOL_CALL_ID] = toolCallId;
+      addContent(attributes, prefix, content, policy, hide.includes("INPUT_TEXT"));
+    }
+  }
+  if (hide.includes("OUTPUTS") || hide.includes("OUTPUT_MESSAGES")) return;
+  if (call.output === undefined && !call.toolRequests?.length) return;
+  const prefix = `${Names.LLM_OUTPUT_MESSAGES}.0.`;
+  attributes[prefix + Names.MESSAGE_ROLE] = "assistant";
+  if (call.output !== undefined) addContent(attributes, prefix, call.output, policy, hide.includes("OUTPUT_TEXT"));
+  for (const [index, { id, name, input }] of (call.toolRequests ?? []).entries()) {
+    const request = `${prefix}${Names.MESSAGE_TOOL_CALLS}.${index}.`;
+    if (id) attributes[request + Names.TOOL_CALL_ID] = id;
+    attributes[request + Names.TOOL_CALL_FUNCTION_NAME] = name;
+    const json = typeof input === "string" ? input : JSON.stringify(input ?? {});
+    attributes[request + Names.TOOL_CALL_FUNCTION_ARGUMENTS_JSON] = cut(json, policy.maxValueBytes);
+  }
+}
+
+/** Phoenix draws both `content` and `contents`, so a message gets the second only when it has a picture. */
+function addContent(attributes: Attributes, prefix: string, content: Content, policy: Policy, hidden: boolean): void {
+  const fit = (text: string) => (hidden ? HIDDEN : cut(text, policy.maxValueBytes));
+  if (typeof content === "string" || !content.some((part) => isPicture(part, policy))) {
+    attributes[prefix + Names.MESSAGE_CONTENT] = fit(textOf(content));
+    return;
+  }
+  for (const [index, part] of content.entries()) {
+    const item = `${prefix}${Names.MESSAGE_CONTENTS}.${index}.`;
+    if (isPicture(part, policy)) {
+      const url = policy.hide.includes("INPUT_IMAGES") ? HIDDEN : `data:${part.mediaType};base64,${part.base64}`;
+      attributes[item + Names.MESSAGE_CONTENT_TYPE] = "image";
+      attributes[`${item}${Names.MESSAGE_CONTENT_IMAGE}.${Names.IMAGE_URL}`] = url;
+    } else {
+      attributes[item + Names.MESSAGE_CONTENT_TYPE] = "text";
+      attributes[item + Names.MESSAGE_CONTENT_TEXT] = fit(textOfPart(part));
+    }
+  }
+}
+
+/** SVG is left out: it is text, which could hold a secret that redaction never saw. */
+function isPicture(part: Part, policy: Policy): part is Media & { base64: string } {
+  return (
+    policy.images &&
+    part.type === "media" &&
+    /^image\/(png|jpe?g|gif|webp|avif|bmp)$/.test(part.mediaType ?? "") &&
+    (attachmentOf(part).size ?? Number.POSITIVE_INFINITY) <= policy.maxImageBytes &&
+    !/[^A-Za-z\d+/=\r\n]/.test(part.base64 ?? "")
+  );
+}

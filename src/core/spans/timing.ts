@@ -1,0 +1,86 @@
+import { outlivesParent, type Step, type TurnStep } from "./steps.ts";
+
+/** What is stored of a turn already. */
+export interface StoredTurn {
+  /** Start times by span id. */
+  starts: ReadonlyMap<string, number>;
+  /** The root's end. */
+  end?: number;
+}
+
+/**
+ * Sets every step's start and end. Starts are whole milliseconds, because Phoenix's waterfall sorts by those:
+ * each is the first free one that is not before the step's parent or the step before it.
+ * Background work is placed last, so that how much of it is known cannot move the rest.
+ */
+export function placeSteps(root: TurnStep, stored: StoredTurn): void {
+  const taken = new Set(stored.starts.values());
+  const background: Step[] = [];
+
+  function claim(step: Step, earliest: number): void {
+    let start = stored.starts.get(step.id);
+    if (start === undefined) {
+      start = Math.floor(earliest);
+      while (taken.has(start)) start++;
+      taken.add(start);
+    }
+    step.start = start;
+  }
+
+  function placeChildren(parent: Step): void {
+    let floor = parent.start;
+    let latest = parent.start;
+    for (const step of parent.children) {
+      if (isSessionEdge(step)) continue;
+      if (step.opened) {
+        floor = Math.max(floor, step.opened.at);
+        const measuredStart = measuredStartOf(step);
+        claim(step, Math.max(floor, measuredStart ?? floor));
+        if (measuredStart === undefined || measuredStart <= floor) floor = Math.max(floor, step.start);
+      } else {
+        step.start = stored.starts.get(step.id) ?? parent.start;
+      }
+      if (outlivesParent(step)) {
+        background.push(step);
+      } else {
+        placeChildren(step);
+        latest = Math.max(latest, step.end);
+      }
+    }
+    parent.end = Math.max(latest, endOf(parent) ?? latest);
+  }
+
+  function placeEdges(type: "session_start" | "session_end", at: number): void {
+    for (const step of root.children.filter(({ opened }) => opened?.type === type)) {
+      claim(step, at);
+      step.end = step.start;
+    }
+  }
+
+  if (root.opened || root.closed) claim(root, root.opened?.at ?? root.start);
+  else root.start = stored.starts.get(root.id) ?? Math.floor(root.start);
+  taken.add(root.start);
+  placeEdges("session_start", root.start);
+  placeChildren(root);
+  placeEdges("session_end", stored.end ?? root.end);
+  for (const step of background) placeChildren(step);
+}
+
+function isSessionEdge({ opened }: Step): boolean {
+  return opened?.type === "session_start" || opened?.type === "session_end";
+}
+
+/** A tool's measured run time leaves out the wait for permission, which comes first. */
+function measuredStartOf(step: Step): number | undefined {
+  return step.kind === "tool" && step.closed?.durationMs !== undefined
+    ? step.closed.at - step.closed.durationMs
+    : undefined;
+}
+
+function endOf(step: Step): number | undefined {
+  if (step.kind === "tool" && step.closed?.durationMs !== undefined) return step.start + step.closed.durationMs;
+  if (step.kind === "model" || step.kind === "note") {
+    return "endedAt" in step.opened ? step.opened.endedAt : undefined;
+  }
+  return step.closed?.at;
+}
