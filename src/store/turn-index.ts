@@ -1,7 +1,177 @@
-import type { Span } from "../core/span.ts";
-import type { Store } from "./store.ts";
+import { asObject, asText } from "../core/json.ts";
+import { metadataOf, type Span, textAttribute } from "../core/span.ts";
+import { signalsOf } from "../insights/signals.ts";
+import {
+  commitsOf,
+  durationOf,
+  groupBy,
+  isVisible,
+  repositoryName,
+  type Spending,
+  spendingOf,
+  targetOf,
+  toolNameOf,
+  toolUseOf,
+} from "../insights/summary.ts";
+import { ANNOTATIONS_SCHEMA, saveSignals } from "./annotations.ts";
+import { indexText, SEARCH_SCHEMA } from "./search.ts";
+import type { Parameter, Store } from "./store.ts";
 
-export const TURN_INDEX_SCHEMA = "";
+/** Longer commands are mostly the contents of files. */
+const MAX_SEARCHED_COMMAND = 4096;
 
-/** Runs inside the transaction that stores these spans, all new and all of the row `trace` of `traces`. */
-export function indexSpans(_store: Store, _trace: number, _spans: Span[]): void {}
+const SPENDING_COLUMNS = `
+  model_calls INTEGER NOT NULL,
+  prompt_tokens INTEGER,
+  completion_tokens INTEGER,
+  cache_read_tokens INTEGER,
+  cache_write_tokens INTEGER,
+  cacheable_tokens INTEGER,
+  cost REAL,
+  inexact_calls INTEGER NOT NULL`;
+
+export const TURN_INDEX_SCHEMA = `
+-- What lists and totals need of a trace, so that they read no span. Until the root is stored, "outcome" is running.
+-- "origin" is user or agent for a turn, none for spending outside any turn, and step for a lone \`cai span\`.
+CREATE TABLE turns (
+  trace INTEGER PRIMARY KEY REFERENCES traces ON DELETE CASCADE,
+  agent TEXT NOT NULL,
+  started_at INTEGER NOT NULL,
+  origin TEXT NOT NULL,
+  outcome TEXT NOT NULL,
+  duration_ms INTEGER,
+  tool_calls INTEGER NOT NULL,
+  tool_errors INTEGER NOT NULL,${SPENDING_COLUMNS},
+  instructions TEXT,
+  cwd TEXT,
+  repo TEXT,
+  branch TEXT,
+  start_commit TEXT,
+  commits TEXT,
+  user TEXT,
+  prompt TEXT
+);
+CREATE INDEX turns_by_start ON turns (started_at);
+CREATE INDEX turns_by_folder ON turns (cwd, repo) WHERE repo IS NOT NULL;
+
+-- These two are ordered by name, so that totals by model or tool need no sorting. An unknown model is ''.
+CREATE TABLE turn_models (
+  model TEXT NOT NULL,
+  trace INTEGER NOT NULL REFERENCES turns ON DELETE CASCADE,${SPENDING_COLUMNS},
+  PRIMARY KEY (model, trace)
+) WITHOUT ROWID;
+CREATE INDEX turn_models_by_trace ON turn_models (trace);
+
+CREATE TABLE turn_tools (
+  tool TEXT NOT NULL,
+  trace INTEGER NOT NULL REFERENCES turns ON DELETE CASCADE,
+  calls INTEGER NOT NULL,
+  errors INTEGER NOT NULL,
+  duration_ms INTEGER NOT NULL,
+  PRIMARY KEY (tool, trace)
+) WITHOUT ROWID;
+CREATE INDEX turn_tools_by_trace ON turn_tools (trace);
+${SEARCH_SCHEMA}
+${ANNOTATIONS_SCHEMA}`;
+
+/**
+ * Runs inside the transaction that stores these spans, all new and all of the row `trace` of `traces`.
+ * A turn that comes in parts is summed up afresh from all its spans, so the order of the parts cannot matter.
+ */
+export function indexSpans(store: Store, trace: number, added: Span[]): void {
+  const isKnown = store.get("SELECT 1 FROM turns WHERE trace = ?", trace) !== undefined;
+  if (isKnown) store.run("DELETE FROM turns WHERE trace = ?", trace);
+  const spans = (isKnown ? storedSpans(store, trace) : added).toSorted(byStart);
+  const root = spans.find((span) => span.parent_id === null);
+  insertTurn(store, trace, spans, root);
+  insertModels(store, trace, spans);
+  insertTools(store, trace, spans);
+  indexText(store, trace, searchableText(spans, root));
+  const signals = root ? signalsOf(root, spans) : [];
+  if (isKnown || signals.length > 0) saveSignals(store, trace, signals);
+}
+
+function storedSpans(store: Store, trace: number): Span[] {
+  const rows = store.all<{ body: string }>("SELECT body FROM spans WHERE trace = ?", trace);
+  return rows.map(({ body }) => JSON.parse(body));
+}
+
+/** Times have three or six decimals, which compare rightly as text once the Z is gone. */
+function byStart(a: Span, b: Span): number {
+  return a.start_time.slice(0, -1) < b.start_time.slice(0, -1) ? -1 : 1;
+}
+
+function insertTurn(store: Store, trace: number, spans: Span[], root: Span | undefined): void {
+  const metadata = root ? metadataOf(root) : {};
+  const git = asObject(metadata.git);
+  const repo = asText(git.repo);
+  const tools = toolUseOf(spans.filter(isTool));
+  const row = store.get<{ agent: string; started_at: number; cwd: string | null }>(
+    "SELECT agent, started_at, cwd FROM traces WHERE id = ?",
+    trace,
+  );
+  insert(store, "turns", [
+    trace,
+    row?.agent,
+    row?.started_at,
+    root && asText(metadata.command) ? "step" : (asText(metadata.origin) ?? "user"),
+    root ? (asText(metadata.outcome) ?? (root.status_code === "ERROR" ? "error" : "completed")) : "running",
+    root && durationOf(root),
+    tools.calls,
+    tools.errors,
+    ...spendingValues(spendingOf(spans)),
+    asText(git.instructions),
+    root ? asText(metadata.cwd) : row?.cwd,
+    repo && repositoryName(repo),
+    asText(git.branch),
+    asText(git.commit),
+    commitsOf(spans, root).join(" ") || null,
+    spans[0] && textAttribute(root ?? spans[0], "user.id"),
+    root?.name,
+  ]);
+}
+
+function insertModels(store: Store, trace: number, spans: Span[]): void {
+  const calls = spans.filter((span) => span.span_kind === "LLM");
+  const models = groupBy(calls, (span) => textAttribute(span, "llm.model_name") ?? "");
+  if (models.size === 0) models.set("", []);
+  for (const [model, own] of models) insert(store, "turn_models", [model, trace, ...spendingValues(spendingOf(own))]);
+}
+
+function insertTools(store: Store, trace: number, spans: Span[]): void {
+  for (const [tool, own] of groupBy(spans.filter(isTool), toolNameOf)) {
+    const { calls, errors, duration_ms } = toolUseOf(own);
+    insert(store, "turn_tools", [tool, trace, calls, errors, duration_ms]);
+  }
+}
+
+function searchableText(spans: Span[], root: Span | undefined): string {
+  const texts = new Set<string | undefined>();
+  if (root) texts.add(root.name).add(textAttribute(root, "input.value")).add(textAttribute(root, "output.value"));
+  for (const span of spans) texts.add(targetOf(span)?.slice(0, MAX_SEARCHED_COMMAND));
+  return [...texts].filter(isVisible).join("\n");
+}
+
+function spendingValues(spending: Spending): Parameter[] {
+  return [
+    spending.model_calls,
+    spending.prompt_tokens,
+    spending.completion_tokens,
+    spending.cache_read_tokens,
+    spending.cache_write_tokens,
+    spending.cacheable_tokens,
+    spending.cost,
+    spending.inexact_calls,
+  ];
+}
+
+function insert(store: Store, table: string, values: (Parameter | undefined)[]): void {
+  store.run(
+    `INSERT INTO ${table} VALUES (?${", ?".repeat(values.length - 1)})`,
+    ...values.map((value) => value ?? null),
+  );
+}
+
+function isTool(span: Span): boolean {
+  return span.span_kind === "TOOL";
+}

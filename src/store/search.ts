@@ -1,0 +1,54 @@
+import type { Parameter, Store } from "./store.ts";
+
+/**
+ * Text is folded here and not by SQLite, whose `ascii` tokenizer then splits it exactly as `TOKEN` does.
+ * The index keeps no positions, which makes it small; a phrase is checked against the folded text instead.
+ * With `secure-delete`, a forgotten turn leaves none of its words behind in the index.
+ */
+export const SEARCH_SCHEMA = `
+CREATE VIRTUAL TABLE turn_search USING fts5 (text, tokenize = 'ascii', detail = none, columnsize = 0);
+INSERT INTO turn_search (turn_search, rank) VALUES ('secure-delete', 1);
+CREATE TRIGGER turn_search_delete AFTER DELETE ON turns BEGIN DELETE FROM turn_search WHERE rowid = old.trace; END;`;
+
+const TOKEN = /[a-z\d\u0080-\uffff]+/g;
+const NOT_ASCII = /[\u0080-\uffff]+/g;
+/** Symbols, and letters of the scripts that put no spaces between words. Each is a word of its own. */
+const STANDS_ALONE = /[^\p{L}\p{N}\p{M}]|[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff\u{20000}-\u{3ffff}]/gu;
+const MAX_WORDS = 64;
+
+/** A part of a WHERE clause over `turns`. */
+export interface Condition {
+  sql: string;
+  parameters: Parameter[];
+}
+
+export function indexText(store: Store, trace: number, text: string): void {
+  store.run("INSERT INTO turn_search (rowid, text) VALUES (?, ?)", trace, fold(text));
+}
+
+/** Every word must begin a word of the turn. Punctuation and "quoted phrases" must appear as typed. Nothing is syntax. */
+export function searchConditions(query: string): Condition[] {
+  const words = [...query.matchAll(/(?<!\S)"([^"]+)"(?!\S)|\S+/g)]
+    .map(([word, phrase]) => fold(phrase ?? word).trim())
+    .slice(0, MAX_WORDS);
+  const tokens = [...new Set(words.flatMap((word) => word.match(TOKEN) ?? []))].slice(0, MAX_WORDS);
+  const exact = words
+    .filter((word) => word !== word.match(TOKEN)?.[0])
+    .map((word) => ({ sql: "instr((SELECT text FROM turn_search WHERE rowid = turns.trace), ?)", parameters: [word] }));
+  if (tokens.length === 0) return exact;
+  const match = tokens.map((token) => `"${token}"*`).join(" ");
+  // The plus keeps SQLite walking turns newest first, so that it can stop at the limit.
+  return [{ sql: "+turns.trace IN (SELECT rowid FROM turn_search(?))", parameters: [match] }, ...exact];
+}
+
+function fold(text: string): string {
+  return text
+    .replace(NOT_ASCII, (run) =>
+      run
+        .normalize("NFKD")
+        .replace(/[\u0300-\u036f]|\ufe0f/g, "")
+        .normalize("NFC")
+        .replace(STANDS_ALONE, " $& "),
+    )
+    .toLowerCase();
+}
