@@ -1,0 +1,118 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { QueuedSpan } from "../store/outbox.ts";
+import type { Connection } from "./client.ts";
+import { DestinationFailure } from "./failure.ts";
+import { postSpans } from "./json-route.ts";
+import type { Ledger } from "./ledger.ts";
+import { IDS_PER_READ, readNewest, readSpans } from "./read-back.ts";
+
+const POLL_MS = { least: 40, most: 1000 };
+const PATIENCE_MS = { least: 1000, most: 8000 };
+/** How long to wait in line while Phoenix is seen to store other people's spans. */
+const BACKLOG_LIMIT_MS = 600_000;
+/** Nothing behind a batch's last spans can show that they were dropped. More than this many is taken for slowness. */
+const LONGEST_DROPPED_TAIL = 3;
+
+const VANISHED = "Phoenix accepted it repeatedly but never stored it; the server's log has the cause";
+
+export interface Waiting {
+  connection: Connection;
+  ledger: Ledger;
+  /** How long Phoenix may store nothing at all before the wait fails. */
+  idleLimitMs: number;
+  signal?: AbortSignal;
+}
+
+/**
+ * Reads an accepted batch back until each span is confirmed or known to be missing. Missing spans stay queued.
+ * Phoenix stores spans in the order they came, so one that is absent while a later one is present was dropped,
+ * whereas silence about all of them says only that Phoenix is behind.
+ */
+export async function confirmStorage(context: Waiting, project: string, batch: QueuedSpan[]): Promise<void> {
+  const { connection, ledger, signal } = context;
+  let waiting = batch;
+  let stall = new Stall(context, project, 0);
+  let wasResent = false;
+  while (waiting.length > 0) {
+    const isOverdue = stall.isOverdue();
+    const held = await readSpans(connection, project, isOverdue ? waiting : waiting.slice(0, IDS_PER_READ));
+    const isHeld = ({ spanId }: QueuedSpan) => held.has(spanId);
+    if (isOverdue && !waiting.some(isHeld)) {
+      // This finds a span that lies in another project, and replaces one that a restart lost, at little cost to a
+      // Phoenix that is only behind. But from here on, the order of arrival proves nothing.
+      const receipt = await postSpans(connection, project, waiting.slice(-1));
+      if (!receipt.accepted) for (const spanId of receipt.stored) held.add(spanId);
+      wasResent = true;
+    }
+
+    const reached = waiting.slice(0, waiting.findLastIndex(isHeld) + 1);
+    if (reached.length > 0) {
+      ledger.confirm("confirmed", reached.filter(isHeld));
+      if (!wasResent) for (const span of reached) if (!isHeld(span)) ledger.suspect(span, VANISHED);
+      waiting = waiting.slice(reached.length);
+      stall = new Stall(context, project, stall.elapsedMs());
+      if (reached.length >= IDS_PER_READ) continue;
+    } else if (isOverdue && (await stall.extend()) > 1 && isDroppedTail(waiting, batch)) {
+      for (const span of waiting) ledger.suspect(span, VANISHED);
+      return;
+    }
+    if (waiting.length > 0) await sleep(stall.pollMs(), undefined, { signal });
+  }
+}
+
+/** Phoenix is known to have come as far as these spans, in this batch or when it dropped them before. */
+function isDroppedTail(waiting: QueuedSpan[], batch: QueuedSpan[]): boolean {
+  if (waiting.length > LONGEST_DROPPED_TAIL) return false;
+  return waiting.length < batch.length || waiting.every(({ strikes }) => strikes > 0);
+}
+
+/** A stretch of time in which none of the awaited spans has appeared. */
+class Stall {
+  private readonly startedAt = performance.now();
+  private activeAt = this.startedAt;
+  private patienceMs: number;
+  private dueAt: number;
+  private extensions = 0;
+  private newest?: string;
+
+  constructor(
+    private readonly context: Waiting,
+    private readonly project: string,
+    previousMs: number,
+  ) {
+    this.patienceMs = clamp(previousMs * 2, PATIENCE_MS);
+    this.dueAt = this.startedAt + this.patienceMs;
+  }
+
+  elapsedMs(): number {
+    return performance.now() - this.startedAt;
+  }
+
+  pollMs(): number {
+    return clamp(this.elapsedMs() / 3, POLL_MS);
+  }
+
+  isOverdue(): boolean {
+    return performance.now() >= this.dueAt;
+  }
+
+  /** Allows more time, and returns how often it has. Throws once there is no hope in waiting. */
+  async extend(): Promise<number> {
+    const { connection, idleLimitMs } = this.context;
+    const newest = await readNewest(connection, this.project);
+    if (this.extensions > 0 && newest !== this.newest) this.activeAt = performance.now();
+    this.newest = newest;
+    if (performance.now() - this.activeAt > idleLimitMs || this.elapsedMs() > BACKLOG_LIMIT_MS) {
+      const advice = "It may be behind with its work; if this lasts, look in the server's log.";
+      const { url } = connection.destination;
+      throw new DestinationFailure("unreachable", `${url} accepted spans but has not stored them yet. ${advice}`);
+    }
+    this.patienceMs = clamp(this.patienceMs * 2, PATIENCE_MS);
+    this.dueAt = performance.now() + this.patienceMs;
+    return ++this.extensions;
+  }
+}
+
+function clamp(value: number, { least, most }: { least: number; most: number }): number {
+  return Math.min(Math.max(value, least), most);
+}

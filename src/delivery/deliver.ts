@@ -1,0 +1,78 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Destination } from "../config/destination.ts";
+import type { Log } from "../config/log.ts";
+import { giveAnotherChance, queuedSpans } from "../store/outbox.ts";
+import type { Store } from "../store/store.ts";
+import { Connection } from "./client.ts";
+import { DestinationFailure } from "./failure.ts";
+import { postSpans } from "./json-route.ts";
+import { Ledger } from "./ledger.ts";
+import { Sender } from "./sender.ts";
+
+const FIRST_BACKOFF_MS = 250;
+const MAX_BACKOFF_MS = 8000;
+/** Even a caller that wants no retries must leave Phoenix time to store what it accepted. */
+const LEAST_IDLE_LIMIT_MS = 10_000;
+
+export interface DeliveryOptions {
+  log: Log;
+  /** How long to keep trying while no span leaves the queue. */
+  retryForMs: number;
+  /** Ends the delivery early. That is no `failure`. */
+  signal?: AbortSignal;
+  onProgress?: (delivered: number, total: number) => void;
+}
+
+export interface DeliveryResult {
+  delivered: number;
+  setAside: number;
+  /** Why spans are still queued. It has been logged. */
+  failure?: string;
+}
+
+/** Drains the outbox, spans that are added meanwhile included. The caller holds the flusher's lock. */
+export async function deliver(
+  store: Store,
+  destination: Destination,
+  options: DeliveryOptions,
+): Promise<DeliveryResult> {
+  const { log, retryForMs, signal, onProgress } = options;
+  const ledger = new Ledger(store, log, onProgress);
+  if (ledger.countQueued() === 0) return { delivered: 0, setAside: 0 };
+  giveAnotherChance(store);
+
+  const post = destination.protocol === "otlp" ? (await import("./otlp-route.ts")).exportSpans : postSpans;
+  const connection = new Connection(destination, signal);
+  const idleLimitMs = Math.max(retryForMs, LEAST_IDLE_LIMIT_MS);
+  const sender = new Sender({ connection, ledger, idleLimitMs, signal }, post);
+  const failure = await withRetries(ledger, options, async () => {
+    while (ledger.countQueued() > 0) await sender.sendAll(queuedSpans(store));
+  });
+  if (failure) log.error(`Delivery stopped with ${ledger.countQueued()} queued: ${failure}`);
+  return { delivered: ledger.delivered, setAside: ledger.setAside, ...(failure && { failure }) };
+}
+
+/** Returns the last failure once the time is up. Progress renews the time and resets the back-off. */
+async function withRetries(ledger: Ledger, options: DeliveryOptions, work: () => Promise<void>) {
+  const { log, retryForMs, signal } = options;
+  let backoffMs = FIRST_BACKOFF_MS;
+  while (!signal?.aborted) {
+    const progressedAt = ledger.progressedAt;
+    try {
+      await work();
+      break;
+    } catch (error) {
+      if (signal?.aborted) break;
+      if (!(error instanceof DestinationFailure)) throw error;
+      if (ledger.progressedAt !== progressedAt) backoffMs = FIRST_BACKOFF_MS;
+      const leftMs = ledger.progressedAt + retryForMs - performance.now();
+      const { retryAfterMs = 0, message } = error;
+      if (retryAfterMs >= leftMs) return message;
+      const waitMs = Math.min(leftMs, retryAfterMs + backoffMs * (0.5 + Math.random() / 2));
+      log.debug(`retrying in ${Math.round(waitMs)} ms: ${message}`);
+      await sleep(waitMs, undefined, { signal }).catch(() => {});
+      backoffMs = Math.min(backoffMs * 2, MAX_BACKOFF_MS);
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,64 @@
+import type { Log } from "../config/log.ts";
+import { markDelivered, outboxCounts, type QueuedSpan, setAside, strike } from "../store/outbox.ts";
+import type { Store } from "../store/store.ts";
+
+const IDS_PER_LOG_ENTRY = 20;
+
+/** Writes what became of each span to the outbox and the log, and keeps one delivery's counts. */
+export class Ledger {
+  delivered = 0;
+  setAside = 0;
+  /** When a span last left the queue, on the clock of `performance.now`. */
+  progressedAt = performance.now();
+  private total = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly log: Log,
+    private readonly onProgress?: (delivered: number, total: number) => void,
+  ) {}
+
+  countQueued(): number {
+    const { queued } = outboxCounts(this.store);
+    this.total = this.delivered + queued;
+    return queued;
+  }
+
+  /** One log line a trace, so that a search for its id tells its story. */
+  note(step: string, spans: QueuedSpan[]): void {
+    const traces = new Map<string, string[]>();
+    for (const { traceId, spanId } of spans) traces.get(traceId)?.push(spanId) ?? traces.set(traceId, [spanId]);
+    for (const [traceId, ids] of traces) {
+      const more = ids.length > IDS_PER_LOG_ENTRY ? ` and ${ids.length - IDS_PER_LOG_ENTRY} more` : "";
+      this.log.debug(`${step}: trace ${traceId} spans ${ids.slice(0, IDS_PER_LOG_ENTRY).join(" ")}${more}`);
+    }
+  }
+
+  confirm(step: string, spans: QueuedSpan[]): void {
+    if (spans.length === 0) return;
+    markDelivered(
+      this.store,
+      spans.map(({ spanId }) => spanId),
+    );
+    this.note(step, spans);
+    this.delivered += spans.length;
+    this.progressedAt = performance.now();
+    this.onProgress?.(this.delivered, this.total);
+  }
+
+  refuse(span: QueuedSpan, reason: string): void {
+    setAside(this.store, span.spanId, reason);
+    this.countSetAside(span, reason);
+  }
+
+  suspect(span: QueuedSpan, reason: string): void {
+    if (strike(this.store, span, reason)) this.countSetAside(span, reason);
+    else this.note("not stored, to be sent again", [span]);
+  }
+
+  private countSetAside({ spanId, traceId }: QueuedSpan, reason: string): void {
+    this.log.error(`Set aside span ${spanId} of trace ${traceId}: ${reason}.`);
+    this.setAside += 1;
+    this.progressedAt = performance.now();
+  }
+}
