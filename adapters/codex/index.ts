@@ -1,3 +1,50 @@
-import type { Adapter } from "../adapter.ts";
+import { join } from "node:path";
+import { asObject, asText } from "../../src/core/json.ts";
+import { readText } from "../../src/files/text.ts";
+import type { Adapter, HookEvent } from "../adapter.ts";
+import { followLog } from "../log/follow.ts";
+import type { Log, Signal } from "../log/format.ts";
+import { countHandlers, stopWaitMs } from "../log/stop-hooks.ts";
+import { folderOfRollout, ROLLOUT_NAME, rootRolloutOf } from "./files.ts";
+import { openRollout } from "./rollout.ts";
+import { setup } from "./setup.ts";
 
-export const codex: Adapter | undefined = undefined;
+/** Codex writes `turn_aborted` and a subagent's `task_complete` once their hooks have returned. */
+const RECORD_WAIT_MS = 3000;
+
+export const codex: Adapter = {
+  id: "codex",
+  label: "Codex",
+  sessionVariable: "CODEX_THREAD_ID",
+  setup,
+  sent: ({ transcript_path: path, turn_id }) =>
+    typeof path === "string" ? ROLLOUT_NAME.test(path) : path === null && typeof turn_id === "string",
+  route({ payload }) {
+    const path = asText(payload.transcript_path);
+    return path === undefined ? undefined : { source: rootRolloutOf(path), session: asText(payload.session_id) };
+  },
+  read: (request) => followLog(request, { open: openRollout, signal }),
+  history: {
+    folders: (variables) => ["sessions", "archived_sessions"].map((name) => join(setup.folder(variables), name)),
+    wrote: (_path, records) =>
+      records.some(({ type, payload }) => type === "session_meta" && "id" in asObject(payload)),
+    sourceOf: rootRolloutOf,
+    complete: true,
+  },
+};
+
+function signal({ name, payload }: HookEvent, log: Log): Signal | undefined {
+  const turn = asText(payload.turn_id);
+  if (name === "SubagentStop") return { kind: "expect", waitMs: RECORD_WAIT_MS };
+  if (payload.agent_id) return undefined;
+  if (name === "Stop") return { kind: "stop", turn, waitMs: stopWaitMs(stopHandlers(log.path, asText(payload.cwd))) };
+  if (name === "Interrupt") return { kind: "interrupt", turn, waitMs: RECORD_WAIT_MS };
+  return name === "SessionEnd" ? { kind: "end", reason: asText(payload.reason) } : undefined;
+}
+
+function stopHandlers(rollout: string, cwd: string | undefined): number {
+  const folders = [...new Set([folderOfRollout(rollout), ...(cwd ? [join(cwd, ".codex")] : [])])];
+  const inToml = folders.filter((folder) => readText(join(folder, "config.toml"))?.includes("[[hooks.Stop"));
+  const files = folders.map((folder) => join(folder, "hooks.json"));
+  return inToml.length + countHandlers(files, ["Stop"]);
+}

@@ -1,3 +1,40 @@
-import type { Adapter } from "../adapter.ts";
+import { join } from "node:path";
+import { asText } from "../../src/core/json.ts";
+import type { Adapter, HookEvent } from "../adapter.ts";
+import { followLog } from "../log/follow.ts";
+import type { Signal } from "../log/format.ts";
+import { openChat } from "./chat.ts";
+import { mainChatOf } from "./files.ts";
+import { setup } from "./setup.ts";
 
-export const gemini: Adapter | undefined = undefined;
+const OWN_EVENTS = /^((Before|After)(Agent|Model|Tool|ToolSelection)|PreCompress)$/;
+const CHAT_PATH = /[/\\]chats[/\\]session-[^/\\]*\.jsonl?$/;
+const SIGNALS = new Map<unknown, Signal["kind"]>([
+  ["BeforeAgent", "prompt"],
+  ["AfterAgent", "stop"],
+  ["SessionEnd", "end"],
+]);
+
+export const gemini: Adapter = {
+  id: "gemini",
+  label: "Gemini CLI",
+  setup,
+  sent: ({ hook_event_name: event, transcript_path: path }) =>
+    OWN_EVENTS.test(asText(event) ?? "") || CHAT_PATH.test(asText(path) ?? ""),
+  route({ payload }) {
+    const source = asText(payload.transcript_path);
+    return source === undefined ? undefined : { source, session: asText(payload.session_id) };
+  },
+  read: (request) => followLog(request, { open: openChat, signal }),
+  history: {
+    folders: (variables) => [join(setup.folder(variables), "tmp")],
+    wrote: (_path, records) => records.some((record) => "sessionId" in record && "projectHash" in record),
+    sourceOf: mainChatOf,
+    complete: true,
+  },
+};
+
+function signal({ name, payload }: HookEvent): Signal | undefined {
+  const kind = SIGNALS.get(name);
+  return kind && { kind, reason: asText(payload.reason) };
+}

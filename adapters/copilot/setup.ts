@@ -1,0 +1,39 @@
+import { join } from "node:path";
+import type { JsonObject } from "../../src/core/json.ts";
+import { readText } from "../../src/files/text.ts";
+import type { Obstacle, Setup, Variables } from "../adapter.ts";
+import { homeOf } from "../log/home.ts";
+
+/** Never `preToolUse` or `permissionRequest`: a hook that fails there denies the user's tool call. */
+const EVENTS = ["userPromptSubmitted", "agentStop", "subagentStop", "errorOccurred", "sessionEnd"];
+
+export const setup: Setup = {
+  folder,
+  executables: ["copilot"],
+  hooksFile,
+  requiredFields: { version: 1 },
+  events: () => EVENTS.map((event) => ({ event, flush: true })),
+  entry: (command, windows) => ({ type: "command", [windows ? "powershell" : "bash"]: command, timeoutSec: 30 }),
+  skillsFolder: (variables) => join(folder(variables), "skills"),
+  instructionFiles: ["AGENTS.md", ".github/copilot-instructions.md", ".github/instructions"],
+  obstacles,
+};
+
+function folder(variables: Variables): string {
+  return variables.COPILOT_HOME || join(homeOf(variables), ".copilot");
+}
+
+function hooksFile(variables: Variables): string {
+  return join(folder(variables), "hooks", "cai.json");
+}
+
+function obstacles(_settings: JsonObject, variables: Variables): Obstacle[] {
+  const files = [
+    hooksFile(variables),
+    ...["settings.json", "config.json"].map((name) => join(folder(variables), name)),
+  ];
+  // These files may have comments, so they are searched, not parsed.
+  return files
+    .filter((file) => /^(?!\s*\/\/).*"disableAllHooks"\s*:\s*true/m.test(readText(file) ?? ""))
+    .map((file) => ({ problem: `Hooks are switched off in ${file}.`, fix: "Remove disableAllHooks from it." }));
+}

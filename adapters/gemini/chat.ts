@@ -1,0 +1,29 @@
+import { basename, dirname } from "node:path";
+import { asText } from "../../src/core/json.ts";
+import { beginTurn } from "../log/begin.ts";
+import type { Log, Parser } from "../log/format.ts";
+import { promptIn } from "./content.ts";
+import { projectRootOf } from "./files.ts";
+import { Journal } from "./journal.ts";
+import { subagentsOf } from "./subagents.ts";
+
+/** Reads a chat whose exchanges are turns: the user's own, or a subagent's whose parent's log is gone. */
+export function openChat(log: Log): Parser {
+  const { path, notes, memory, drafts, hooks } = log;
+  const isSubagent = log.header.kind === "subagent";
+  const session = isSubagent ? basename(dirname(path)) : asText(log.header.sessionId);
+  const cwd = projectRootOf(path) ?? asText(hooks.at(-1)?.payload.cwd);
+  return new Journal({
+    notes,
+    nest: subagentsOf([path], notes),
+    isSubagent,
+    begin(run, offset) {
+      const { key, prompt, startedAt } = run;
+      const header = { key, session: session ?? key, startedAt, cwd };
+      const opening = isSubagent ? ({ prompt, origin: "none", label: "Subagent with no turn" } as const) : { prompt };
+      const bookmark = { offset, memory: { ...memory } };
+      beginTurn(log, { header, opening, run, bookmark, sessionFacts: {}, promptOffset: offset }, promptIn);
+    },
+    late: (compaction) => drafts.at(-1)?.late.push(compaction),
+  });
+}

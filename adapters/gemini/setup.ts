@@ -1,0 +1,46 @@
+import { join } from "node:path";
+import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
+import type { Obstacle, Setup, Variables } from "../adapter.ts";
+import { homeOf } from "../log/home.ts";
+
+const HOOK_NAME = "cai";
+
+export const setup: Setup = {
+  folder,
+  executables: ["gemini"],
+  hooksFile,
+  // The model hooks are left out: they start a process for every streamed chunk.
+  events: () => ["BeforeAgent", "AfterAgent", "SessionEnd"].map((event) => ({ event, flush: true })),
+  entry: (command) => ({ hooks: [{ type: "command", name: HOOK_NAME, command }] }),
+  skillsFolder: (variables) => join(folder(variables), "skills"),
+  instructionFiles: ["GEMINI.md"],
+  notice: "Gemini CLI runs hooks only in folders that you have trusted. `cai import` or `cai watch` covers the others.",
+  obstacles,
+};
+
+function folder(variables: Variables): string {
+  return join(variables.GEMINI_CLI_HOME || homeOf(variables), ".gemini");
+}
+
+function hooksFile(variables: Variables): string {
+  return join(folder(variables), "settings.json");
+}
+
+function obstacles(settings: JsonObject, variables: Variables): Obstacle[] {
+  const { enabled, disabled } = asObject(settings.hooksConfig);
+  const file = hooksFile(variables);
+  const found: Obstacle[] = [];
+  if (enabled === false) {
+    found.push({ problem: `Hooks are switched off in ${file}.`, fix: "Set hooksConfig.enabled to true there." });
+  }
+  if (asArray(disabled).includes(HOOK_NAME)) {
+    found.push({ problem: `cai's hooks are disabled in ${file}.`, fix: `Type /hooks enable ${HOOK_NAME} in gemini.` });
+  }
+  if (variables.GEMINI_CLI_TRUST_WORKSPACE === "false") {
+    found.push({
+      problem: "GEMINI_CLI_TRUST_WORKSPACE=false makes every folder untrusted, and no hook runs in one.",
+      fix: "Unset it, or run `cai watch`.",
+    });
+  }
+  return found;
+}

@@ -1,0 +1,79 @@
+import { basename, join } from "node:path";
+import type { NormalizedEvent, Outcome } from "../../src/core/events.ts";
+import { asObject, asText } from "../../src/core/json.ts";
+import type { Notes } from "../../src/core/notes.ts";
+import { parseTime } from "../../src/core/time.ts";
+import { statIfPresent } from "../../src/files/text.ts";
+import { listFiles } from "../../src/files/walk.ts";
+import { recordAt, textIn } from "../log/begin.ts";
+import { inThread } from "../log/draft.ts";
+import { readEntries } from "../log/entries.ts";
+import type { Exchange, Nest, ToolCall } from "./exchange.ts";
+import { subagentFolderOf } from "./files.ts";
+import { Journal } from "./journal.ts";
+
+const LAUNCH_TOOL = "invoke_agent";
+const OUTCOMES = new Map<unknown, Outcome>([
+  ["GOAL", "completed"],
+  ["ABORTED", "interrupted"],
+]);
+
+/** Finds the subagents of the chat in the last of `paths`. The others are the chats above it. */
+export function subagentsOf(paths: string[], notes: Notes): Nest {
+  return (call, parent) => {
+    const { agentId, name, args, id } = call.record;
+    if (name !== LAUNCH_TOOL && !agentId) return undefined;
+    const folder = subagentFolderOf(paths.at(-1) ?? "");
+    const read = (path: string) => (paths.includes(path) ? undefined : readSubagent([...paths, path], notes));
+    const { prompt, agent_name } = asObject(args);
+    // The link is written only when the call succeeds. Without it, the task and the time identify the log.
+    const logs = agentId ? [join(folder, `${basename(String(agentId))}.jsonl`)] : logsStartedDuring(call, folder);
+    const runs = logs.map((path) => ({ path, run: read(path) }));
+    const { path, run } = runs.find(({ run }) => agentId || textIn(run?.prompt).includes(String(prompt))) ?? {};
+    if (!path) return undefined;
+    if (!call.result && !parent.ending) {
+      parent.sideLogs.push({ modifiedAt: statIfPresent(path)?.mtimeMs, lastRecordAt: run?.lastAt ?? call.at });
+      return undefined;
+    }
+    run?.close();
+    const { key, at } = call;
+    const launch = { callId: asText(id), toolName: asText(name), subagentType: asText(agent_name) ?? String(name) };
+    const task = asText(prompt) ?? run?.prompt;
+    return [{ type: "subagent_start", key, at, task, ...launch }, ...inThread(key, run?.steps() ?? []), ...endOf(call)];
+  };
+}
+
+function logsStartedDuring({ at, result }: ToolCall, folder: string): string[] {
+  const starts = listFiles(folder, ".jsonl").map((path) => ({
+    path,
+    start: parseTime(recordAt(path, 0).startTime) ?? 0,
+  }));
+  const during = starts.filter(({ start }) => start >= at && start <= (result?.at ?? start));
+  return during.sort((a, b) => a.start - b.start).map(({ path }) => path);
+}
+
+function readSubagent(paths: string[], notes: Notes): Exchange | undefined {
+  let run: Exchange | undefined;
+  const journal = new Journal({
+    notes,
+    nest: subagentsOf(paths, notes),
+    isSubagent: true,
+    begin: (exchange) => {
+      run = exchange;
+    },
+    late: (compaction) => run?.add(compaction),
+  });
+  for (const entry of readEntries(paths.at(-1) ?? "", 0, notes)) journal.take(entry);
+  journal.finish();
+  return run;
+}
+
+function endOf({ key, record, result }: ToolCall): NormalizedEvent[] {
+  if (!result) return [];
+  const { terminateReason, result: answer } = asObject(record.resultDisplay);
+  const reason = asText(terminateReason) ?? /^Termination Reason: (\w+)/m.exec(textIn(result.output))?.[1] ?? "GOAL";
+  const ownOutcome = OUTCOMES.get(reason) ?? "error";
+  const outcome = result.status === "ok" ? ownOutcome : result.status === "error" ? "error" : "interrupted";
+  const error = outcome === "error" ? (result.error ?? `The subagent stopped: ${reason}`) : undefined;
+  return [{ type: "subagent_end", key, at: result.at, outcome, error, result: asText(answer) ?? result.output }];
+}
