@@ -55,6 +55,11 @@ export function durationOf(span: Span): number {
   return Math.max(0, Date.parse(span.end_time) - Date.parse(span.start_time));
 }
 
+/** Times have three or six decimals, which compare rightly as text once the Z is gone. */
+export function byStart(a: Span, b: Span): number {
+  return a.start_time.slice(0, -1) < b.start_time.slice(0, -1) ? -1 : 1;
+}
+
 export function hasFailed(span: Span): boolean {
   return span.status_code === "ERROR";
 }

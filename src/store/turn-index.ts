@@ -2,6 +2,7 @@ import { asObject, asText } from "../core/json.ts";
 import { metadataOf, type Span, textAttribute } from "../core/span.ts";
 import { signalsOf } from "../insights/signals.ts";
 import {
+  byStart,
   commitsOf,
   durationOf,
   groupBy,
@@ -94,11 +95,6 @@ export function indexSpans(store: Store, trace: number, added: Span[]): void {
 function storedSpans(store: Store, trace: number): Span[] {
   const rows = store.all<{ body: string }>("SELECT body FROM spans WHERE trace = ?", trace);
   return rows.map(({ body }) => JSON.parse(body));
-}
-
-/** Times have three or six decimals, which compare rightly as text once the Z is gone. */
-function byStart(a: Span, b: Span): number {
-  return a.start_time.slice(0, -1) < b.start_time.slice(0, -1) ? -1 : 1;
 }
 
 function insertTurn(store: Store, trace: number, spans: Span[], root: Span | undefined): void {

@@ -1,0 +1,94 @@
+import { type Condition, searchConditions } from "../store/search.ts";
+import { repositoryName } from "./summary.ts";
+
+export interface TurnFilter {
+  text?: string;
+  /** Epoch milliseconds: the turn began at or after `since`, and before `until`. */
+  since?: number;
+  until?: number;
+  agent?: string;
+  model?: string;
+  status?: string;
+  session?: string;
+  user?: string;
+  /** A repository's URL or name, or a working folder. */
+  repo?: string;
+  /** A commit that the turn made, in full or abbreviated. */
+  commit?: string;
+  instructions?: string;
+  signal?: string;
+  /** The label of one of the user's annotations. */
+  label?: string;
+}
+
+/** An imported turn knows only its folder, so it takes the repository that live turns found there. */
+export const REPOSITORY_OR_FOLDER = `coalesce(turns.repo,
+  (SELECT repo FROM turns AS live WHERE live.cwd = turns.cwd AND live.repo IS NOT NULL LIMIT 1), turns.cwd)`;
+
+/** The WHERE clause over `turns`. What the user typed goes in as parameters, and never as a pattern. */
+export function whereClause(filter: TurnFilter): Condition {
+  const conditions = [
+    given(filter.since, (since) => ({ sql: "turns.started_at >= ?", parameters: [since] })),
+    given(filter.until, (until) => ({ sql: "turns.started_at < ?", parameters: [until] })),
+    given(filter.agent, byAgent),
+    given(filter.status, (status) => using(status, "turns.outcome = ?")),
+    given(filter.model, (model) => using(model, inTable("trace", "turn_models", nameMatches("turn_models", "model")))),
+    given(filter.session, bySession),
+    given(filter.user, (user) => using(user, nameMatches("turns", "user"))),
+    given(filter.repo, byRepository),
+    given(filter.commit, byCommit),
+    given(filter.instructions, (hash) => using(hash.toLowerCase(), "instr(turns.instructions, ?) = 1")),
+    given(filter.signal, (name) => using(name, inTable("trace", "annotations", "kind = 'CODE' AND name = ?"))),
+    given(filter.label, (label) => using(label, inTable("trace", "annotations", "label = ? COLLATE NOCASE"))),
+    filter.text === undefined ? [] : searchConditions(filter.text),
+  ].flat();
+  return {
+    sql: conditions.map(({ sql }) => `(${sql})`).join(" AND ") || "TRUE",
+    parameters: conditions.flatMap(({ parameters }) => parameters),
+  };
+}
+
+export function isEmptyFilter(filter: TurnFilter): boolean {
+  return whereClause(filter).parameters.length === 0;
+}
+
+function given<Value>(value: Value | undefined, build: (value: Value) => Condition): Condition[] {
+  return value === undefined ? [] : [build(value)];
+}
+
+/** Binds the one value to every placeholder. */
+function using(value: string, sql: string): Condition {
+  return { sql, parameters: sql.split("?").slice(1).fill(value) };
+}
+
+function inTable(column: string, table: string, condition: string): string {
+  return `+turns.trace IN (SELECT ${column} FROM ${table} WHERE ${condition})`;
+}
+
+/** A whole name selects only itself; anything else selects the names that contain it. */
+function nameMatches(table: string, column: string): string {
+  return `iif(EXISTS (SELECT 1 FROM ${table} WHERE ${column} = ?), ${column} = ?, instr(lower(${column}), lower(?)))`;
+}
+
+function byAgent(name: string): Condition {
+  return using(name.trim().toLowerCase().replace(/[- ]/g, "_"), "instr(turns.agent || '_', ? || '_') = 1");
+}
+
+function bySession(id: string): Condition {
+  const matches = "iif(EXISTS (SELECT 1 FROM traces WHERE session_id = ?), session_id = ?, instr(session_id, ?) = 1)";
+  return using(id, inTable("id", "traces", matches));
+}
+
+/** Whole path segments are compared, so `shop` does not select `shop-admin`. */
+function byRepository(text: string): Condition {
+  const name = repositoryName(text).replaceAll("\\", "/").replace(/\/$/, "");
+  const holds = (column: string) => `instr(lower('/' || replace(${column}, '\\', '/') || '/'), lower('/' || ? || '/'))`;
+  return using(name, `${holds("turns.cwd")} OR ${holds(REPOSITORY_OR_FOLDER)}`);
+}
+
+/** A transcript gives only an abbreviated hash, so either side may be the shorter one. */
+function byCommit(commit: string): Condition {
+  const hashes = `json_each('["' || replace(turns.commits, ' ', '","') || '"]')`;
+  const matches = `SELECT 1 FROM ${hashes} WHERE instr(value, ?) = 1 OR instr(?, value) = 1`;
+  return using(commit.toLowerCase(), `turns.commits IS NOT NULL AND EXISTS (${matches})`);
+}

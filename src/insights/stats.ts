@@ -1,0 +1,154 @@
+import type { Store } from "../store/store.ts";
+import { isEmptyFilter, REPOSITORY_OR_FOLDER, type TurnFilter, whereClause } from "./filters.ts";
+import { localDate } from "./format.ts";
+import { type Spending, spendingOf, type ToolUse } from "./summary.ts";
+import { IS_TURN, spendingRecord } from "./turns.ts";
+
+export type Grouping = "agent" | "model" | "day" | "repo" | "instructions";
+
+export interface Totals extends Spending {
+  turns: number;
+  interrupted: number;
+  duration_ms: number;
+  tool_calls: number;
+  tool_errors: number;
+  first_at: number | null;
+  last_at: number | null;
+}
+
+/** `key` is null for the turns that did not tell. */
+export type Group = Totals & { key: string | null };
+
+export type ToolGroup = ToolUse & { key: string; turns: number };
+
+const SPENDING = [
+  "model_calls",
+  "prompt_tokens",
+  "completion_tokens",
+  "cache_read_tokens",
+  "cache_write_tokens",
+  "cacheable_tokens",
+  "cost",
+  "inexact_calls",
+];
+
+export function totalsOf(store: Store, filter: TurnFilter): Totals | undefined {
+  const { sql, parameters } = whereClause(filter);
+  const totals = store.get<Totals>(`SELECT ${sums("turns")} FROM turns WHERE ${sql}`, ...parameters);
+  return totals?.first_at === null ? undefined : totals;
+}
+
+/** Days and instructions come in the order of time, and the others with the costliest first. */
+export function groupsOf(store: Store, filter: TurnFilter, by: Grouping): Group[] {
+  const { sql, parameters } = whereClause(filter);
+  const keys = {
+    agent: "turns.agent",
+    model: "model",
+    day: "days.key",
+    repo: REPOSITORY_OR_FOLDER,
+    instructions: "turns.instructions",
+  };
+  const source = { model: BY_MODEL, day: BY_DAY }[by as string] ?? "turns";
+  const order = by === "day" || by === "instructions" ? "first_at" : "cost DESC, prompt_tokens DESC, turns DESC, 1";
+  return store.all(
+    `SELECT nullif(${keys[by]}, '') AS key, ${sums(by === "model" ? "turn_models" : "turns")}
+     FROM ${source} WHERE ${sql} GROUP BY ${keys[by]} ORDER BY ${order}`,
+    ...(by === "day" ? [JSON.stringify(activeDays(store))] : []),
+    ...parameters,
+  );
+}
+
+/** The most used first. */
+export function toolGroupsOf(store: Store, filter: TurnFilter): ToolGroup[] {
+  const { sql, parameters } = whereClause(filter);
+  return store.all(
+    `SELECT tool AS key, count(*) AS turns, sum(calls) AS calls, sum(errors) AS errors, sum(duration_ms) AS duration_ms
+     FROM turn_tools WHERE ${isEmptyFilter(filter) ? sql : `+trace IN (SELECT trace FROM turns WHERE ${sql})`}
+     GROUP BY tool ORDER BY calls DESC, tool`,
+    ...parameters,
+  );
+}
+
+/** How many turns carry each signal, the commonest first. */
+export function signalCounts(store: Store, filter: TurnFilter): { name: string; turns: number }[] {
+  const { sql, parameters } = whereClause(filter);
+  return store.all(
+    `SELECT name, count(*) AS turns FROM annotations CROSS JOIN turns USING (trace)
+     WHERE kind = 'CODE' AND ${IS_TURN} AND ${sql} GROUP BY name ORDER BY turns DESC, name`,
+    ...parameters,
+  );
+}
+
+/** A `--json` line or a `--csv` row. */
+export function totalsRecord(totals: Totals = NO_TOTALS) {
+  return {
+    turns: totals.turns,
+    duration_ms: totals.duration_ms,
+    ...spendingRecord(totals),
+    cache_hit_rate: share(totals.cache_read_tokens, totals.cacheable_tokens),
+    tool_calls: totals.tool_calls,
+    tool_errors: totals.tool_errors,
+    tool_error_rate: share(totals.tool_errors, totals.tool_calls),
+    interrupted: totals.interrupted,
+    interrupt_rate: share(totals.interrupted, totals.turns),
+    first_turn: totals.first_at === null ? null : new Date(totals.first_at).toISOString(),
+    last_turn: totals.last_at === null ? null : new Date(totals.last_at).toISOString(),
+  };
+}
+
+export function toolRecord({ key, turns, calls, errors, duration_ms }: ToolGroup = NO_TOOL) {
+  return {
+    tool: key,
+    turns,
+    duration_ms,
+    tool_calls: calls,
+    tool_errors: errors,
+    tool_error_rate: share(errors, calls),
+  };
+}
+
+export function share(part: number | null, whole: number | null): number | null {
+  return part === null || !whole ? null : part / whole;
+}
+
+const BY_MODEL = "turn_models CROSS JOIN turns USING (trace)";
+
+const BY_DAY = `(SELECT value ->> 0 AS key, value ->> 1 AS begins, value ->> 2 AS ends FROM json_each(?) LIMIT -1) AS days
+  CROSS JOIN turns ON turns.started_at >= begins AND turns.started_at < ends`;
+
+const NO_TOOL: ToolGroup = { key: "", turns: 0, calls: 0, errors: 0, duration_ms: 0 };
+
+const NO_TOTALS: Totals = {
+  ...spendingOf([]),
+  turns: 0,
+  interrupted: 0,
+  duration_ms: 0,
+  tool_calls: 0,
+  tool_errors: 0,
+  first_at: null,
+  last_at: null,
+};
+
+/** Spending counts wherever it happened; turns and their time count only for turns that have ended. */
+function sums(spender: string): string {
+  return `count(*) FILTER (WHERE ${IS_TURN}) AS turns,
+    count(*) FILTER (WHERE turns.outcome = 'interrupted' AND ${IS_TURN}) AS interrupted,
+    total(turns.duration_ms) FILTER (WHERE ${IS_TURN}) AS duration_ms,
+    sum(tool_calls) AS tool_calls, sum(tool_errors) AS tool_errors,
+    min(turns.started_at) AS first_at, max(turns.started_at) AS last_at,
+    ${SPENDING.map((column) => `sum(${spender}.${column}) AS ${column}`).join(", ")}`;
+}
+
+/** Each local day on which a turn began, with its bounds. Node knows time zones on systems where SQLite does not. */
+function activeDays(store: Store): [string, number, number][] {
+  const days: [string, number, number][] = [];
+  for (let from = 0; ; ) {
+    const at = store.get<{ at: number | null }>(
+      "SELECT min(started_at) AS at FROM turns WHERE started_at >= ?",
+      from,
+    )?.at;
+    if (typeof at !== "number") return days;
+    from = new Date(at).setHours(24, 0, 0, 0);
+    days.push([localDate(at), at, from]);
+  }
+}
