@@ -2,13 +2,18 @@ export const PHOENIX_VERSION = "20.26.1";
 
 /**
  * Arguments that make a Python run Phoenix. Its gRPC server binds every interface whatever the host, and no setting
- * stops it, so this replaces the method that starts it. `-I` keeps the user's own Python paths out.
+ * stops it, so this replaces the method that starts it. The log gets no line per request, so it stays small.
+ * `-I` keeps the user's own Python paths out.
  */
 export const SERVE_ARGUMENTS = [
   "-I",
   "-u",
+  "-Xutf8",
   "-c",
-  `from phoenix.server.grpc_server import GrpcServer
+  `import logging, os
+os.umask(0o077)
+logging.getLogger("uvicorn.access").addFilter(lambda record: False)
+from phoenix.server.grpc_server import GrpcServer
 async def stay_closed(self): pass
 GrpcServer.__aenter__ = stay_closed
 from phoenix.server.main import main
@@ -22,6 +27,7 @@ export function serverVariables(dataFolder: string, port: number): Record<string
     PHOENIX_HOST: "127.0.0.1",
     PHOENIX_PORT: String(port),
     PHOENIX_WORKING_DIR: dataFolder,
+    PHOENIX_LOG_MIGRATIONS: "false",
     PHOENIX_TELEMETRY_ENABLED: "false",
     PHOENIX_ALLOW_EXTERNAL_RESOURCES: "false",
     PHOENIX_ENABLE_MCP_SERVER: "false",

@@ -1,0 +1,61 @@
+import { execa } from "execa";
+import type { Paths } from "../config/paths.ts";
+import { UserError } from "../core/errors.ts";
+import { digest } from "../core/ids.ts";
+import { shippedFile } from "./shipped.ts";
+import { filesOf } from "./state.ts";
+
+const ASK_LIMIT_MS = 10_000;
+
+/** An engine on another machine does not count, since neither its port nor its disk would be here. */
+export async function hasDocker(): Promise<boolean> {
+  if (/^(ssh|tcp):\/\/(?!localhost\b|127\.)/.test(process.env.DOCKER_HOST ?? "")) return false;
+  return !(await ask("compose", "version")).failed && !(await ask("info")).failed;
+}
+
+export async function startContainer(paths: Paths, port: number): Promise<void> {
+  const { stdout = "" } = await ask("info", "--format", "{{.SecurityOptions}}");
+  // The data must belong to the user. To a rootless engine, that is root.
+  const isRootless = stdout.includes("rootless");
+  const { failed, stderr, shortMessage } = await compose(paths, ["up", "--detach"], {
+    CAI_PHOENIX_PORT: String(port),
+    CAI_PHOENIX_USER: isRootless || !process.getuid ? "0:0" : `${process.getuid()}:${process.getgid?.()}`,
+  });
+  if (failed) throw new UserError(`Docker could not start Phoenix: ${stderr?.split("\n").at(-1) || shortMessage}`);
+}
+
+export async function isContainerRunning(paths: Paths): Promise<boolean> {
+  const { failed, stdout } = await ask(
+    "ps",
+    "--quiet",
+    "--filter",
+    `label=com.docker.compose.project=${nameOf(paths)}`,
+  );
+  return !failed && stdout !== "";
+}
+
+export async function stopContainer(paths: Paths): Promise<void> {
+  const { failed, stderr } = await compose(paths, ["down"]);
+  if (failed && (await isContainerRunning(paths))) {
+    throw new UserError(`Docker could not stop Phoenix: ${stderr}. Try \`docker compose -p ${nameOf(paths)} down\`.`);
+  }
+}
+
+export function containerLogCommand(paths: Paths): string {
+  return `docker compose -p ${nameOf(paths)} logs`;
+}
+
+function ask(...words: string[]) {
+  return execa("docker", words, { reject: false, stdin: "ignore", timeout: ASK_LIMIT_MS });
+}
+
+function compose(paths: Paths, words: string[], variables: Record<string, string> = {}) {
+  const project = ["--file", shippedFile("docker-compose.yml"), "--project-name", nameOf(paths)];
+  const env = { ...variables, CAI_PHOENIX_DATA: filesOf(paths).data };
+  return execa("docker", ["compose", ...project, ...words], { reject: false, stdin: "ignore", env });
+}
+
+/** One container for each CAI_HOME. */
+function nameOf(paths: Paths): string {
+  return `cai-phoenix-${digest(paths.home, 8)}`;
+}

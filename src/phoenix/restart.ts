@@ -1,0 +1,27 @@
+import type { Log } from "../config/log.ts";
+import type { Paths } from "../config/paths.ts";
+import { startContainer } from "./docker.ts";
+import { spawnServer } from "./process.ts";
+import { exclusively, isRunning, requireFreePort, START_LIMIT_MS, untilAnswering } from "./server.ts";
+import { readState, writeState } from "./state.ts";
+
+/** Starts the server the way that it ran before, or waits for one that is starting. False if neither applies. */
+export async function restart(paths: Paths, log: Log): Promise<boolean> {
+  return exclusively(paths, async () => {
+    let state = readState(paths);
+    if (!state || state.stopped) return false;
+    const { port, server } = state;
+    if (!(await isRunning(paths, server))) {
+      log.debug(`starting the local Phoenix on port ${port}`);
+      await requireFreePort(port);
+      if (server.runner === "docker") await startContainer(paths, port);
+      const started = server.runner === "python" ? spawnServer(paths, server.python, port) : server;
+      state = { ...state, server: started, startedAt: Date.now() };
+      writeState(paths, state);
+    }
+    // One that has run for long failed for some other reason, which waiting will not mend.
+    if (Date.now() - state.startedAt > START_LIMIT_MS) return false;
+    await untilAnswering(paths, state);
+    return true;
+  });
+}

@@ -1,0 +1,61 @@
+import { Lookup } from "../config/layer.ts";
+import { expandPath } from "../config/paths.ts";
+import type { Settings } from "../config/settings.ts";
+import { UserError } from "../core/errors.ts";
+import { hasDocker, startContainer } from "./docker.ts";
+import { PHOENIX_VERSION } from "./launcher.ts";
+import { spawnServer } from "./process.ts";
+import type { Server } from "./state.ts";
+import { hasUv, installedPython, installWithPip, installWithUv } from "./venv.ts";
+
+const RUNNERS = ["docker", "uv", "venv"] as const;
+
+type Runner = (typeof RUNNERS)[number];
+
+export type LocalSettings = Pick<Settings, "paths" | "variables" | "destination">;
+
+/** Installs Phoenix if need be and starts it, by the first way that works. It does not wait for an answer. */
+export async function launch(settings: LocalSettings, port: number, progress: (text: string) => void): Promise<Server> {
+  const { paths } = settings;
+  const lookup = new Lookup([{ origin: `the environment or ${paths.config}`, values: settings.variables }]);
+  const chosen = lookup.parsed(["TRACES_PHOENIX_RUNNER"], "docker, uv or venv", (text) =>
+    RUNNERS.find((runner) => runner === text.toLowerCase()),
+  );
+  const own = lookup.parsed(["TRACES_PHOENIX_PYTHON"], "a path", (text) =>
+    /[/\\]/.test(text) ? expandPath(text) : text,
+  );
+  const serve = (python: string) => {
+    progress("Starting Phoenix");
+    return spawnServer(paths, python, port);
+  };
+  const run = async (runner: Runner): Promise<Server> => {
+    if (runner === "docker") {
+      if (chosen && !(await hasDocker())) {
+        throw new UserError("No Docker engine with Compose answers. Start it, or unset TRACES_PHOENIX_RUNNER.");
+      }
+      progress(`Starting Phoenix ${PHOENIX_VERSION} in Docker; the first time, this downloads its image`);
+      await startContainer(paths, port);
+      return { runner };
+    }
+    progress(
+      `Installing Phoenix ${PHOENIX_VERSION} with ${runner === "uv" ? "uv" : "pip, which takes a minute or two"}`,
+    );
+    return serve(await (runner === "uv" ? installWithUv(paths) : installWithPip(paths)));
+  };
+
+  const ready = own ?? (chosen === "docker" ? undefined : installedPython(paths));
+  if (ready) return serve(ready);
+  if (chosen) return run(chosen);
+  for (const [runner, isPresent] of [
+    ["docker", hasDocker],
+    ["uv", hasUv],
+  ] as const) {
+    try {
+      if (await isPresent()) return await run(runner);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      progress(`${error.message} Trying another way.`);
+    }
+  }
+  return run("venv");
+}
