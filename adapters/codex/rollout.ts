@@ -1,6 +1,6 @@
 import type { GitFacts } from "../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import { beginTurn, textIn } from "../log/begin.ts";
+import { beginTurn } from "../log/begin.ts";
 import type { Bookmark, Draft } from "../log/draft.ts";
 import type { Log, Parser } from "../log/format.ts";
 import { promptIn } from "./content.ts";
@@ -33,18 +33,13 @@ function begin(log: Log, meta: JsonObject, run: Task, bookmark: Bookmark, prompt
     git: gitOf(asObject(meta.git), log.memory.session === undefined),
   };
   const sessionFacts = { mode: asText(meta.source), client: meta.originator, forked_from: meta.forked_from_id };
-  beginTurn(
-    log,
-    { header, opening: openingOf(run, meta, promptOffset), run, bookmark, sessionFacts, promptOffset },
-    promptIn,
-  );
+  beginTurn(log, { header, opening: openingOf(run, meta), run, bookmark, sessionFacts, promptOffset }, promptIn);
 }
 
-function openingOf({ prompt }: Task, meta: JsonObject, promptOffset: number | undefined): Draft["opening"] {
+function openingOf({ prompt }: Task, meta: JsonObject): Draft["opening"] {
   const { subagent } = asObject(meta.source);
   if (subagent) return { prompt, origin: "none", label: `Subagent with no turn: ${asText(subagent) ?? "spawned"}` };
-  if (promptOffset !== undefined || textIn(prompt).startsWith("!")) return { prompt };
-  return { prompt, origin: "agent", label: prompt ? "Message from a subagent" : "Turn with no prompt" };
+  return prompt === undefined ? { origin: "agent", label: "Turn with no prompt" } : { prompt };
 }
 
 /** The rollout tells the branch and the commit once, so they are known only for its first turn. */

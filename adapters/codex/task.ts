@@ -61,14 +61,19 @@ export class Task extends Run {
     return this.nest(this, [...this.events, ...this.actions.leftRunning()]);
   }
 
-  /** The prompt, or whatever reaches the model while the task runs. */
+  /** Whatever reaches the model besides the prompt and tools' results. */
   hear(content: Content | undefined, at: number): void {
     this.finishReply();
-    if (this.prompt === undefined && this.replies === 0) this.prompt = content ?? "";
-    else if (content !== undefined) this.events.push({ type: "user_message", at, content });
+    if (content !== undefined) this.events.push({ type: "user_message", at, content });
     this.answer = undefined;
     this.askedAt = at;
     this.touch(at);
+  }
+
+  takePrompt(content: Content | undefined, at: number): void {
+    const isFirst = this.prompt === undefined && this.replies === 0;
+    if (isFirst) this.prompt = content ?? "";
+    this.hear(isFirst ? undefined : content, at);
   }
 
   takeOutput(item: JsonObject, at: number, compacts: boolean, notes?: Notes): void {

@@ -17,7 +17,10 @@ export interface ThreadOptions {
   nest(task: Task, events: NormalizedEvent[]): NormalizedEvent[];
   /** Called once a task shows that it is a turn: `/compact` is a task too. */
   begin(task: Task, bookmark: Bookmark, promptOffset?: number): void;
-  /** Offered a compaction that came before any prompt of its task. Returns whether it found a place for it. */
+  /**
+   * Offered a compaction that came before any prompt of its task. Returns whether it found a place for it.
+   * Without it, every task is a turn from its start.
+   */
   adopt?(compaction: Compaction): boolean;
 }
 
@@ -58,6 +61,7 @@ export class Thread {
           awaitsRecord: true,
         });
         this.prompted = event.turn_attribution !== undefined;
+        if (!this.options.adopt) this.announce();
         break;
       case "user_message":
         // The oldest releases mark neither the start of a turn nor its end.
@@ -80,6 +84,7 @@ export class Thread {
     const item = asObject(event.item);
     const id = asText(item.id);
     if (item.type === "UserMessage") this.takePrompt(task, entry);
+    else if (item.type === "HookPrompt") task.hear(contentOf(item.fragments), entry.at);
     else if (item.type === "SubAgentActivity" || item.type === "CollabAgentToolCall") {
       const spawns = item.kind === "started" || item.tool === "spawn_agent";
       for (const thread of [item.agent_thread_id, ...asArray(item.receiver_thread_ids)]) {
@@ -88,14 +93,14 @@ export class Thread {
       }
     } else if ((isOwn || id?.startsWith("exec-")) && task.actions.item(event, item, entry.at)) {
       const typed = item.source === "user_shell" && asArray(item.command).at(-1);
-      if (typed && this.bookmark) task.hear(`!${typed}`, entry.at);
+      if (typed && this.bookmark) task.takePrompt(`!${typed}`, entry.at);
       task.touch(entry.at);
       this.announce();
     }
   }
 
   private takePrompt(task: Task, entry: Entry): void {
-    task.hear(promptIn(entry.value, this.options.notes), entry.at);
+    task.takePrompt(promptIn(entry.value, this.options.notes), entry.at);
     this.announce(entry.offset);
   }
 
@@ -112,7 +117,7 @@ export class Thread {
     if (type === "agent_message") task.hear(contentOf(item.content, notes), at);
     else if (type.endsWith("_output")) task.takeToolOutput(item, at, notes);
     else task.takeOutput(item, at, compacts, notes);
-    if (!compacts && (type.endsWith("_call") || type === "agent_message")) this.announce();
+    if (!compacts && type.endsWith("_call")) this.announce();
   }
 
   private takeContext(context: JsonObject): void {

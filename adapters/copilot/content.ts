@@ -1,6 +1,7 @@
-import type { Action, Content, Part, ToolEnd, Usage } from "../../src/core/events.ts";
+import type { Action, Compaction, Content, Part, ToolEnd, Usage } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { patchedPaths } from "../log/patch.ts";
+import { providerOf } from "../log/provider.ts";
 
 export type Result = Omit<ToolEnd, "type" | "key" | "at">;
 
@@ -22,6 +23,22 @@ export function usageOf(usage: JsonObject): Usage {
     cacheRead: asAmount(usage.cacheReadTokens),
     cacheWrite: asAmount(usage.cacheWriteTokens),
     reasoning: asAmount(usage.reasoningTokens),
+  };
+}
+
+export function compactionOf(key: string, data: JsonObject, at: number, endedAt: number): Compaction {
+  const spent = asObject(data.compactionTokensUsed);
+  const model = asText(spent.model);
+  return {
+    type: "compaction",
+    key,
+    at,
+    endedAt,
+    trigger: asText(data.trigger),
+    contextTokens: asAmount(data.preCompactionTokens),
+    summary: asText(data.summaryContent),
+    metadata: { error: asText(data.error) },
+    ...(spent.inputTokens !== undefined && { model, provider: providerOf(model), usage: usageOf(spent) }),
   };
 }
 

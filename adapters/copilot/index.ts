@@ -54,6 +54,8 @@ function signal({ payload }: HookEvent, log: Log): Signal | undefined {
   const stops = "stopReason" in payload || "stop_reason" in payload;
   if (payload.agentId ?? payload.agent_id) return stops ? { kind: "expect", waitMs: RECORD_WAIT_MS } : undefined;
   if (stops) return { kind: "stop", waitMs: stopWaitMs(stopHandlers(log.path, asText(payload.cwd))) };
+  // Background subagents outlive this one, and the log tells when the session has really ended.
+  if (payload.reason === "complete") return { kind: "expect" };
   if ("reason" in payload) return { kind: "end", reason: asText(payload.reason) };
   return "recoverable" in payload ? { kind: "expect", waitMs: RECORD_WAIT_MS } : undefined;
 }

@@ -1,4 +1,4 @@
-import type { Action, Content, ModelCall, NormalizedEvent } from "../../src/core/events.ts";
+import type { Content, ModelCall, NormalizedEvent, SubagentStart, ToolStart } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { inThread, Run, subagentEnd } from "../log/draft.ts";
 import { providerOf } from "../log/provider.ts";
@@ -13,17 +13,18 @@ interface Reply {
 
 interface Subagent {
   loop: Loop;
-  started: JsonObject;
+  start: SubagentStart;
 }
 
 /** One run of Copilot's loop: a user's turn, or a subagent's task. */
 export class Loop extends Run {
   private readonly events: NormalizedEvent[] = [];
-  private readonly actions = new Map<string, Action>();
-  /** By the id of the call that launched each. */
-  private readonly subagents = new Map<string, Subagent>();
+  private readonly calls = new Map<string, ToolStart>();
+  /** By the event that each takes the place of. */
+  private readonly subagents = new Map<NormalizedEvent, Subagent>();
   private reply?: Reply;
   private askedAt: number;
+  private isAsking = false;
 
   constructor(
     readonly key: string,
@@ -37,22 +38,11 @@ export class Loop extends Run {
   steps(): NormalizedEvent[] {
     if (this.ending) this.finishReply();
     return this.events.flatMap((event) => {
-      const subagent = event.type === "tool_start" && this.subagents.get(event.callId ?? "");
-      if (!subagent) return [event];
-      const { loop, started } = subagent;
-      const { key, at, callId, name: toolName, input } = event;
-      const subagentType = asText(started.agentType ?? started.agentName) ?? "general-purpose";
-      const background = (started.executionMode ?? asObject(input).mode) === "background";
-      const launch = { callId, toolName, subagentType, background, task: asText(asObject(input).prompt) };
-      const metadata = { name: started.agentDisplayName, description: started.agentDescription };
-      if (this.ending && !background) loop.end(this.ending.outcome === "interrupted" ? "interrupted" : "unfinished");
-      const start: NormalizedEvent = { type: "subagent_start", key, at, metadata, ...launch };
-      return [start, ...inThread(key, loop.steps()), ...subagentEnd(key, loop)];
+      const { loop, start } = this.subagents.get(event) ?? {};
+      if (!loop || !start) return [event];
+      if (this.ending?.outcome === "interrupted" && !start.background) loop.end("interrupted");
+      return [start, ...inThread(start.key, loop.steps()), ...subagentEnd(start.key, loop)];
     });
-  }
-
-  launched(callId: string): boolean {
-    return this.actions.has(callId);
   }
 
   add(event: NormalizedEvent): void {
@@ -69,6 +59,7 @@ export class Loop extends Run {
   ask(at: number): void {
     this.finishReply();
     this.askedAt = at;
+    this.isAsking = true;
     this.answer = undefined;
     this.touch(at);
   }
@@ -86,6 +77,8 @@ export class Loop extends Run {
 
   takeMessage(id: string, message: JsonObject, at: number): void {
     const apiCallId = asText(message.apiCallId);
+    // Copilot writes a message in the model's name when it fetches a subagent's result by itself.
+    if (!this.reply && !this.isAsking && !apiCallId && !message.model) return;
     if (apiCallId && this.reply?.apiCallId && this.reply.apiCallId !== apiCallId) this.finishReply();
     const { call, thoughts } = this.replyTo(id, apiCallId, message, at);
     call.output = [call.output, message.content].filter(asText).join("\n\n") || undefined;
@@ -100,22 +93,37 @@ export class Loop extends Run {
 
   startTool(data: JsonObject, at: number): void {
     const callId = asText(data.toolCallId) ?? `at-${at}`;
-    const action = actionOf(data);
-    const name = asText(data.toolName) ?? "unknown";
-    this.actions.set(callId, action);
-    this.add({ type: "tool_start", key: `${this.key}:${callId}`, at, callId, name, action, input: data.arguments });
+    const call = { callId, name: asText(data.toolName) ?? "unknown", action: actionOf(data), input: data.arguments };
+    const start: ToolStart = { type: "tool_start", key: `${this.key}:${callId}`, at, ...call };
+    this.calls.set(callId, start);
+    this.add(start);
   }
 
   endTool(data: JsonObject, at: number, assets: Assets): void {
-    const callId = asText(data.toolCallId) ?? "";
-    const action = this.actions.get(callId);
-    if (action) this.add({ type: "tool_end", key: `${this.key}:${callId}`, at, ...resultOf(data, action, assets) });
+    const start = this.calls.get(asText(data.toolCallId) ?? "");
+    if (start) this.add({ type: "tool_end", key: start.key, at, ...resultOf(data, start.action, assets) });
   }
 
-  startSubagent(started: JsonObject, at: number): Loop {
-    const callId = asText(started.toolCallId) ?? "";
-    const loop = new Loop(`${this.key}:${callId}`, at, asText(started.model) ?? this.model);
-    this.subagents.set(callId, { loop, started });
+  /** Undefined unless this loop made the call. */
+  startSubagent(callId: string, subagentType: string, started: JsonObject, at: number): Loop | undefined {
+    const call = this.calls.get(callId);
+    if (!call) return undefined;
+    const { mode, prompt } = asObject(call.input);
+    const background = (started.executionMode ?? mode) === "background";
+    const metadata = { name: started.agentDisplayName, description: started.agentDescription };
+    const launch = { callId, toolName: call.name, subagentType, background, task: asText(prompt), metadata };
+    const loop = new Loop(call.key, at, asText(started.model) ?? this.model);
+    loop.awaitsRecord = true;
+    this.subagents.set(call, { loop, start: { type: "subagent_start", key: call.key, at: call.at, ...launch } });
+    return loop;
+  }
+
+  wakeSubagent(key: string, subagentType: string, task: string | undefined, at: number): Loop {
+    const start: SubagentStart = { type: "subagent_start", key, at, subagentType, task, background: true };
+    const loop = new Loop(key, at, this.model);
+    this.events.push(start);
+    this.subagents.set(start, { loop, start });
+    this.changes++;
     return loop;
   }
 
@@ -127,6 +135,7 @@ export class Loop extends Run {
     if (text) this.events.push({ type: "thinking", key: call.key, at: call.at, endedAt: call.endedAt, text });
     this.answer = call.toolRequests?.length ? undefined : (asText(call.output) ?? this.answer ?? "");
     this.askedAt = call.endedAt;
+    this.isAsking = false;
     this.reply = undefined;
   }
 

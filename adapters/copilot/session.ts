@@ -1,13 +1,13 @@
 import type { Compaction } from "../../src/core/events.ts";
-import { asAmount, asObject, asText, type JsonObject } from "../../src/core/json.ts";
+import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { beginTurn, recordAt } from "../log/begin.ts";
 import { type Draft, endSession } from "../log/draft.ts";
 import type { Entry, Log, Parser } from "../log/format.ts";
-import { providerOf } from "../log/provider.ts";
-import { type Assets, promptOf, usageOf } from "./content.ts";
+import { type Assets, compactionOf, promptOf } from "./content.ts";
 import { type Fork, forksIn } from "./fork.ts";
 import { Loop } from "./loop.ts";
+import { Subagents } from "./subagents.ts";
 
 const KNOWN_FAMILIES =
   /^(session|assistant|tool|tool_search|subagent|hook|system|model|permission|skill|mcp|external_tool|human_response)\./;
@@ -16,25 +16,31 @@ const KNOWN_FAMILIES =
 export class SessionParser implements Parser {
   private loop?: Loop;
   private draft?: Draft;
-  /** The subagents at work, by their id and by that of the call that launched them. */
-  private readonly subagents = new Map<unknown, Loop>();
+  private readonly subagents: Subagents;
+  /** A stop hook has sent the agent back to work, so the next message is the hook's. */
+  private isBlocked = false;
   private forks?: Fork[];
   private compactingSince?: number;
   private notification?: Entry;
   private readonly assets: Assets = (id) =>
     asText(dataOf(recordAt(this.log.path, this.log.memory[`asset:${id}`])).data);
 
-  constructor(private readonly log: Log) {}
+  constructor(private readonly log: Log) {
+    this.subagents = new Subagents(log.memory);
+  }
 
   take(entry: Entry): void {
     const { value } = entry;
     const data = dataOf(value);
     const owner = value.agentId ?? data.parentToolCallId;
     if (value.type === "session.binary_asset") this.log.memory[`asset:${data.assetId}`] = entry.offset;
-    else if (value.type === "subagent.started") this.startSubagent(data, entry);
-    else if (value.type === "subagent.completed" || value.type === "subagent.failed") this.endSubagent(data, entry);
+    else if (value.type === "subagent.started") this.subagents.start(data, entry, this.loop);
+    else if (value.type === "subagent.completed" || value.type === "subagent.failed") this.subagents.end(data, entry);
     else if (owner === undefined) this.takeOwn(data, entry);
-    else this.takeStep(this.subagents.get(owner) ?? this.loop, data, entry);
+    else {
+      this.takeStep(this.subagents.loopOf(owner, data, entry, this.loop), data, entry);
+      if (value.type === "assistant.turn_end") this.subagents.endIfAnswered(owner);
+    }
   }
 
   private takeOwn(data: JsonObject, entry: Entry): void {
@@ -48,7 +54,9 @@ export class SessionParser implements Parser {
         this.notification = entry;
         break;
       case "assistant.turn_start":
-        this.startCall(entry);
+      case "assistant.message":
+        this.deliverNotification();
+        this.takeStep(this.loop, data, entry);
         break;
       case "session.start":
       case "session.resume":
@@ -118,19 +126,19 @@ export class SessionParser implements Parser {
     const prompt = promptOf(data, this.assets);
     const source = asText(data.source) ?? "user";
     const goesOn = data.delivery === "steering" || data.isAutopilotContinuation === true || source.startsWith("skill");
-    if (this.loop && goesOn && !this.loop.ending) this.loop.hear(prompt, entry.at);
+    if (this.loop && (goesOn || this.isBlocked) && !this.loop.ending) this.loop.hear(prompt, entry.at);
     else this.begin(entry, /^(user|command)/.test(source) ? { prompt } : { prompt, origin: "agent" });
+    this.isBlocked = false;
   }
 
   /** A notice that background work has finished starts a turn of its own if the agent was idle. */
-  private startCall(entry: Entry): void {
+  private deliverNotification(): void {
     const { notification, loop } = this;
-    const prompt = notification && asText(dataOf(notification.value).content);
-    if (notification && (!loop || loop.isOver)) {
-      this.begin(notification, { prompt, origin: "agent", label: "Background task finished" });
-    } else if (prompt) loop?.hear(prompt, entry.at);
+    if (!notification) return;
+    const prompt = asText(dataOf(notification.value).content) ?? "";
+    if (loop && !loop.isOver) loop.hear(prompt, notification.at);
+    else this.begin(notification, { prompt, origin: "agent", label: "Background task finished" });
     this.notification = undefined;
-    this.loop?.ask(entry.at);
   }
 
   private begin({ value, at, offset }: Entry, opening: Draft["opening"]): void {
@@ -159,13 +167,15 @@ export class SessionParser implements Parser {
     if (hookType === "agentStop") {
       loop.finishReply();
       loop.awaitsRecord = starts;
-      if (!starts && asObject(output).decision === "block") loop.answer = undefined;
+      this.isBlocked = asObject(output).decision === "block";
+      if (this.isBlocked) loop.answer = undefined;
       else if (!starts) loop.close();
     }
     if (hookType !== "sessionEnd" || !starts) return;
     const { reason, error } = asObject(input);
     if (reason === "error" && !loop.isOver) loop.end("error", undefined, asText(asObject(error).message));
-    endSession(draft, asText(reason));
+    // With `-p` the hook also runs while background subagents go on.
+    if (this.subagents.areIdle) endSession(draft, asText(reason));
   }
 
   private takeCompaction(loop: Loop | undefined, compaction: Compaction): void {
@@ -173,25 +183,10 @@ export class SessionParser implements Parser {
     else loop?.add(compaction);
   }
 
-  private startSubagent(data: JsonObject, { value, at }: Entry): void {
-    const loops = [...this.subagents.values(), this.loop];
-    const launcher = loops.findLast((loop) => loop?.launched(String(data.toolCallId)));
-    if (!launcher) return;
-    const loop = launcher.startSubagent(data, at);
-    this.subagents.set(data.toolCallId, loop).set(value.agentId ?? data.toolCallId, loop);
-  }
-
-  private endSubagent(data: JsonObject, { value, at }: Entry): void {
-    const loop = this.subagents.get(value.agentId ?? data.toolCallId);
-    loop?.finishReply();
-    const outcome = value.type === "subagent.failed" ? "error" : data.cancelled ? "interrupted" : "completed";
-    loop?.end(outcome, at, asText(data.error));
-    for (const [id, other] of this.subagents) if (other === loop) this.subagents.delete(id);
-  }
-
   private endProcess(): void {
-    for (const loop of [...this.subagents.values(), this.loop]) loop?.close();
-    this.subagents.clear();
+    this.subagents.closeAll();
+    this.loop?.close();
+    this.isBlocked = false;
   }
 
   private rememberModel(model: unknown): void {
@@ -201,20 +196,4 @@ export class SessionParser implements Parser {
 
 function dataOf(record: JsonObject): JsonObject {
   return asObject(record.data);
-}
-
-function compactionOf(key: string, data: JsonObject, at: number, endedAt: number): Compaction {
-  const spent = asObject(data.compactionTokensUsed);
-  const model = asText(spent.model);
-  return {
-    type: "compaction",
-    key,
-    at,
-    endedAt,
-    trigger: asText(data.trigger),
-    contextTokens: asAmount(data.preCompactionTokens),
-    summary: asText(data.summaryContent),
-    metadata: { error: asText(data.error) },
-    ...(spent.inputTokens !== undefined && { model, provider: providerOf(model), usage: usageOf(spent) }),
-  };
 }

@@ -71,9 +71,12 @@ function readSubagent(paths: string[], notes: Notes): Exchange | undefined {
 function endOf({ key, record, result }: ToolCall): NormalizedEvent[] {
   if (!result) return [];
   const { terminateReason, result: answer } = asObject(record.resultDisplay);
-  const reason = asText(terminateReason) ?? /^Termination Reason: (\w+)/m.exec(textIn(result.output))?.[1] ?? "GOAL";
-  const ownOutcome = OUTCOMES.get(reason) ?? "error";
+  const text = textIn(result.output);
+  // A subagent that failed is still a call that succeeded.
+  const failure = /^Subagent '[^']*' failed\. Error: (.*)/s.exec(text)?.[1];
+  const reason = asText(terminateReason) ?? /^Termination Reason: (\w+)/m.exec(text)?.[1] ?? "GOAL";
+  const ownOutcome = (failure === undefined && OUTCOMES.get(reason)) || "error";
   const outcome = result.status === "ok" ? ownOutcome : result.status === "error" ? "error" : "interrupted";
-  const error = outcome === "error" ? (result.error ?? `The subagent stopped: ${reason}`) : undefined;
+  const error = outcome === "error" ? (result.error ?? failure ?? `The subagent stopped: ${reason}`) : undefined;
   return [{ type: "subagent_end", key, at: result.at, outcome, error, result: asText(answer) ?? result.output }];
 }
