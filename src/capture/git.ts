@@ -95,15 +95,17 @@ async function readHistory(git: Git, root: string, turn: TurnWindow, commands: s
 /** Where HEAD went, oldest first. */
 function parseReflog(text: string, turn: TurnWindow, objects: string): Move[] {
   const edges = [turn.startedAt, turn.endedAt].map(startOfSecond);
-  return [...text.matchAll(/^(\w+)\t(\w*)[\w ]*\t.*?@\{(\d+)\}\t(.*)$/gm)]
-    .map(([, commit = "", parent, seconds, subject = ""]) => {
-      const second = Number(seconds) * 1000;
-      // The reflog counts whole seconds. At the turn's edges, the time of a new commit's own file settles the side.
-      const file = edges.includes(second) && statIfPresent(join(objects, commit.slice(0, 2), commit.slice(2)));
-      const exact = file && startOfSecond(file.mtimeMs) === second && MADE_A_COMMIT.test(subject);
-      return { commit, parent: parent || undefined, at: exact ? file.mtimeMs : second, subject };
-    })
-    .reverse();
+  const entries = [...text.matchAll(/^(\w+)\t(\w*)[\w ]*\t.*?@\{(\d+)\}\t(.*)$/gm)].reverse();
+  let at = 0;
+  return entries.map(([, commit = "", parent, seconds, subject = ""]) => {
+    const second = Number(seconds) * 1000;
+    // The reflog counts whole seconds. At the turn's edges, the time of a new commit's own file settles the side,
+    // for that commit and for what follows it within the second.
+    const file = edges.includes(second) && statIfPresent(join(objects, commit.slice(0, 2), commit.slice(2)));
+    if (startOfSecond(at) !== second) at = second;
+    if (file && startOfSecond(file.mtimeMs) === second) at = Math.max(at, file.mtimeMs);
+    return { commit, parent: parent || undefined, at, subject };
+  });
 }
 
 function startOfSecond(time: number): number {
