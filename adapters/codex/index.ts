@@ -24,6 +24,7 @@ export const codex: Adapter = {
     return path === undefined ? undefined : { source: rootRolloutOf(path), session: asText(payload.session_id) };
   },
   read: (request) => followLog(request, { open: openRollout, signal }),
+  demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   history: {
     folders: (variables) => ["sessions", "archived_sessions"].map((name) => join(setup.folder(variables), name)),
     wrote: (_path, records) =>

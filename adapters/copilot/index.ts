@@ -28,6 +28,7 @@ export const copilot: Adapter = {
     return { source: join(setup.folder(variables), "session-state", basename(session), LOG_NAME), session };
   },
   read: (request) => followLog(request, { open: (log) => new SessionParser(log), signal, lags: true }),
+  demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   history: {
     folders: (variables) => [join(setup.folder(variables), "session-state")],
     wrote: (_path, records) =>

@@ -26,6 +26,7 @@ export const gemini: Adapter = {
     return source === undefined ? undefined : { source, session: asText(payload.session_id) };
   },
   read: (request) => followLog(request, { open: openChat, signal }),
+  demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   history: {
     folders: (variables) => [join(setup.folder(variables), "tmp")],
     wrote: (_path, records) => records.some((record) => "sessionId" in record && "projectHash" in record),

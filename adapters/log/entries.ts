@@ -1,5 +1,6 @@
 import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
+import { readLines } from "../../src/files/lines.ts";
 import { readRecords } from "../../src/files/records.ts";
 import type { Entry } from "./format.ts";
 
@@ -14,4 +15,10 @@ export function* readEntries(path: string, from = 0, notes?: Notes): Generator<E
     }
     if (at !== undefined) yield { value, at, offset: start, end };
   }
+}
+
+/** Whether a line that was too short to parse follows the last record, which ends at `offset`. */
+export function endsMidRecord(path: string, offset: number): boolean {
+  for (const { terminated, bytes } of readLines(path, offset)) if (!terminated && bytes?.includes("{")) return true;
+  return false;
 }

@@ -6,13 +6,13 @@ import type { Pending, Reading, ReadRequest } from "../adapter.ts";
 import { silenceEnds } from "../silence.ts";
 import { recordAt } from "./begin.ts";
 import type { Draft, Run } from "./draft.ts";
-import { readEntries } from "./entries.ts";
+import { endsMidRecord, readEntries } from "./entries.ts";
 import type { Log, LogFormat } from "./format.ts";
 import { applySignal, type Heard, hear, targetOf } from "./signals.ts";
 import { restoreState, type State } from "./state.ts";
 
 /** How long after an answer a log with no end marker must stay quiet for the turn to count as over. */
-const QUIET_MS = 3000;
+const QUIET_MS = 1000;
 /** With hooks, the stop hook decides, and quiet only stands in for one that was lost. */
 const HOOKED_QUIET_MS = 60_000;
 
@@ -116,12 +116,11 @@ class Follower {
   private closeIfSilent(run: Run): boolean {
     const { modifiedAt = 0, lastRecordAt, request, state } = this;
     const quietSince = request.mode === "history" && !state.hooked ? Math.min(lastRecordAt, modifiedAt) : modifiedAt;
-    const until =
-      run.answer !== undefined && !run.awaitsRecord
-        ? quietSince + (state.hooked ? HOOKED_QUIET_MS : QUIET_MS)
-        : this.silenceEndsFor(run);
+    // Bytes that are not yet a whole record show that the agent is still writing.
+    const seemsOver = run.answer !== undefined && !run.awaitsRecord && !endsMidRecord(this.log.path, this.readTo);
+    const until = seemsOver ? quietSince + (state.hooked ? HOOKED_QUIET_MS : QUIET_MS) : this.silenceEndsFor(run);
     if (request.now >= until) run.close();
-    else this.waitUntil(until);
+    else this.waitUntil(until, seemsOver && !state.hooked && until <= request.now + QUIET_MS);
     return run.ending !== undefined;
   }
 
@@ -152,8 +151,8 @@ class Follower {
     return { turns };
   }
 
-  private waitUntil(until: number): void {
-    this.pending = { until: Math.min(until, this.pending?.until ?? until) };
+  private waitUntil(until: number, soon = false): void {
+    if (!this.pending || until < this.pending.until) this.pending = { until, soon };
   }
 
   private save(): State {

@@ -1,0 +1,56 @@
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import type { DemoConversation } from "../adapter.ts";
+import { STORY_FOLDER as cwd, Recording, STORY, type Step, tokensOfCall } from "../log/story.ts";
+
+const model = "gpt-4.1";
+
+export function demoConversation(now: number, folder: string): DemoConversation {
+  const sessionId = randomUUID();
+  const recording = new Recording();
+  const add = (pauseMs: number, type: string, data: object = {}) =>
+    recording.add(pauseMs, (timestamp) => ({ type, data, id: randomUUID(), timestamp }));
+  add(0, "session.start", { sessionId, copilotVersion: "1.0.102", context: { cwd } });
+  let calls = 0;
+  for (const { prompt, steps } of STORY) {
+    add(20_000, "user.message", { content: prompt });
+    for (const step of steps) {
+      const { input, cached, output, reasoning } = tokensOfCall(calls++, step);
+      const usage = {
+        model,
+        inputTokens: input,
+        cacheReadTokens: cached,
+        outputTokens: output,
+        reasoningTokens: reasoning,
+      };
+      const toolCallId = `call_${calls}`;
+      const tool = toolOf(step);
+      const toolRequests = tool ? [{ toolCallId, name: tool.name, arguments: tool.input }] : [];
+      add(10, "assistant.turn_start");
+      add(step.thought ? 3900 : 1600, "session.usage_record", { usage });
+      add(10, "assistant.message", { model, content: step.text, reasoningText: step.thought, toolRequests });
+      if (tool) {
+        add(5, "tool.execution_start", { toolCallId, toolName: tool.name, arguments: tool.input });
+        add(step.shell ? 1900 : 40, "tool.execution_complete", { toolCallId, success: true, ...tool.outcome });
+      }
+      add(5, "assistant.turn_end");
+    }
+  }
+  add(10, "session.shutdown", { shutdownType: "routine" });
+  const transcriptPath = join(folder, sessionId, "events.jsonl");
+  const payload = { sessionId, timestamp: Math.floor(now), cwd, transcriptPath, stopReason: "end_turn" };
+  return {
+    files: { [transcriptPath]: recording.textEndingAt(now) },
+    hooks: [{ at: now, event: "agentStop", payload }],
+  };
+}
+
+function toolOf({ shell, edit }: Step) {
+  if (shell) {
+    const outcome = { result: { content: shell.output }, shellExecution: { exitCode: shell.exitCode } };
+    return { name: "bash", input: { command: shell.command }, outcome };
+  }
+  if (!edit) return undefined;
+  const input = { path: edit.path, old_str: edit.from, new_str: edit.to };
+  return { name: "edit", input, outcome: { result: { content: `Updated ${edit.path}` } } };
+}

@@ -1,0 +1,51 @@
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import type { DemoConversation } from "../adapter.ts";
+import { STORY_FOLDER as cwd, Recording, STORY, type Step, tokensOfCall } from "../log/story.ts";
+
+export function demoConversation(now: number, folder: string): DemoConversation {
+  const sessionId = randomUUID();
+  const recording = new Recording();
+  const add = (pauseMs: number, message: object) => recording.add(pauseMs, (timestamp) => ({ timestamp, ...message }));
+  recording.add(0, (startTime) => ({ sessionId, projectHash: "demo", startTime, kind: "main" }));
+  let calls = 0;
+  for (const { prompt, steps } of STORY) {
+    add(20_000, { id: randomUUID(), type: "user", content: [{ text: prompt }] });
+    for (const step of steps) {
+      const { input, cached, output, reasoning } = tokensOfCall(calls++, step);
+      const tokens = { input, cached, output: output - reasoning, thoughts: reasoning };
+      const thoughts = step.thought ? [{ description: step.thought }] : [];
+      const message = {
+        id: randomUUID(),
+        type: "gemini",
+        model: "gemini-2.5-pro",
+        content: step.text,
+        thoughts,
+        tokens,
+      };
+      const tool = toolOf(step);
+      const call = { id: `call_${calls}`, name: tool?.name, args: tool?.args };
+      add(step.thought ? 5200 : 2100, { ...message, toolCalls: tool && [{ ...call, status: "scheduled" }] });
+      if (!tool) continue;
+      const result = [{ functionResponse: { id: call.id, response: { output: tool.output } } }];
+      recording.add(step.shell ? 1900 : 40, (timestamp) => ({
+        ...message,
+        toolCalls: [{ ...call, status: "success", result, timestamp }],
+      }));
+      add(10, { id: randomUUID(), type: "user", content: result });
+    }
+  }
+  const path = join(folder, "chats", `session-${sessionId.slice(0, 8)}.jsonl`);
+  const payload = { hook_event_name: "SessionEnd", session_id: sessionId, transcript_path: path, cwd, reason: "exit" };
+  return { files: { [path]: recording.textEndingAt(now) }, hooks: [{ at: now, event: "SessionEnd", payload }] };
+}
+
+function toolOf({ shell, edit }: Step) {
+  if (shell) {
+    const output = `Output: ${shell.output}${shell.exitCode ? `\nExit Code: ${shell.exitCode}` : ""}`;
+    return { name: "run_shell_command", args: { command: shell.command }, output };
+  }
+  if (!edit) return undefined;
+  const args = { file_path: edit.path, old_string: edit.from, new_string: edit.to };
+  return { name: "replace", args, output: `Updated ${edit.path}` };
+}
