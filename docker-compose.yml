@@ -16,6 +16,7 @@ services:
     environment:
       HOME: /data
       PHOENIX_WORKING_DIR: /data
+      PHOENIX_LOG_MIGRATIONS: "false"
       PHOENIX_TELEMETRY_ENABLED: "false"
       PHOENIX_ALLOW_EXTERNAL_RESOURCES: "false"
       PHOENIX_ENABLE_MCP_SERVER: "false"

@@ -32,23 +32,24 @@ export async function confirmStorage(context: Waiting, project: string, batch: Q
   const { connection, ledger, signal } = context;
   let waiting = batch;
   let stall = new Stall(context, project, 0);
-  let wasResent = false;
+  let resent: QueuedSpan | undefined;
   while (waiting.length > 0) {
     const isOverdue = stall.isOverdue();
     const held = await readSpans(connection, project, isOverdue ? waiting : waiting.slice(0, IDS_PER_READ));
     const isHeld = ({ spanId }: QueuedSpan) => held.has(spanId);
     if (isOverdue && !waiting.some(isHeld)) {
       // This finds a span that lies in another project, and replaces one that a restart lost, at little cost to a
-      // Phoenix that is only behind. But from here on, the order of arrival proves nothing.
+      // Phoenix that is only behind. But its arrival then says nothing about the spans before it.
       const receipt = await postSpans(connection, project, waiting.slice(-1));
       if (!receipt.accepted) for (const spanId of receipt.stored) held.add(spanId);
-      wasResent = true;
+      resent = waiting.at(-1);
     }
 
     const reached = waiting.slice(0, waiting.findLastIndex(isHeld) + 1);
     if (reached.length > 0) {
       ledger.confirm("confirmed", reached.filter(isHeld));
-      if (!wasResent) for (const span of reached) if (!isHeld(span)) ledger.suspect(span, VANISHED);
+      const overtaken = reached.slice(0, reached.findLastIndex((span) => isHeld(span) && span !== resent) + 1);
+      for (const span of overtaken) if (!isHeld(span)) ledger.suspect(span, VANISHED);
       waiting = waiting.slice(reached.length);
       stall = new Stall(context, project, stall.elapsedMs());
       if (reached.length >= IDS_PER_READ) continue;
