@@ -9,6 +9,12 @@ import { freePort } from "./network.ts";
 import { type Env, eventually, Sandbox } from "./sandbox.ts";
 import { toolPath } from "./tools.ts";
 
+declare module "vitest" {
+  interface ProvidedContext {
+    phoenixStarter: string;
+  }
+}
+
 export interface PhoenixTrace {
   trace_id: string;
   start_time: string;

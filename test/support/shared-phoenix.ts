@@ -3,12 +3,6 @@ import type { TestProject } from "vitest/node";
 import { listen } from "./network.ts";
 import { PhoenixServer } from "./phoenix.ts";
 
-declare module "vitest" {
-  interface ProvidedContext {
-    phoenixStarter: string;
-  }
-}
-
 /** Vitest's global set-up. Tests ask it for the shared Phoenix, so a run that needs none starts none. */
 export default async function setup(project: TestProject) {
   let phoenix: Promise<PhoenixServer> | undefined;

@@ -79,7 +79,7 @@ async function load(): Promise<[Settings, typeof import("../../phoenix/local.ts"
   return [loadSettings(), await import("../../phoenix/local.ts")];
 }
 
-function parsePort(text: string): number {
+export function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 65535) return Number(text);
   throw new InvalidArgumentError("A port is a whole number from 1 to 65535.");
 }
