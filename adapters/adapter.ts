@@ -1,4 +1,4 @@
-import type { Turn } from "../src/core/events.ts";
+import type { KnownTurn, Turn } from "../src/core/events.ts";
 import type { JsonObject } from "../src/core/json.ts";
 import type { Notes } from "../src/core/notes.ts";
 
@@ -48,6 +48,8 @@ export interface Route {
   /** The unit of reading and of saved state: a transcript's path or, for hook-only data, any stable name. */
   source: string;
   session?: string;
+  /** The working folder. Give it where one source serves many, so that one's broken `.cai.env` holds up no other. */
+  cwd?: string;
 }
 
 export interface ReadRequest {
@@ -61,8 +63,8 @@ export interface ReadRequest {
   mode: "live" | "history";
   variables: Variables;
   notes: Notes;
-  /** When the stored turns of a session of this agent began, oldest first. */
-  storedTurnStarts(session: string): number[];
+  /** The turns of a session of this agent that are or were stored, oldest first. */
+  storedTurns(session: string): KnownTurn[];
 }
 
 export interface Reading {

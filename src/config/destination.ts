@@ -1,6 +1,7 @@
 import { UserError } from "../core/errors.ts";
 import { isObject, parseJson } from "../core/json.ts";
 import { type Layer, Lookup } from "./layer.ts";
+import { expandPath } from "./paths.ts";
 
 export const DEFAULT_URL = "http://localhost:6006";
 export const URL_NAMES = ["PHOENIX_HOST", "PHOENIX_ENDPOINT", "PHOENIX_COLLECTOR_ENDPOINT"];
@@ -13,10 +14,17 @@ export interface Destination {
   headers: Record<string, string>;
   /** A PEM file of further certificate authorities to trust. */
   caFile?: string;
+  timeoutMs?: number;
+  proxy?: string;
+  noProxy?: string;
 }
 
-/** The destination of the strongest layer that names one, or undefined for `none`. */
-export function resolveDestination(layers: Layer[], warn: (message: string) => void): Destination | undefined {
+/** The destination of the strongest layer that names one, or undefined for `none`. `network` says how to reach it. */
+export function resolveDestination(
+  layers: Layer[],
+  network: Lookup,
+  warn: (message: string) => void,
+): Destination | undefined {
   const named = layers.map((layer) => ({ layer, url: urlIn(layer, warn) }));
   const chosen = named.find(({ url }) => url !== undefined)?.url ?? DEFAULT_URL;
   if (chosen === "none") return undefined;
@@ -26,7 +34,8 @@ export function resolveDestination(layers: Layer[], warn: (message: string) => v
   const key = own.parsed(["PHOENIX_API_KEY"], "printable ASCII", (value) => (isHeaderValue(value) ? value : undefined));
   const url = new URL(chosen);
   const login = url.username && `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
-  const any = new Lookup(layers);
+  const proxyName = `${url.protocol.slice(0, -1)}_proxy`;
+  const timeout = network.count("TRACES_TIMEOUT");
   return {
     protocol: own.parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? protocolWithoutUrl(named),
     url: `${url.origin}${url.pathname}`.replace(/\/$/, ""),
@@ -35,7 +44,10 @@ export function resolveDestination(layers: Layer[], warn: (message: string) => v
       ...(key && { authorization: `Bearer ${key}` }),
       ...own.parsed(["PHOENIX_CLIENT_HEADERS"], "a JSON object or name=value pairs", parseHeaders),
     },
-    caFile: any.text("TRACES_CA_FILE"),
+    caFile: network.parsed(["TRACES_CA_FILE"], "a path", expandPath),
+    timeoutMs: timeout ? timeout * 1000 : undefined,
+    proxy: network.text(proxyName, proxyName.toUpperCase()),
+    noProxy: network.text("no_proxy", "NO_PROXY"),
   };
 }
 

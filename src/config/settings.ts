@@ -16,6 +16,8 @@ export interface Settings {
   /** Undefined when traces stay local. */
   destination: Destination | undefined;
   policy: Policy;
+  /** This shell switched tracing off. That is no part of `policy`, which covers other shells' events too. */
+  offInShell: boolean;
   defaultAgent: string | undefined;
   debug: boolean;
   logFile: string;
@@ -38,13 +40,17 @@ export function loadSettings({ env = process.env, background = false }: Settings
   const file: Layer = { origin: paths.config, values: readEnvFile(paths.config) };
   const shell: Layer = { origin: "the environment", values: background ? without(env, PER_SHELL_NAMES) : env };
   const lookup = new Lookup([shell, file]);
+  const routing = background ? new Lookup([file, shell]) : lookup;
   const warnings: string[] = [];
+  const warn = (warning: string) => warnings.push(warning);
   const path = (...names: string[]) => lookup.parsed(names, "a path", expandPath);
+  const policy = resolvePolicy(lookup, projectIn(routing));
   return {
     paths,
     variables: { ...file.values, ...shell.values, HOME: env.HOME || homedir() },
-    destination: resolveDestination(background ? fileFirst(file, shell) : [shell, file], (text) => warnings.push(text)),
-    policy: resolvePolicy(lookup, projectIn(background ? new Lookup([file, shell]) : lookup)),
+    destination: resolveDestination(background ? fileFirst(file, shell) : [shell, file], routing, warn),
+    policy: { ...policy, off: policy.off && new Lookup([file]).flag("TRACES_ENABLED") === false },
+    offInShell: new Lookup([shell]).flag("TRACES_ENABLED") === false,
     defaultAgent: lookup.text("AGENT_TYPE"),
     debug: lookup.flag("TRACES_DEBUG", "CURSOR_TRACES_DEBUG") ?? false,
     logFile: path("TRACES_LOG") ?? paths.log,

@@ -22,18 +22,29 @@ export function costOf({ model, provider, usage }: ModelUse, at: number): Cost |
       cache_write_tokens: usage.cacheWrite ?? 0,
       cache_write_1h_tokens: usage.cacheWrite1h ?? 0,
     };
-    const price = calcPrice(counts, model, { provider: prices, timestamp: new Date(at) });
+    const provider = usage.summed ? withoutTiers(prices, model, at) : prices;
+    const price = calcPrice(counts, model, { provider, timestamp: new Date(at) });
     if (!price) return undefined;
     const lacksSplit = !!usage.cacheWrite && usage.cacheWrite1h === undefined && prices.id === "anthropic";
     const lacksCount = usage.input === undefined || usage.output === undefined;
     return {
       dollars: Math.round(price.total_price * 1e10) / 1e10,
-      approximate: usage.approximate === true || lacksSplit || lacksCount,
+      approximate: usage.approximate === true || usage.summed === true || lacksSplit || lacksCount,
     };
   } catch {
     // The counts contradict each other, as when cache reads exceed the input.
     return undefined;
   }
+}
+
+function withoutTiers(provider: Provider, model: string, at: number): Provider {
+  const found = calcPrice({}, model, { provider, timestamp: new Date(at) });
+  if (!found) return provider;
+  const base = Object.entries(found.model_price).map(([unit, price]) => [
+    unit,
+    typeof price === "object" ? price.base : price,
+  ]);
+  return { ...provider, models: [{ ...found.model, prices: Object.fromEntries(base) }] };
 }
 
 function priceListFor(model: string, providerId: string | undefined): Provider | undefined {

@@ -26,8 +26,10 @@ export interface Usage {
   cacheWrite?: number;
   cacheWrite1h?: number;
   reasoning?: number;
-  /** The counts sum several calls or may be incomplete, so their cost is an estimate. */
+  /** The counts may be incomplete, or cost more than the list says, so their cost is an estimate. */
   approximate?: boolean;
+  /** The counts add up several calls, so their size does not earn a long-context price. It implies `approximate`. */
+  summed?: boolean;
 }
 
 export type Outcome = "completed" | "interrupted" | "error" | "unfinished";
@@ -104,6 +106,8 @@ export interface ToolStart extends Event<"tool_start"> {
   name: string;
   action: Action;
   input: unknown;
+  /** Another tool call ran it, so the model never sees its result. */
+  indirect?: boolean;
 }
 
 /** Pairs with the `ToolStart` of the same key. A call that never gets one is closed with its turn or subagent. */
@@ -111,6 +115,8 @@ export interface ToolEnd extends Event<"tool_end"> {
   key: string;
   status: ToolStatus;
   output?: Content;
+  /** What the model was given, where that is less than the output. */
+  modelSaw?: Content;
   error?: string;
   /** The measured run time, where the agent gives it. It beats the gap between the two events. */
   durationMs?: number;
@@ -179,7 +185,7 @@ export interface TurnHeader {
   cwd?: string;
   user?: string;
   agentVersion?: string;
-  /** The conversation's title, or its first prompt. The prompt of this turn stands in for it. */
+  /** The conversation's title. Without one, the name of its first stored turn is used. */
   sessionLabel?: string;
   git?: GitFacts;
 }
@@ -191,4 +197,12 @@ export interface TurnHeader {
  */
 export interface Turn extends TurnHeader {
   events: NormalizedEvent[];
+}
+
+/** A turn that has been stored. Its texts are as stored, and absent once it is pruned. */
+export interface KnownTurn {
+  traceId: string;
+  startedAt: number;
+  prompt?: string;
+  answer?: string;
 }

@@ -2,22 +2,42 @@ import { readdirSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { statIfPresent, unlessMissing } from "./text.ts";
 
-/** Every file below `folder` whose name ends with `suffix`, in path order. A missing folder has none. */
-export function listFiles(folder: string, suffix: string, visited = new Set<string>()): string[] {
-  const entries = unlessMissing(() => readdirSync(folder, { withFileTypes: true })) ?? [];
-  return entries
-    .sort((a, b) => (a.name < b.name ? -1 : 1))
-    .flatMap((entry) => {
-      const path = join(folder, entry.name);
-      const target = entry.isSymbolicLink() ? followOnce(path, visited) : entry;
-      if (target?.isDirectory()) return listFiles(path, suffix, visited);
-      return target?.isFile() && entry.name.endsWith(suffix) ? [path] : [];
-    });
-}
+/**
+ * Every file below `folder` whose name ends with `suffix`, in path order. A missing folder has none.
+ * With `onError`, a folder or link that cannot be read is reported to it and passed over.
+ */
+export function listFiles(folder: string, suffix: string, onError?: (path: string, error: unknown) => void): string[] {
+  const followed = new Set<string>();
 
-function followOnce(link: string, visited: Set<string>) {
-  const target = unlessMissing(() => realpathSync(link));
-  if (target === undefined || visited.has(target)) return undefined;
-  visited.add(target);
-  return statIfPresent(target);
+  function guarded(path: string, list: (path: string) => string[]): string[] {
+    try {
+      return unlessMissing(() => list(path)) ?? [];
+    } catch (error) {
+      if (!onError) throw error;
+      onError(path, error);
+      return [];
+    }
+  }
+
+  function inFolder(parent: string): string[] {
+    return readdirSync(parent, { withFileTypes: true })
+      .sort((a, b) => (a.name < b.name ? -1 : 1))
+      .flatMap((entry) => {
+        const path = join(parent, entry.name);
+        if (entry.isSymbolicLink()) return guarded(path, behindLink);
+        if (entry.isDirectory()) return guarded(path, inFolder);
+        return entry.isFile() && path.endsWith(suffix) ? [path] : [];
+      });
+  }
+
+  function behindLink(link: string): string[] {
+    const target = realpathSync(link);
+    if (followed.has(target)) return [];
+    followed.add(target);
+    const stats = statIfPresent(target);
+    if (stats?.isDirectory()) return inFolder(target);
+    return stats?.isFile() && link.endsWith(suffix) ? [target] : [];
+  }
+
+  return statIfPresent(folder) ? guarded(folder, inFolder) : [];
 }

@@ -43,7 +43,6 @@ CREATE TABLE sources (
   source TEXT NOT NULL,
   state TEXT,
   due_at INTEGER,
-  soon INTEGER NOT NULL DEFAULT 0,
   failure TEXT,
   PRIMARY KEY (agent, source)
 ) WITHOUT ROWID;
@@ -53,7 +52,16 @@ CREATE INDEX sources_due ON sources (due_at) WHERE due_at IS NOT NULL;
 CREATE TABLE consumed_events (id TEXT PRIMARY KEY) WITHOUT ROWID;
 
 -- Turns removed after the retention period, so that they are not stored and sent again.
-CREATE TABLE pruned (trace_id TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE pruned (
+  trace_id TEXT PRIMARY KEY,
+  agent TEXT NOT NULL,
+  session_id TEXT NOT NULL,
+  started_at INTEGER NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX pruned_by_session ON pruned (session_id);
+
+-- Forgotten turns that Phoenix may still hold.
+CREATE TABLE deletions (trace_id TEXT PRIMARY KEY) WITHOUT ROWID;
 
 -- What readers could not use: "kind" is skipped or unknown.
 CREATE TABLE notes (

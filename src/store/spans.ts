@@ -1,4 +1,6 @@
+import type { KnownTurn } from "../core/events.ts";
 import type { Span } from "../core/span.ts";
+import type { StoredTurn } from "../core/spans/timing.ts";
 import type { Store } from "./store.ts";
 import { indexSpans } from "./turn-index.ts";
 
@@ -18,7 +20,7 @@ export interface TraceRecord {
  * With no spans it still records the turn, as one that is running.
  */
 export function addSpans(store: Store, trace: TraceRecord, spans: Span[], now: number): Span[] {
-  if (store.get("SELECT 1 FROM pruned WHERE trace_id = ?", trace.traceId)) return [];
+  if (isPruned(store, trace.traceId)) return [];
   const id = traceRow(store, trace, now);
   const added = spans.filter((span) => {
     const { changes, lastInsertRowid } = store.run(
@@ -47,6 +49,92 @@ export function spansOfTrace(store: Store, traceId: string): Span[] {
       traceId,
     )
     .map(({ body }) => JSON.parse(body));
+}
+
+export function isPruned(store: Store, traceId: string): boolean {
+  return store.get("SELECT 1 FROM pruned WHERE trace_id = ?", traceId) !== undefined;
+}
+
+export function hasSpan(store: Store, spanId: string): boolean {
+  return store.get("SELECT 1 FROM spans WHERE span_id = ?", spanId) !== undefined;
+}
+
+export function storedTurn(store: Store, traceId: string): StoredTurn | undefined {
+  const trace = store.get<{ id: number; ended_at: number | null }>(
+    "SELECT id, ended_at FROM traces WHERE trace_id = ?",
+    traceId,
+  );
+  if (!trace) return undefined;
+  const rows = store.all<{ span_id: string; started_at: number }>(
+    "SELECT span_id, started_at FROM spans WHERE trace = ?",
+    trace.id,
+  );
+  return { starts: new Map(rows.map((row) => [row.span_id, row.started_at])), end: trace.ended_at ?? undefined };
+}
+
+export function knownTurns(store: Store, agent: string, session: string): KnownTurn[] {
+  const rows = store.all<{ traceId: string; startedAt: number; prompt: string | null; answer: string | null }>(
+    `SELECT trace_id traceId, traces.started_at startedAt,
+       body ->> '$.attributes."input.value"' prompt, body ->> '$.attributes."output.value"' answer
+     FROM traces JOIN spans ON span_id = root WHERE session_id = ?1 AND agent = ?2
+     UNION ALL SELECT trace_id, started_at, NULL, NULL FROM pruned WHERE session_id = ?1 AND agent = ?2
+     ORDER BY startedAt`,
+    session,
+    agent,
+  );
+  return rows.map((row) => ({ ...row, prompt: row.prompt ?? undefined, answer: row.answer ?? undefined }));
+}
+
+/** The name of the session's first stored turn. */
+export function sessionLabel(store: Store, session: string): string | undefined {
+  return store.get<{ label: string }>(
+    `SELECT body ->> '$.name' label FROM traces JOIN spans ON span_id = root
+     WHERE session_id = ? AND body ->> '$.attributes.metadata.origin' <> 'none' ORDER BY traces.id LIMIT 1`,
+    session,
+  )?.label;
+}
+
+/** The turns whose root is not stored yet, newest first. */
+export function runningTurns(store: Store, recordedSince: number): TraceRecord[] {
+  return store
+    .all<TraceRecord>(
+      `SELECT trace_id traceId, root, agent, session_id session, project, cwd, started_at startedAt FROM traces
+       WHERE ended_at IS NULL AND stored_at >= ? ORDER BY started_at DESC`,
+      recordedSince,
+    )
+    .map((trace) => ({ ...trace, cwd: trace.cwd ?? undefined }));
+}
+
+export interface TraceState {
+  traceId: string;
+  session: string;
+  project: string;
+  spanIds: string[];
+}
+
+/** Every trace that has spans, `size` at a time. */
+export function* storedTraces(store: Store, size: number): Generator<TraceState[]> {
+  for (let after = 0; ; ) {
+    const rows = store.all<Omit<TraceState, "spanIds"> & { id: number; ids: string }>(
+      `SELECT traces.id, trace_id traceId, session_id session, project, group_concat(span_id) ids
+       FROM traces JOIN spans ON spans.trace = traces.id WHERE traces.id > ? GROUP BY traces.id ORDER BY traces.id LIMIT ?`,
+      after,
+      size,
+    );
+    const last = rows.at(-1);
+    if (!last) return;
+    after = last.id;
+    yield rows.map((row) => ({ ...row, spanIds: row.ids.split(",") }));
+  }
+}
+
+export function newestSpanRow(store: Store): number {
+  return store.get<{ id: number | null }>("SELECT max(id) id FROM spans")?.id ?? 0;
+}
+
+export function spansAfter(store: Store, row: number): { id: number; span: Span }[] {
+  const rows = store.all<{ id: number; body: string }>("SELECT id, body FROM spans WHERE id > ? ORDER BY id", row);
+  return rows.map(({ id, body }) => ({ id, span: JSON.parse(body) }));
 }
 
 function traceRow(store: Store, trace: TraceRecord, now: number): number {

@@ -97,7 +97,9 @@ function createProtector(policy: Policy): (turn: Turn) => Turn {
           break;
         case "tool_end": {
           const veil = shellCalls.has(event.key) ? veils.shellOutput : veils.toolOutput;
-          event.output = content(event.output, veil ?? (event.status === "ok" ? undefined : veils.error));
+          const outputVeil = veil ?? (event.status === "ok" ? undefined : veils.error);
+          event.output = content(event.output, outputVeil);
+          event.modelSaw = content(event.modelSaw, outputVeil);
           event.error = text(event.error, veils.error ?? veil);
           break;
         }

@@ -32,7 +32,7 @@ const KEY_OPENING = /-----BEGIN [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/g;
 /** Lines of key material, also with escaped line ends, line numbers or a diff's marks in front. */
 const KEY_LINE =
   /(?:[\s"'>+,|→#*-]|\\+[nrt]|\d{1,6}(?=[\s→:]):?){0,40}(?:[A-Za-z\d+/=\\]{16,}|(?:Proc-Type|DEK-Info|Version|Comment): [^\n\\]{1,100})/y;
-const KEY_CLOSING = /[^]{0,80}?-----END [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/y;
+const KEY_CLOSING = /.{0,80}?-----END [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/sy;
 const KEY_LAST_LINE = /(?:\r?\n|\\+n)[A-Za-z\d+/]{1,15}={0,2}(?=$|[\r\n"])/y;
 
 /** The text with every secret that the built-in rules know replaced. */

@@ -7,7 +7,12 @@ import { cut } from "./cut.ts";
 import type { InputMessage } from "./steps.ts";
 
 /** Writes a model call's messages as OpenInference's flat attributes. */
-export function addMessages(attributes: Attributes, inputs: InputMessage[], call: ModelCall, policy: Policy): void {
+export function addMessages(
+  attributes: Attributes,
+  inputs: InputMessage[],
+  call: Pick<ModelCall, "output" | "toolRequests">,
+  policy: Policy,
+): void {
   const { hide } = policy;
   if (!hide.includes("INPUTS") && !hide.includes("INPUT_MESSAGES")) {
     for (const [index, { role, content, toolCallId }] of inputs.entries()) {

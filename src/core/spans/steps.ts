@@ -104,7 +104,8 @@ export function arrangeSteps(turn: Turn, agent: string): TurnStep {
         const step = tools.get(event.key);
         if (!step || step.closed) break;
         step.closed = event;
-        send(step.opened.thread, "tool", event.output ?? event.error, step.opened.callId);
+        if (step.opened.indirect) break;
+        send(step.opened.thread, "tool", event.modelSaw ?? event.output ?? event.error, step.opened.callId);
         break;
       }
       case "subagent_start": {

@@ -1,3 +1,4 @@
+import type { Span } from "../span.ts";
 import { outlivesParent, type Step, type TurnStep } from "./steps.ts";
 
 /** What is stored of a turn already. */
@@ -6,6 +7,15 @@ export interface StoredTurn {
   starts: ReadonlyMap<string, number>;
   /** The root's end. */
   end?: number;
+}
+
+/** What will be stored of the turn once these spans are too. */
+export function withSpans(stored: StoredTurn | undefined, spans: Span[]): StoredTurn | undefined {
+  if (spans.length === 0) return stored;
+  const starts = new Map(stored?.starts);
+  for (const span of spans) starts.set(span.context.span_id, Date.parse(span.start_time));
+  const root = spans.find((span) => span.parent_id === null);
+  return { starts, end: stored?.end ?? (root && Date.parse(root.end_time)) };
 }
 
 /**

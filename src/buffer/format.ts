@@ -1,0 +1,57 @@
+import { isUtf8 } from "node:buffer";
+import { isObject, type JsonObject, parseJson } from "../core/json.ts";
+import { decodeText, detectEncoding } from "../files/text.ts";
+
+/**
+ * A buffer file, format 1. Both hooks write it with no parsing and no rename:
+ *
+ *     cai-event-1 NUL  (name=value NUL)…  NUL  payload  NUL cai-end NUL
+ *
+ * The fields are `agent`, `event` and the shell's privacy settings. The trailer shows that the hook finished.
+ */
+const OPENING = "cai-event-1\0";
+const TRAILER = Buffer.from("\0cai-end\0");
+
+export interface EventFile {
+  agent?: string;
+  event?: string;
+  /** The settings of the shell that the agent ran in. */
+  variables: Record<string, string>;
+  payload: Buffer;
+  complete: boolean;
+}
+
+/** `newer` is a format that a later cai wrote. */
+export function decodeEventFile(bytes: Buffer): EventFile | "newer" {
+  const opening = bytes.toString("latin1", 0, OPENING.length);
+  if (opening !== OPENING && /^cai-event-\d./s.test(opening)) return "newer";
+  const headerEnd = opening === OPENING ? bytes.indexOf("\0\0") : -1;
+  if (headerEnd === -1) return { variables: {}, payload: bytes, complete: false };
+  const fields = bytes
+    .toString("utf8", OPENING.length, headerEnd)
+    .split("\0")
+    .map((field) => [field.slice(0, field.indexOf("=")), field.slice(field.indexOf("=") + 1)] as const);
+  const { agent, event, ...variables } = Object.fromEntries(fields.filter(([name, value]) => name && value));
+  const complete = bytes.subarray(-TRAILER.length).equals(TRAILER);
+  const payload = bytes.subarray(headerEnd + 2, bytes.length - (complete ? TRAILER.length : 0));
+  return { agent, event, variables, payload, complete };
+}
+
+export function encodeEventFile(agent: string, payload: Buffer): Buffer {
+  return Buffer.concat([Buffer.from(`${OPENING}agent=${agent}\0\0`), payload, TRAILER]);
+}
+
+/** The payload, or why it cannot be used, or undefined if it is blank. */
+export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
+  const text = decodeText(bytes).trim();
+  if (text === "") return undefined;
+  const payload = parseJson(text);
+  if (isObject(payload)) return payload;
+  if (payload !== undefined) return "the payload is not a JSON object";
+  return isReadable(bytes) ? "the payload is not valid JSON" : "the payload is neither UTF-8 nor UTF-16 text";
+}
+
+/** False for bytes in a legacy code page, whose letters come out as U+FFFD. */
+export function isReadable(bytes: Buffer): boolean {
+  return detectEncoding(bytes).encoding !== "utf8" || isUtf8(bytes);
+}

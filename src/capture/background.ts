@@ -1,0 +1,14 @@
+import { spawn } from "node:child_process";
+import type { Paths } from "../config/paths.ts";
+
+/** Starts a flush that outlives this process, as a hook does. */
+export function startBackgroundFlush(paths: Paths): void {
+  spawn(process.execPath, [process.argv[1] ?? "", "flush", "--background"], {
+    env: { ...process.env, CAI_HOME: paths.home },
+    detached: true,
+    stdio: "ignore",
+    windowsHide: true,
+  })
+    .on("error", () => {})
+    .unref();
+}

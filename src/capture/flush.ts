@@ -1,0 +1,75 @@
+import { existsSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { getFact } from "../store/facts.ts";
+import { pruneDelivered } from "../store/retention.ts";
+import type { Capture } from "./context.ts";
+import { exclusively } from "./lock.ts";
+import { capturePass, type PassOptions } from "./pass.ts";
+import { type Sent, sendQueued } from "./send.ts";
+
+/** How long after a hook any flush polls for the end of its turn. After that only one background flush does. */
+const CATCH_UP_MS = 1500;
+const FIRST_POLL_MS = 20;
+const SLOWEST_POLL_MS = 2000;
+
+export interface FlushOptions extends PassOptions {
+  /** A hook started it: it never waits for a lock, and may wait long for a turn's end. */
+  background?: boolean;
+  onProgress?(delivered: number, total: number): void;
+}
+
+/** Moves what is new from the buffer and the transcripts to the store, and from there to the destination. */
+export async function flush(capture: Capture, options: FlushOptions = {}): Promise<Sent> {
+  const { settings, store, log } = capture;
+  const sent: Sent = { delivered: 0, setAside: 0 };
+  const send = async () => {
+    const { delivered, setAside, failure } = await sendQueued(capture, options);
+    Object.assign(sent, { delivered: sent.delivered + delivered, setAside: sent.setAside + setAside, failure });
+  };
+  const awaited = await catchUp(capture, options);
+  // The wait goes on beside delivery, which takes long when the server is down.
+  await Promise.all([send(), options.background && awaited.length > 0 && linger(capture, options, send)]);
+  const pruned = capture.dryRun ? 0 : pruneDelivered(store, settings.retentionDays, Date.now());
+  if (pruned > 0) log.debug(`pruned ${pruned} delivered turns`);
+  return sent;
+}
+
+/** One pass under the capture lock. For each turn whose end is expected any moment, returns when it is given up. */
+export async function captureOnce(capture: Capture, options: FlushOptions = {}): Promise<number[]> {
+  const { paths } = capture.settings;
+  const pass = () => capturePass(capture, options);
+  // A dry run makes nothing, not even the folder for a lock.
+  const unlocked = capture.dryRun && !existsSync(paths.locks);
+  const unfinished = unlocked ? await pass() : await exclusively(paths, "capture", !options.background, pass);
+  return (unfinished ?? []).filter(({ soon }) => soon).map(({ until }) => until);
+}
+
+/** A transcript lags behind the hook that says its turn has ended. */
+async function catchUp(capture: Capture, options: FlushOptions): Promise<number[]> {
+  const startedAt = Date.now();
+  for (let pause = FIRST_POLL_MS; ; pause *= 1.3) {
+    const passedAt = Date.now();
+    const awaited = await captureOnce(capture, options);
+    const heardAt = options.named?.length
+      ? startedAt
+      : Math.max(capture.heardAt, getFact(capture.store, "lastEvent")?.at ?? 0);
+    const limit = Math.min(Math.max(0, ...awaited), Math.min(heardAt, startedAt) + CATCH_UP_MS);
+    if (limit < passedAt) return awaited;
+    await sleep(Math.max(1, Math.min(pause, limit - Date.now() + 1)));
+  }
+}
+
+/** Another Stop hook can hold a turn open for minutes, and no event tells when it is done. One process waits for all. */
+async function linger(capture: Capture, options: FlushOptions, send: () => Promise<void>): Promise<void> {
+  const { paths } = capture.settings;
+  await exclusively(paths, "waiting", false, async () => {
+    const startedAt = Date.now();
+    for (let awaited = [0]; awaited.length > 0; ) {
+      await sleep(Math.min(SLOWEST_POLL_MS, FIRST_POLL_MS * 5 + (Date.now() - startedAt) / 8));
+      if (!existsSync(paths.store)) return;
+      const before = capture.storedSpans;
+      awaited = await captureOnce(capture, { ...options, background: false });
+      if (capture.storedSpans > before) await send();
+    }
+  });
+}

@@ -1,0 +1,41 @@
+import { RESTRICTION_NAMES, restrict } from "../config/policy.ts";
+import { applyRepository, repositoryLayers } from "../config/repository.ts";
+import { messageOf } from "../core/errors.ts";
+import type { TurnHeader } from "../core/events.ts";
+import type { Policy } from "../core/privacy/policy.ts";
+import type { Exclusions } from "../store/exclusions.ts";
+
+export type PolicyFinder = (turn: Pick<TurnHeader, "session" | "cwd" | "startedAt">) => Policy;
+
+/** A turn's policy: the user's, with the wishes of its repository and of the shell that its agent ran in. */
+export function createPolicyFinder(
+  base: Policy,
+  exclusions: Exclusions,
+  warn: (message: string) => void,
+): PolicyFinder {
+  const policies = new Map<string, Policy>();
+
+  function withShell(policy: Policy, values: Record<string, string>): Policy {
+    try {
+      return restrict(policy, { origin: "the agent's environment", values });
+    } catch (error) {
+      // That shell is gone, so its setting cannot be corrected. Withholding errs on the safe side.
+      warn(`${messageOf(error)} Its session's content is withheld.`);
+      return { ...policy, metadataOnly: true, off: policy.off || values.TRACES_ENABLED !== undefined };
+    }
+  }
+
+  return ({ session, cwd, startedAt }) => {
+    const shells = exclusions.restrictionsOn(session, startedAt);
+    const key = JSON.stringify([cwd, shells]);
+    const policy = policies.get(key) ?? shells.reduce(withShell, repositoryLayers(cwd).reduce(applyRepository, base));
+    policies.set(key, policy);
+    return policy;
+  };
+}
+
+/** The variables that a shell may set for its own sessions. */
+export function shellSettings(variables: Record<string, string | undefined>): Record<string, string> {
+  const names = [...RESTRICTION_NAMES, "TRACES_TAGS"];
+  return Object.fromEntries(names.flatMap((name) => (variables[name] ? [[name, variables[name]]] : [])));
+}

@@ -1,0 +1,92 @@
+import { findAdapter } from "../../adapters/registry.ts";
+import type { Destination } from "../config/destination.ts";
+import { heldSpanIds } from "../delivery/phoenix.ts";
+import { statIfPresent } from "../files/text.ts";
+import { requeueAnnotations } from "../store/annotations.ts";
+import { requeue } from "../store/outbox.ts";
+import { knownSources } from "../store/sources.ts";
+import { storedTraces, type TraceState } from "../store/spans.ts";
+import type { Capture } from "./context.ts";
+import { captureOnce } from "./flush.ts";
+import { findHistory } from "./history.ts";
+import { captureOrReport, policiesOf } from "./pass.ts";
+import type { Source } from "./source.ts";
+
+const TRACES_PER_REQUEST = 50;
+
+/** Spans of one trace that are missing from the next place on their way. */
+export interface Gap {
+  traceId: string;
+  session: string;
+  missingFrom: "store" | "phoenix";
+  spanIds: string[];
+}
+
+/** Reads every transcript that cai has read before, and those in `paths`, afresh. A real capture also fills the gaps. */
+export async function findStoreGaps(capture: Capture, paths: string[]): Promise<{ transcripts: number; gaps: Gap[] }> {
+  const gaps = new Map<string, Gap>();
+  if (!capture.dryRun) await captureOnce(capture);
+  const checking: Capture = {
+    ...capture,
+    onSpans(spans) {
+      for (const { context, attributes } of spans) {
+        const traceId = context.trace_id;
+        const gap = gaps.get(traceId) ?? {
+          traceId,
+          session: String(attributes["session.id"]),
+          missingFrom: "store",
+          spanIds: [],
+        };
+        gap.spanIds.push(context.span_id);
+        gaps.set(traceId, gap);
+      }
+    },
+  };
+  const known = knownSources(capture.store).flatMap(({ agent, source }): Source[] => {
+    const adapter = findAdapter(agent);
+    return adapter && statIfPresent(source)?.isFile() ? [{ adapter, source }] : [];
+  });
+  const named = paths.length > 0 ? findHistory(capture, { paths }) : [];
+  const policyOf = policiesOf(capture);
+  const sources = [...known, ...named.filter(({ source }) => !known.some((other) => other.source === source))];
+  for (const source of sources) {
+    // Read as live, a running turn is left alone. A transcript that is only a poorer copy of the hooks has no live form.
+    const mode = known.includes(source) && source.adapter.history.complete ? "live" : "history";
+    await captureOrReport(checking, { ...source, hooks: [], mode, policyOf, afresh: true });
+  }
+  return { transcripts: sources.length, gaps: [...gaps.values()] };
+}
+
+/** Asks Phoenix for every stored span. A real capture queues the missing ones again. */
+export async function findPhoenixGaps(
+  capture: Capture,
+  destination: Destination,
+): Promise<{ spans: number; gaps: Gap[] }> {
+  const gaps: Gap[] = [];
+  let spans = 0;
+  for (const batch of storedTraces(capture.store, TRACES_PER_REQUEST)) {
+    for (const project of new Set(batch.map((trace) => trace.project))) {
+      const traces = batch.filter((trace) => trace.project === project);
+      const held = await heldSpanIds(
+        destination,
+        project,
+        traces.map(({ traceId }) => traceId),
+      );
+      for (const trace of traces) {
+        spans += trace.spanIds.length;
+        gaps.push(...gapIn(capture, trace, held));
+      }
+    }
+  }
+  return { spans, gaps };
+}
+
+function gapIn({ store, dryRun }: Capture, { traceId, session, spanIds }: TraceState, held: Set<string>): Gap[] {
+  const missing = spanIds.filter((id) => !held.has(id));
+  if (missing.length === 0) return [];
+  if (!dryRun) {
+    requeue(store, missing);
+    requeueAnnotations(store, traceId);
+  }
+  return [{ traceId, session, missingFrom: "phoenix", spanIds: missing }];
+}

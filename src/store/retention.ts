@@ -1,0 +1,30 @@
+import { getFact, setFact } from "./facts.ts";
+import type { Store } from "./store.ts";
+
+const DAY_MS = 24 * 60 * 60_000;
+const BATCH = 500;
+
+/** At most once a day, removes the turns that were stored over `days` ago and are wholly delivered. Returns how many. */
+export function pruneDelivered(store: Store, days: number, now: number): number {
+  if (days === 0 || Math.abs(now - (getFact(store, "lastPrunedAt") ?? 0)) < DAY_MS) return 0;
+  const expired = store.all<{ id: number }>(
+    `SELECT id FROM traces WHERE stored_at < ?
+     AND NOT EXISTS (SELECT 1 FROM spans JOIN outbox ON outbox.span = spans.id WHERE spans.trace = traces.id)
+     AND NOT EXISTS (SELECT 1 FROM annotations WHERE trace = traces.id AND state = 'queued')`,
+    now - days * DAY_MS,
+  );
+  for (let from = 0; from < expired.length; from += BATCH) {
+    store.transaction(() => {
+      for (const { id } of expired.slice(from, from + BATCH)) {
+        store.run(
+          "INSERT OR IGNORE INTO pruned SELECT trace_id, agent, session_id, started_at FROM traces WHERE id = ?",
+          id,
+        );
+        store.run("DELETE FROM traces WHERE id = ?", id);
+      }
+    });
+  }
+  if (expired.length > 0) store.exec("PRAGMA incremental_vacuum");
+  setFact(store, "lastPrunedAt", now);
+  return expired.length;
+}
