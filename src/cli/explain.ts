@@ -1,6 +1,7 @@
+import { createLog } from "../config/log.ts";
 import { findHome, pathsIn } from "../config/paths.ts";
 import { loadSettings } from "../config/settings.ts";
-import { codeOf, messageOf } from "../core/errors.ts";
+import { codeOf, messageOf, UserError } from "../core/errors.ts";
 import { isDamage, moveStoreAside } from "../store/open.ts";
 
 const NEXT_STEPS: Record<string, string> = {
@@ -12,11 +13,23 @@ const NEXT_STEPS: Record<string, string> = {
 
 /** Words for a failure that no command expected. A damaged store is moved aside here, so that the next run works. */
 export function explainFailure(error: unknown): string {
+  if (error instanceof UserError) return error.message;
   const { store } = pathsIn(findHome());
   if (isDamage(error)) return moveStoreAside(store, error);
   const cause = error instanceof Error && isDebugging() ? error.stack : messageOf(error);
   if (codeOf(error) === "ERR_SQLITE_ERROR") return `Cannot use the store ${store}: ${cause}. Run \`cai doctor\`.`;
   return `${cause}. ${NEXT_STEPS[codeOf(error) ?? ""] ?? "Run `cai doctor`, or set TRACES_DEBUG=1 for details."}`;
+}
+
+/** A flush that a hook started has nobody to tell. The settings may be what failed. */
+export function logFailure(message: string): void {
+  let target = { logFile: pathsIn(findHome()).log, debug: false };
+  try {
+    target = loadSettings({ background: true });
+  } catch {
+    // The default log it is.
+  }
+  createLog(target).error(message);
 }
 
 function isDebugging(): boolean {

@@ -1,13 +1,13 @@
-import { UsageError, UserError } from "../core/errors.ts";
+import { UsageError } from "../core/errors.ts";
 import { warn } from "./output.ts";
+import { clearProgress } from "./progress.ts";
 
 /** Tells the user, and returns the exit code. */
 export async function reportFailure(error: unknown): Promise<number> {
-  if (error instanceof UserError) {
-    warn(error.message);
-    return error instanceof UsageError ? 2 : 1;
-  }
-  const { explainFailure } = await import("./explain.ts");
-  warn(explainFailure(error));
-  return 1;
+  const { explainFailure, logFailure } = await import("./explain.ts");
+  const message = explainFailure(error);
+  clearProgress();
+  warn(message);
+  if (process.argv.includes("--background")) logFailure(message);
+  return error instanceof UsageError ? 2 : 1;
 }

@@ -1,0 +1,24 @@
+const REDRAW_MS = 100;
+/** Where stderr is a log and not a terminal, a line now and then is enough. */
+const LOG_EVERY_MS = 5000;
+
+let shownAt = Date.now();
+let isDrawn = false;
+
+/** One line on stderr that is rewritten in place. Quick work never shows it. */
+export function showProgress(text: string): void {
+  const { isTTY, columns } = process.stderr;
+  if (Date.now() - shownAt < (isTTY ? REDRAW_MS : LOG_EVERY_MS)) return;
+  shownAt = Date.now();
+  isDrawn = isTTY;
+  process.stderr.write(isTTY ? `\r${text.slice(0, (columns || 80) - 1)}\u001b[K` : `${text}\n`);
+}
+
+export function clearProgress(): void {
+  if (isDrawn) process.stderr.write("\r\u001b[K");
+  isDrawn = false;
+}
+
+export function showDelivery(delivered: number, total: number): void {
+  showProgress(`Sending: ${delivered.toLocaleString("en-US")} of ${total.toLocaleString("en-US")} spans`);
+}

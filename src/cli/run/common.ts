@@ -1,0 +1,71 @@
+import { once } from "node:events";
+import { setFlagsFromString } from "node:v8";
+import type { Adapter } from "../../../adapters/adapter.ts";
+import { adapterNamed } from "../../../adapters/registry.ts";
+import type { Capture } from "../../capture/context.ts";
+import type { Sent } from "../../capture/send.ts";
+import { loadSettings, type Settings } from "../../config/settings.ts";
+import { UserError } from "../../core/errors.ts";
+import type { Span } from "../../core/span.ts";
+import { outboxCounts, queuedSpans } from "../../store/outbox.ts";
+import { plural, warn } from "../output.ts";
+import { clearProgress } from "../progress.ts";
+
+// A repository's .cai.env can bring a pattern that backtracks for ever. V8 then changes to its linear engine.
+setFlagsFromString("--enable-experimental-regexp_engine-on-excessive-backtracks");
+
+export function settingsWithWarnings(): Settings {
+  const settings = loadSettings();
+  for (const warning of settings.warnings) warn(warning);
+  return settings;
+}
+
+export function requireTracingOn({ policy, offInShell }: Settings): void {
+  if (policy.off || offInShell) throw new UserError("Tracing is switched off by TRACES_ENABLED. Unset it first.");
+}
+
+export function chosenAgent(flag: string | undefined, settings: Settings): Adapter | undefined {
+  const name = flag ?? settings.defaultAgent;
+  return name === undefined || name.toLowerCase() === "all" ? undefined : adapterNamed(name);
+}
+
+/** Waits for a slow reader, so that output never piles up in memory. */
+async function printLines(lines: string[]): Promise<void> {
+  if (lines.length > 0 && !process.stdout.write(`${lines.join("\n")}\n`)) await once(process.stdout, "drain");
+}
+
+export function printSpans(spans: Span[]): Promise<void> {
+  return printLines(spans.map((span) => JSON.stringify(span)));
+}
+
+/** What a real run would send besides its new spans. Printed last, since a hook's flush may be adding to it. */
+export async function printQueue({ store, ledger }: Capture): Promise<void> {
+  for (const { spanId, body } of queuedSpans(store)) if (!ledger.gaveOut?.(spanId)) await printLines([body]);
+}
+
+/** The first Ctrl-C asks the work to stop at a safe point; a second ends the process. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => controller.abort());
+  return controller.signal;
+}
+
+/** Tells what is left undone, and sets the exit code. */
+export function reportLeftovers({ problems, settings, store, dryRun }: Capture, sent?: Sent): void {
+  clearProgress();
+  for (const problem of problems) warn(problem);
+  const queued = settings.destination && !dryRun ? outboxCounts(store).queued : 0;
+  if (sent?.failure)
+    warn(`${sent.failure}${queued > 0 ? ` ${plural(queued, "span")} stay queued for the next flush.` : ""}`);
+  if (sent?.setAside) warn(`${plural(sent.setAside, "span")} were refused and set aside. \`cai status\` shows why.`);
+  if (problems.size > 0 || sent?.failure || sent?.setAside) process.exitCode = 1;
+}
+
+export function describeNotes({ notes }: Capture): string[] {
+  return notes.list().map(({ kind, what, count, example }) => {
+    const times = count.toLocaleString("en-US");
+    return kind === "skipped"
+      ? `Skipped ${times}: ${what} (${count > 1 ? "first: " : ""}${example})`
+      : `Unknown ${what}: ${times}`;
+  });
+}

@@ -1,0 +1,114 @@
+import { fstatSync } from "node:fs";
+import type { Adapter } from "../../../adapters/adapter.ts";
+import { adapters } from "../../../adapters/registry.ts";
+import { parsePayload } from "../../buffer/format.ts";
+import { type Capture, withCapture } from "../../capture/context.ts";
+import { flush } from "../../capture/flush.ts";
+import { type RoutedEvent, senderOf } from "../../capture/intake.ts";
+import { shellSettings } from "../../capture/policies.ts";
+import type { Source } from "../../capture/source.ts";
+import { namedSource } from "../../capture/transcripts.ts";
+import { createLog } from "../../config/log.ts";
+import { expandPath } from "../../config/paths.ts";
+import { loadSettings, type Settings } from "../../config/settings.ts";
+import { UserError } from "../../core/errors.ts";
+import { asText } from "../../core/json.ts";
+import { isDamage, moveStoreAside } from "../../store/open.ts";
+import { plural, print, tell, warn } from "../output.ts";
+import { clearProgress, showDelivery } from "../progress.ts";
+import { chosenAgent, describeNotes, printQueue, printSpans, reportLeftovers, settingsWithWarnings } from "./common.ts";
+
+/** A pipe that stays open and silent, as under some task runners, brings no payload. */
+const STDIN_WAIT_MS = 150;
+
+interface FlushFlags {
+  agent?: string;
+  transcript?: string;
+  dryRun?: boolean;
+  background?: boolean;
+}
+
+export async function runFlush(flags: FlushFlags): Promise<void> {
+  if (flags.background) return flushInBackground(loadSettings({ background: true }));
+  const settings = settingsWithWarnings();
+  const only = chosenAgent(flags.agent, settings);
+  const named = await namedSources(flags, settings, only);
+  const event = named.find((item): item is RoutedEvent => "hook" in item);
+  if (settings.offInShell && !event) return tell("Tracing is switched off in this shell by TRACES_ENABLED.");
+  await withCapture(settings, flags.dryRun === true, async (capture) => {
+    if (capture.dryRun) capture.onSpans = printSpans;
+    if (event?.session) capture.exclusions.noteShell(event.session, shellSettings(process.env), event.hook.at);
+    const sent = await flush(capture, { only, named, onProgress: showDelivery });
+    if (capture.dryRun) await printQueue(capture);
+    clearProgress();
+    for (const note of describeNotes(capture)) warn(note);
+    // An agent that runs this as its hook would read our stdout.
+    if (!capture.dryRun && !event) print(summary(capture, sent.delivered));
+    reportLeftovers(capture, sent);
+  });
+}
+
+/** Nobody reads this process's output, so a damaged store is logged, replaced, and the buffer flushed into the new one. */
+async function flushInBackground(settings: Settings): Promise<void> {
+  const run = () => withCapture(settings, false, (capture) => flush(capture, { background: true }));
+  try {
+    await run();
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    createLog(settings).error(moveStoreAside(settings.paths.store, error));
+    await run();
+  }
+}
+
+function summary({ settings, storedSpans }: Capture, delivered: number): string {
+  if (storedSpans + delivered === 0) return "Nothing new.";
+  const stored = `Stored ${plural(storedSpans, "new span")}`;
+  return settings.destination
+    ? `${stored}; delivered ${delivered} to ${settings.destination.url}.`
+    : `${stored} locally.`;
+}
+
+async function namedSources(
+  flags: FlushFlags,
+  settings: Settings,
+  only: Adapter | undefined,
+): Promise<(Source | RoutedEvent)[]> {
+  if (flags.transcript !== undefined) return [namedSource(flags.transcript, only) ?? []].flat();
+  const event = await eventOnStdin(settings, only);
+  if (event) return [event];
+  return (only ? [only] : adapters).flatMap((adapter) => {
+    const path = adapter.history.namedTranscript?.(settings.variables);
+    return (path && namedSource(expandPath(path), adapter)) || [];
+  });
+}
+
+async function eventOnStdin({ variables }: Settings, only: Adapter | undefined): Promise<RoutedEvent | undefined> {
+  const payload = parsePayload(await readStdin());
+  if (payload === undefined) return undefined;
+  const refuse = (cause: string) =>
+    new UserError(`Cannot use stdin: ${cause}. Pass a hook payload, or use --transcript.`);
+  if (typeof payload === "string") throw refuse(payload);
+  const hook = {
+    id: `stdin@${process.pid}`,
+    at: Date.now(),
+    name: asText(payload.hook_event_name),
+    payload,
+    blocking: true,
+  };
+  const adapter = senderOf(payload, only?.id);
+  const route = adapter?.route(hook, variables);
+  if (!adapter || !route) throw refuse("the payload names no transcript");
+  return { adapter, ...route, hook };
+}
+
+async function readStdin(): Promise<Buffer> {
+  if (fstatSync(0).isCharacterDevice()) return Buffer.alloc(0);
+  const chunks: Buffer[] = [];
+  await new Promise<void>((resolve) => {
+    const timer = setTimeout(() => setImmediate(() => chunks.length === 0 && resolve()), STDIN_WAIT_MS);
+    process.stdin.on("data", (chunk) => chunks.push(chunk));
+    process.stdin.on("error", resolve).on("end", () => resolve(clearTimeout(timer)));
+  });
+  process.stdin.destroy();
+  return Buffer.concat(chunks);
+}

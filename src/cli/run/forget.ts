@@ -1,0 +1,34 @@
+import { withCapture } from "../../capture/context.ts";
+import { forget, select } from "../../capture/forget.ts";
+import { sendQueued } from "../../capture/send.ts";
+import { UsageError, UserError } from "../../core/errors.ts";
+import { plain, plural, print, warn } from "../output.ts";
+import { settingsWithWarnings } from "./common.ts";
+
+export async function runForget(
+  id: string | undefined,
+  flags: { session?: string; trace?: string; yes?: boolean },
+): Promise<void> {
+  const [given, ...others] = [id, flags.session, flags.trace].filter((value) => value !== undefined);
+  if (given === undefined || others.length > 0)
+    throw new UsageError("Name one session or turn, as in `cai forget 3f9a1c20`.");
+  const settings = settingsWithWarnings();
+  await withCapture(settings, false, async (capture) => {
+    const selection = select(capture.store, given, flags.session ? "session" : flags.trace ? "trace" : undefined);
+    const { session, traceIds } = selection;
+    const what = plain(
+      session === undefined ? `turn ${traceIds[0]}` : `session ${session} (${plural(traceIds.length, "turn")})`,
+    );
+    if (!flags.yes && process.stdin.isTTY && process.stdout.isTTY) {
+      const { confirm } = await import("@clack/prompts");
+      if ((await confirm({ message: `Forget ${what} for good?`, initialValue: false })) !== true)
+        throw new UserError("Nothing was forgotten.");
+    }
+    await forget(capture, selection);
+    const { failure } = await sendQueued(capture);
+    print(`Removed ${what} from the store${settings.destination && !failure ? " and from Phoenix" : ""}.`);
+    if (!failure) return;
+    warn(`${failure} The next flush that reaches Phoenix deletes it there.`);
+    process.exitCode = 1;
+  });
+}

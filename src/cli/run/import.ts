@@ -1,0 +1,104 @@
+import { type Capture, withCapture } from "../../capture/context.ts";
+import { ImportTotals, importHistory } from "../../capture/import.ts";
+import { type Sent, sendQueued } from "../../capture/send.ts";
+import { projectLink } from "../../delivery/links.ts";
+import { plain, plural, print, printJson, tell, warn } from "../output.ts";
+import { clearProgress, showDelivery, showProgress } from "../progress.ts";
+import {
+  chosenAgent,
+  describeNotes,
+  interruption,
+  printQueue,
+  printSpans,
+  reportLeftovers,
+  requireTracingOn,
+  settingsWithWarnings,
+} from "./common.ts";
+
+const WEEK_MS = 7 * 24 * 60 * 60_000;
+
+interface ImportFlags {
+  agent?: string;
+  since?: number;
+  dryRun?: boolean;
+  json?: boolean;
+}
+
+export async function runImport(paths: string[], flags: ImportFlags): Promise<void> {
+  const settings = settingsWithWarnings();
+  const agent = chosenAgent(flags.agent, settings);
+  requireTracingOn(settings);
+  const signal = interruption();
+  const totals = new ImportTotals();
+  await withCapture(settings, flags.dryRun === true, async (capture) => {
+    capture.onSpans = (spans) => {
+      totals.add(spans);
+      return capture.dryRun ? printSpans(spans) : undefined;
+    };
+    const found = await importHistory(capture, {
+      paths,
+      agent,
+      since: flags.since,
+      signal,
+      onProgress: ({ files, totalFiles, bytes, totalBytes }) =>
+        showProgress(
+          `Reading: ${Math.floor((100 * bytes) / totalBytes)}% (${files} of ${plural(totalFiles, "transcript")}), ${plural(totals.turns, "turn")}`,
+        ),
+    });
+    const sent = signal.aborted ? undefined : await sendQueued(capture, { signal, onProgress: showDelivery });
+    if (capture.dryRun && settings.destination) await printQueue(capture);
+    clearProgress();
+    if (flags.json && !capture.dryRun) printJson(summaryRecord(capture, totals, found, sent));
+    else (capture.dryRun ? tell : print)(plain(summaryLines(capture, totals, found, sent).join("\n")));
+    reportLeftovers(capture, sent);
+    if (!signal.aborted) return;
+    warn("Interrupted. Run the same command again to resume.");
+    process.exitCode = 1;
+  });
+}
+
+type Found = Awaited<ReturnType<typeof importHistory>>;
+
+function summaryLines(capture: Capture, totals: ImportTotals, { sources, running }: Found, sent?: Sent): string[] {
+  const { destination, policy } = capture.settings;
+  const number = (count: number) => count.toLocaleString("en-US");
+  const { first, last } = totals;
+  const lines = [
+    sources === 0
+      ? "Found no transcripts. Name a file or folder, or check the agent's folder setting."
+      : `${capture.dryRun ? "Would import" : "Imported"} ${plural(totals.sessions.size, "session")}, ${plural(totals.turns, "turn")}, ${plural(totals.spans, "span")} from ${plural(sources, "transcript")}${totals.spans === 0 ? ": nothing new" : ""}.`,
+    totals.spans > 0 &&
+      `Tokens: ${number(totals.promptTokens + totals.completionTokens)} (${number(totals.promptTokens)} in, cache included; ${number(totals.completionTokens)} out)`,
+    totals.turnless > 0 && `Spending outside any turn: ${plural(totals.turnless, "trace")}, tagged no-turn`,
+    first && last && `Dates: ${first.slice(0, 10)} to ${last.slice(0, 10)} (UTC)`,
+    running > 0 && `Still running, left for later: ${plural(running, "session")}`,
+    ...describeNotes(capture),
+    sources > 0 && !capture.notes.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
+  ];
+  if (destination && sent?.delivered) {
+    const place = destination.protocol === "phoenix" ? projectLink(destination.url, policy.project) : destination.url;
+    lines.push(`Delivered ${plural(sent.delivered, "span")}: ${place}`);
+    if (first && Date.parse(first) < Date.now() - WEEK_MS)
+      lines.push("Phoenix opens on the last 7 days. Widen its time range to see older turns.");
+  }
+  return lines.filter((line) => typeof line === "string");
+}
+
+function summaryRecord({ notes }: Capture, totals: ImportTotals, { sources, running }: Found, sent?: Sent) {
+  const notesOf = (wanted: string) =>
+    notes.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
+  return {
+    transcripts: sources,
+    sessions: totals.sessions.size,
+    turns: totals.turns,
+    spans: totals.spans,
+    prompt_tokens: totals.promptTokens,
+    completion_tokens: totals.completionTokens,
+    first: totals.first ?? null,
+    last: totals.last ?? null,
+    running,
+    delivered: sent?.delivered ?? 0,
+    skipped: notesOf("skipped"),
+    unknown: notesOf("unknown"),
+  };
+}
