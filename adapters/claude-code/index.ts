@@ -1,3 +1,16 @@
 import type { Adapter } from "../adapter.ts";
+import { history } from "./history.ts";
+import { route, sent } from "./hooks.ts";
+import { read } from "./read.ts";
+import { setup } from "./setup.ts";
 
-export const claudeCode: Adapter | undefined = undefined;
+export const claudeCode: Adapter = {
+  id: "claude_code",
+  label: "Claude Code",
+  sent,
+  route,
+  read,
+  history,
+  setup,
+  sessionVariable: "CLAUDE_CODE_SESSION_ID",
+};

@@ -1,0 +1,24 @@
+import { join } from "node:path";
+import type { JsonObject } from "../../src/core/json.ts";
+import type { History } from "../adapter.ts";
+import { configFolder } from "./account.ts";
+import { BOOKKEEPING } from "./records.ts";
+import { isAgentFile } from "./side-files.ts";
+
+export const history: History = {
+  folders: (variables) => [variables.CLAUDE_PROJECTS_DIR || join(configFolder(variables), "projects")],
+  namedTranscript: (variables) => variables.CLAUDE_TRANSCRIPT_PATH || undefined,
+  wrote: (_path, records) => records.some(isOwnRecord),
+  sourceOf(path) {
+    const session = /^(.*)[/\\]subagents[/\\]/s.exec(path)?.[1];
+    if (session === undefined || !/[/\\]subagents[/\\](workflows[/\\][^/\\]+[/\\])?[^/\\]+$/.test(path)) return path;
+    return isAgentFile(path) ? `${session}.jsonl` : undefined;
+  },
+  complete: true,
+};
+
+function isOwnRecord({ type, message, uuid, sessionId }: JsonObject): boolean {
+  if (typeof type !== "string") return false;
+  if (type === "user" || type === "assistant") return message !== undefined;
+  return BOOKKEEPING.has(type) || type === "queue-operation" || (uuid !== undefined && sessionId !== undefined);
+}

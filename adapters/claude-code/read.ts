@@ -1,0 +1,185 @@
+import { basename, dirname } from "node:path";
+import type { Turn, TurnHeader } from "../../src/core/events.ts";
+import { digest } from "../../src/core/ids.ts";
+import { parseJson } from "../../src/core/json.ts";
+import { readLines } from "../../src/files/lines.ts";
+import { positionAt, stillHolds } from "../../src/files/position.ts";
+import { statIfPresent } from "../../src/files/text.ts";
+import type { Pending, Reading, ReadRequest } from "../adapter.ts";
+import { closingTime, endingOf, LAG_MS } from "./ending.ts";
+import { absorbHooks } from "./hooks.ts";
+import { readEntries } from "./records.ts";
+import { Session } from "./scope.ts";
+import { type Segment, splitTurns } from "./segments.ts";
+import { AgentFile, isAgentFile, SideFiles } from "./side-files.ts";
+import { restoreState, type State } from "./state.ts";
+import { continuedWork, isNamedByParent, turnlessWork } from "./strays.ts";
+import { type Built, buildTurn, type Circumstances } from "./turn.ts";
+
+/** A session's first turn can be dated a little before its SessionStart hook. */
+const OPENING_SLACK_MS = 2000;
+
+export function* read(request: ReadRequest): Generator<Reading> {
+  const { source, hooks } = request;
+  const state = restoreState(request.state);
+  const files = new SideFiles(dirname(source), basename(source, ".jsonl"));
+  const snapshot = snapshotOf([source, ...files.agents.map(({ path }) => path)]);
+  if (hooks.length === 0 && state.settled === snapshot) return;
+  if (state.position && !stillHolds(source, state.position))
+    Object.assign(state, { position: undefined, last: undefined, agents: {} });
+  state.settled = undefined;
+  absorbHooks(state, hooks);
+
+  const session = new Session(request, state);
+  const { turns, waits } = isAgentFile(source)
+    ? readLoneAgent(session, files)
+    : yield* new Transcript(session, files).read();
+  if (waits.length === 0) state.settled = snapshot;
+  yield { turns, state, done: hooks, pending: earliest(waits) };
+}
+
+function readLoneAgent(session: Session, files: SideFiles) {
+  const file = new AgentFile(session.request.source);
+  return turnlessWork(session, files, isNamedByParent(file) ? [] : [file]);
+}
+
+/** One reading of a main transcript. */
+class Transcript {
+  private readonly state: State;
+  private readonly path: string;
+  /** Turns that wait for a subagent, with how they were built. The position stays before the first. */
+  private readonly held: { segment: Segment; circumstances: Circumstances; claimed: string[] }[] = [];
+  private previous: State["last"];
+
+  constructor(
+    private readonly session: Session,
+    private readonly files: SideFiles,
+  ) {
+    this.state = session.state;
+    this.path = session.request.source;
+    this.previous = this.state.last;
+  }
+
+  /** Yields each turn that another follows, and returns the rest. */
+  *read(): Generator<Reading, { turns: Turn[]; waits: Pending[] }> {
+    const { session, state } = this;
+    const entries = readEntries(this.path, state.position?.offset ?? 0, session.request.notes);
+    const segments = splitTurns(session.observe(entries));
+    for (;;) {
+      const { done, value: segment } = segments.next();
+      if (done) return this.finish(segment);
+      yield { turns: this.take(segment, true).turns, state };
+    }
+  }
+
+  private finish(final: Segment): { turns: Turn[]; waits: Pending[] } {
+    const { session, state, files } = this;
+    const { now } = session.request;
+    const closing = final.marker || final.body.length === 0 ? undefined : this.closingOf(final);
+    const running = closing !== undefined && now < closing.until;
+    const waits = running ? [closing] : [];
+    // What the rest of the file told, such as a subagent's notification, may settle the turns that waited.
+    const retried = this.held.splice(0).map(({ segment, circumstances, claimed }) => {
+      for (const id of claimed) session.claimed.delete(id);
+      return this.build(segment, circumstances);
+    });
+    const last = this.take(final, !running);
+    const turns = [...retried, last].flatMap((built) => built.turns);
+    waits.push(...[...retried, last].flatMap((built) => built.waits));
+
+    const unsettled = new Set(this.held.flatMap(({ claimed }) => claimed));
+    const strays = [continuedWork(session, files, unsettled)];
+    if (this.held.length === 0) strays.push(turnlessWork(session, files, files.agents));
+    turns.push(...strays.flatMap((found) => found.turns));
+    waits.push(...strays.flatMap((found) => found.waits));
+
+    // The hook came before even the turn's prompt or answer reached the disk.
+    if (state.ending && now < state.ending.at + LAG_MS) waits.push({ until: state.ending.at + LAG_MS, soon: true });
+    else if (last.ended) state.ending = undefined;
+    if (state.closing && last.ended && !state.ending) turns.push(...this.closeSession());
+    return { turns, waits };
+  }
+
+  private closingOf(segment: Segment): Pending {
+    const { session, state, path } = this;
+    return closingTime(segment, {
+      state,
+      modifiedAt: statIfPresent(path)?.mtimeMs ?? 0,
+      whole: !endsMidLine(path, (segment.trailing.at(-1) ?? segment.body.at(-1))?.line.end),
+      silenceEndsAt: session.silenceEndsAt(path, session.latestAt),
+    });
+  }
+
+  private take(segment: Segment, over: boolean): Built {
+    const { session, files, state, previous } = this;
+    const hook = segment.body.length > 0 ? endingOf(segment, state) : undefined;
+    // With no id to go by, a hook is about the last turn only.
+    const ownHook = hook && (!segment.superseded || hook.promptId !== undefined) ? hook : undefined;
+    const built = this.build(segment, { session, files, previous, over, hook: ownHook });
+    if (built.scope) this.previous = lastOf(segment, built.scope.turn, previous);
+    if (built.ended && ownHook && (segment.opener || segment.marker)) state.ending = undefined;
+    this.openSession(segment, built);
+    return built;
+  }
+
+  private build(segment: Segment, circumstances: Circumstances): Built {
+    const { session, state } = this;
+    const before = new Set(session.claimed);
+    const built = buildTurn(segment, circumstances);
+    if (!built.ended || built.waits.length > 0) {
+      this.held.push({ segment, circumstances, claimed: [...session.claimed].filter((id) => !before.has(id)) });
+    } else if (this.held.length === 0) {
+      built.scope?.settle();
+      const end = segment.body.at(-1)?.line.end;
+      if (end !== undefined) state.position = positionAt(this.path, end);
+      if (built.scope) state.last = lastOf(segment, built.scope.turn, circumstances.previous);
+    }
+    return built;
+  }
+
+  private openSession({ opener, superseded }: Segment, { turns: [turn], ended }: Built): void {
+    const { opening } = this.state;
+    if (!opening || !opener || !turn || turn.session !== (opener.line.session ?? turn.session)) return;
+    if (superseded && turn.startedAt < opening.at - OPENING_SLACK_MS) return;
+    const metadata = { source: opening.source, model: opening.model };
+    turn.events.push({ type: "session_start", key: turn.key, at: turn.startedAt, metadata });
+    if (ended) this.state.opening = undefined;
+  }
+
+  private closeSession(): Turn[] {
+    const { state, previous } = this;
+    const { closing, openedAt } = state;
+    state.closing = undefined;
+    state.durations = {};
+    if (!closing || !previous || previous.turn.session !== basename(this.path, ".jsonl")) return [];
+    const duration_ms = openedAt === undefined || openedAt > closing.at ? undefined : Math.round(closing.at - openedAt);
+    const metadata = { reason: closing.reason, duration_ms };
+    return [{ ...previous.turn, events: [{ type: "session_end", key: previous.turn.key, at: closing.at, metadata }] }];
+  }
+}
+
+function lastOf({ body }: Segment, turn: TurnHeader, previous: State["last"]): State["last"] {
+  const reply = body.findLast((entry) => entry.kind === "reply");
+  return { turn, messageId: reply?.messageId ?? previous?.messageId };
+}
+
+function endsMidLine(path: string, from: number | undefined): boolean {
+  for (const { terminated, bytes } of readLines(path, from)) {
+    if (!terminated && bytes?.toString().trim() && parseJson(bytes.toString()) === undefined) return true;
+  }
+  return false;
+}
+
+function snapshotOf(paths: string[]): string {
+  return digest(
+    paths
+      .map(statIfPresent)
+      .map((stats) => `${stats?.size}@${stats?.mtimeMs}`)
+      .join(),
+  );
+}
+
+function earliest(waits: Pending[]): Pending | undefined {
+  const soon = waits.filter((wait) => wait.soon);
+  return (soon.length > 0 ? soon : waits).toSorted((a, b) => a.until - b.until)[0];
+}

@@ -1,0 +1,127 @@
+import type { ModelUse, TurnHeader } from "../../src/core/events.ts";
+import type { Notes } from "../../src/core/notes.ts";
+import { statIfPresent } from "../../src/files/text.ts";
+import type { Pending, ReadRequest } from "../adapter.ts";
+import { silenceEnds } from "../silence.ts";
+import { plainText, tagged } from "./content.ts";
+import type { Entry, Reply } from "./entries.ts";
+import type { AgentFile, SideFiles } from "./side-files.ts";
+import type { AgentProgress, State } from "./state.ts";
+
+const REMEMBERED_REQUESTS = 10_000;
+
+/** What one reading has learnt of a session so far, beyond the turn at hand. */
+export class Session {
+  /** Subagents that this reading has placed. */
+  readonly claimed = new Set<string>();
+  /** Background tasks whose end the transcript has announced, with their status. */
+  readonly notified = new Map<string, string | undefined>();
+  readonly requests = new Map<string, number>();
+  readonly compactions = new Map<number, ReturnType<SideFiles["takeCompactionCall"]>>();
+  latestAt = 0;
+  exitedAt = 0;
+  compactedAt = 0;
+
+  constructor(
+    readonly request: ReadRequest,
+    readonly state: State,
+  ) {}
+
+  *observe(entries: Iterable<Entry>): Generator<Entry> {
+    for (const entry of entries) {
+      const { at } = entry.line;
+      this.latestAt = Math.max(this.latestAt, at);
+      if (entry.kind === "request") this.noteRequest(entry.requestRef, at);
+      else if (entry.kind === "stop_summary") this.state.logsStops = true;
+      else if (entry.kind === "exit") this.exitedAt = this.latestAt;
+      else if (entry.kind === "boundary") this.compactedAt = at;
+      else if (entry.kind === "queue") this.noteNotification(entry.text ?? "");
+      else if (entry.kind === "prompt" || entry.kind === "joined") this.noteNotification(plainText(entry.content));
+      yield entry;
+    }
+  }
+
+  noteRequest(requestRef: string, at: number): void {
+    this.requests.set(requestRef, at);
+    if (this.requests.size > REMEMBERED_REQUESTS) this.requests.delete(this.requests.keys().next().value ?? "");
+  }
+
+  isUnplaced(agent: AgentFile): boolean {
+    return !this.claimed.has(agent.id) && !Object.hasOwn(this.state.agents, agent.id);
+  }
+
+  silenceEndsAt(path: string, lastRecordAt: number): number {
+    const modifiedAt = statIfPresent(path)?.mtimeMs;
+    return silenceEnds(this.request, { modifiedAt, lastRecordAt, hooked: this.state.hooked === true });
+  }
+
+  private noteNotification(text: string): void {
+    const id = text.includes("<task-notification>") ? tagged(text, "task-id") : undefined;
+    if (id) this.notified.set(id, tagged(text, "status"));
+  }
+}
+
+/** The making of one turn's events. Nothing in it lasts unless the turn proves to be settled. */
+export class Scope {
+  readonly notes: Notes;
+  /** How far each subagent's file was read. */
+  readonly agents = new Map<string, AgentProgress>();
+  readonly placed = new Set<string>();
+  readonly usedDurations: string[] = [];
+  /** What the turn is still waiting for. */
+  readonly waits: Pending[] = [];
+  /** A foreground subagent's file has not caught up, so the turn cannot end yet. */
+  lagging = false;
+  /** Nothing more will be written among the entries at hand. */
+  isComplete = false;
+  /** A response that was stored with an earlier reading, should more of its lines follow. */
+  storedMessageId?: string;
+
+  constructor(
+    readonly session: Session,
+    readonly files: SideFiles,
+    readonly turn: TurnHeader,
+  ) {
+    this.notes = session.request.notes;
+  }
+
+  requestTime(requestRef: string | undefined): number | undefined {
+    return requestRef === undefined ? undefined : this.session.requests.get(requestRef);
+  }
+
+  durationOf(callId: string): number | undefined {
+    const { durations } = this.session.state;
+    if (!Object.hasOwn(durations, callId)) return undefined;
+    this.usedDurations.push(callId);
+    return durations[callId];
+  }
+
+  compactionCall(at: number): ModelUse | undefined {
+    const { compactions, claimed } = this.session;
+    const call = compactions.get(at) ?? this.files.takeCompactionCall(at);
+    compactions.set(at, call);
+    if (call?.agent) {
+      claimed.add(call.agent.id);
+      this.agents.set(call.agent.id, { offset: statIfPresent(call.agent.path)?.size ?? 0 });
+    }
+    return call;
+  }
+
+  /** A fork copies the lines that a compaction kept with their usage zeroed. The originals count instead. */
+  isEmptiedCopy({ usage, line }: Entry<Reply>): boolean {
+    return !usage && (line.copiedFrom !== undefined || (line.at < this.session.compactedAt && this.startsCompacted));
+  }
+
+  /** Makes what was read final. */
+  settle(): void {
+    const { state } = this.session;
+    for (const [id, progress] of this.agents) {
+      if (progress.offset >= (state.agents[id]?.offset ?? 0)) state.agents[id] = progress;
+    }
+    for (const callId of this.usedDurations) delete state.durations[callId];
+  }
+
+  private get startsCompacted(): boolean {
+    return this.session.state.last === undefined || this.turn.startedAt < this.session.compactedAt;
+  }
+}

@@ -1,0 +1,47 @@
+import type { TurnHeader } from "../../src/core/events.ts";
+import { asObject } from "../../src/core/json.ts";
+import type { Position } from "../../src/files/position.ts";
+
+/** The last hook event that says a turn has ended. */
+export interface Ending {
+  name: string;
+  at: number;
+  promptId?: string;
+  /** A digest of `last_assistant_message`. */
+  answer?: string;
+  blocking?: boolean;
+}
+
+export interface AgentProgress {
+  /** How far its file has been read. */
+  offset: number;
+  /** Where further work goes if the subagent is continued. No `thread` means the turn's own. */
+  turn?: TurnHeader;
+  thread?: string;
+}
+
+export interface State {
+  version: 1;
+  /** The end of the last turn that, like all before it, needs no second reading. */
+  position?: Position;
+  /** That turn, to which anything before the next prompt is added. */
+  last?: { turn: TurnHeader; messageId?: string };
+  /** Sizes and times of the files when nothing in them was left unfinished. */
+  settled?: string;
+  agents: Record<string, AgentProgress>;
+  /** Hooks have reported this session, and not its end. */
+  hooked?: boolean;
+  /** This transcript logs the result of Stop hooks. */
+  logsStops?: boolean;
+  ending?: Ending;
+  opening?: { at: number; source?: string; model?: string };
+  closing?: { at: number; reason?: string };
+  /** When the session's process started. */
+  openedAt?: number;
+  /** Tools' measured run times, by call id, until their turn is stored. */
+  durations: Record<string, number>;
+}
+
+export function restoreState(saved: unknown): State {
+  return asObject(saved).version === 1 ? (saved as State) : { version: 1, agents: {}, durations: {} };
+}

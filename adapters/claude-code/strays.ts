@@ -1,0 +1,94 @@
+import { dirname, join } from "node:path";
+import type { Turn } from "../../src/core/events.ts";
+import { readLines } from "../../src/files/lines.ts";
+import { statIfPresent } from "../../src/files/text.ts";
+import type { Pending } from "../adapter.ts";
+import { answerOf } from "./ending.ts";
+import { isActivity } from "./entries.ts";
+import { Scope, type Session } from "./scope.ts";
+import type { AgentFile, SideFiles } from "./side-files.ts";
+import { isOver, outcomeOfRun, readRun, runEvents, taskOf } from "./subagents.ts";
+import { headerOf, isWarmup } from "./turn.ts";
+
+/** Subagent work that no turn of this reading accounts for. */
+export interface Strays {
+  turns: Turn[];
+  waits: Pending[];
+}
+
+/** Work that a subagent did after its first result, as when it is sent a further message, joins its own span. */
+export function continuedWork(session: Session, files: SideFiles, unsettled: Set<string>): Strays {
+  const strays: Strays = { turns: [], waits: [] };
+  for (const file of files.agents) {
+    for (;;) {
+      const { offset = 0, turn, thread } = session.state.agents[file.id] ?? {};
+      if (!turn || unsettled.has(file.id) || (statIfPresent(file.path)?.size ?? 0) <= offset) break;
+      const scope = new Scope(session, files, turn);
+      const run = readRun(file, scope, offset);
+      const first = run.entries.find(isActivity);
+      if (!first) break;
+      const events = isOver(run, scope, first.line.at, "") ? runEvents(run, thread, scope, true, false) : [];
+      strays.waits.push(...scope.waits);
+      if (scope.waits.length > 0) break;
+      strays.turns.push({ ...turn, events });
+      scope.settle();
+    }
+  }
+  return strays;
+}
+
+/** Spending with no turn: a warm-up, or a subagent whose launch is not on record. Each gets a trace of its own. */
+export function turnlessWork(session: Session, files: SideFiles, candidates: AgentFile[]): Strays {
+  const strays: Strays = { turns: [], waits: [] };
+  const outermostFirst = candidates.toSorted((a, b) => (a.first?.line.at ?? 0) - (b.first?.line.at ?? 0));
+  for (const file of outermostFirst) {
+    const { first } = file;
+    if (!first || !session.isUnplaced(file)) continue;
+    // Until the main transcript has passed this subagent's start, its launch may still be on the way to the disk.
+    const until =
+      first.line.at < session.latestAt || isWarmup(first) ? 0 : session.silenceEndsAt(file.path, first.line.at);
+    if (session.request.now < until) {
+      strays.waits.push({ until });
+      continue;
+    }
+    const scope = new Scope(session, files, headerOf(first.line, session));
+    const run = readRun(file, scope);
+    const steps = isOver(run, scope, first.line.at) ? runEvents(run, undefined, scope, true) : [];
+    strays.waits.push(...scope.waits);
+    if (scope.waits.length > 0) continue;
+    const label = isWarmup(first)
+      ? "Warm-up (no turn)"
+      : file.isCompaction
+        ? "Compaction (no turn)"
+        : "Subagent (no turn)";
+    const endedAt = run.entries.findLast(isActivity)?.line.at ?? first.line.at;
+    strays.turns.push({
+      ...scope.turn,
+      events: [
+        {
+          type: "turn_start",
+          at: first.line.at,
+          origin: "none",
+          label,
+          prompt: taskOf(first),
+          metadata: { agent_id: file.id },
+        },
+        ...steps,
+        { type: "turn_end", at: endedAt, outcome: outcomeOfRun(run), answer: answerOf(run.entries, true) },
+      ],
+    });
+    scope.settle();
+  }
+  return strays;
+}
+
+/** For a subagent's file that lies beside its session's: whether the session names it, and so will read it. */
+export function isNamedByParent(file: AgentFile): boolean {
+  const session = file.first?.line.session;
+  if (!session || /[/\\]/.test(session) || isWarmup(file.first)) return false;
+  const id = Buffer.from(JSON.stringify(file.id));
+  for (const { bytes } of readLines(join(dirname(file.path), `${session}.jsonl`))) {
+    if (bytes?.includes(id) && bytes.includes('"agentId"')) return true;
+  }
+  return false;
+}
