@@ -1,20 +1,22 @@
-import { join } from "node:path";
 import type { Adapter } from "../adapter.ts";
 import { sentByCursor } from "./events.ts";
-import { cursorFolder, setup } from "./setup.ts";
+import { history, readHistory } from "./history.ts";
+import { conversationOf, rootOf } from "./hook.ts";
+import { readHooks } from "./live.ts";
+import { AGENT } from "./overlap.ts";
+import { setup } from "./setup.ts";
+
+/** Every other source is the absolute path of a transcript. */
+const HOOKS = "hooks";
 
 export const cursor: Adapter = {
-  id: "cursor",
+  id: AGENT,
   label: "Cursor",
   sent: sentByCursor,
-  route: () => ({ source: "hooks" }),
-  read: () => [],
-  history: {
-    folders: (variables) => [join(cursorFolder(variables), "projects")],
-    wrote: () => false,
-    sourceOf: () => undefined,
-    complete: false,
-  },
+  route: (hook) => ({ source: HOOKS, session: conversationOf(hook.payload), cwd: rootOf(hook) }),
+  read: (request) => [request.source === HOOKS ? readHooks(request) : readHistory(request)],
+  history,
   setup,
   ownsLegacyBuffer: true,
+  demo: async (now) => (await import("./demo.ts")).demoConversation(now),
 };

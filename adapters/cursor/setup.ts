@@ -26,7 +26,7 @@ export const setup: Setup = {
   events: () => [...BUFFERING, ...FLUSHING].map((event) => ({ event, flush: FLUSHING.includes(event) })),
   entry: (command) => ({ command }),
   skillsFolder: (variables) => join(cursorFolder(variables), "skills"),
-  instructionFiles: ["AGENTS.md", ".cursorrules", ".cursor/rules"],
+  instructionFiles: ["AGENTS.md", "CLAUDE.md", ".cursorrules", ".cursor/rules"],
   obstacles,
   legacy: { folder: (variables) => join(cursorFolder(variables), "hooks"), script: "trace-hook.sh" },
 };

@@ -1,0 +1,19 @@
+import { posix } from "node:path";
+
+const DRIVE = /^\/?([a-z]:)[/\\]/i;
+
+/** The IDE on Windows spells a workspace root `/c:/dev/x`, and its tools `c:\dev\x`. */
+export function nativePath(path: string): string {
+  return DRIVE.test(path) ? path.replace(DRIVE, "$1\\").replaceAll("/", "\\") : path;
+}
+
+/** One spelling for each file, to tell whether two events speak of the same one. */
+export function comparablePath(path: string, root = ""): string {
+  const whole = nativePath(/^([/\\]|[a-z]:)/i.test(path) ? path : `${root}/${path}`);
+  const normal = posix.normalize(whole.replaceAll("\\", "/"));
+  return DRIVE.test(whole) ? normal.toLowerCase() : normal;
+}
+
+export function pathSegments(path: string): string[] {
+  return path.split(/[/\\]/);
+}

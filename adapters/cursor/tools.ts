@@ -1,0 +1,96 @@
+import type { Action, Content, Part } from "../../src/core/events.ts";
+import { asArray, asObject, asText, isObject, type JsonObject, parseJson } from "../../src/core/json.ts";
+import type { Notes } from "../../src/core/notes.ts";
+import type { Hook } from "./hook.ts";
+
+export type ToolFamily = "shell" | "edit" | "read" | "mcp" | "launch" | "other";
+
+/** Hooks and transcripts have different names for the same tools. */
+const FAMILIES: [RegExp, ToolFamily][] = [
+  [/^(Shell|Bash|run_terminal_cmd)$/, "shell"],
+  [/^(Write|Edit|MultiEdit|StrReplace|ApplyPatch|EditNotebook|edit_file|search_replace)$/, "edit"],
+  [/^(Read|ReadFile|read_file)$/, "read"],
+  [/^(MCP:|CallMcpTool$)/, "mcp"],
+  [/^(Task|Subagent)$/, "launch"],
+];
+
+export interface ToolCall {
+  name: string;
+  input: unknown;
+}
+
+export function familyOf(name: string): ToolFamily {
+  return FAMILIES.find(([pattern]) => pattern.test(name))?.[1] ?? "other";
+}
+
+/** The call that an event tells of, in the terms of the generic tool events. */
+export function callOf({ name, payload }: Hook): ToolCall {
+  const tool = asText(payload.tool_name) ?? "unknown";
+  switch (name) {
+    case "beforeShellExecution":
+    case "afterShellExecution":
+      return { name: "Shell", input: { command: payload.command } };
+    case "beforeMCPExecution":
+    case "afterMCPExecution":
+      return { name: `MCP:${tool.replace(/^MCP:/, "")}`, input: unwrap(payload.tool_input) };
+    case "beforeReadFile":
+      return { name: "Read", input: { file_path: payload.file_path } };
+    case "afterFileEdit":
+      return { name: "Write", input: { file_path: payload.file_path, edits: payload.edits } };
+    case "subagentStart":
+    case "subagentStop":
+      return { name: "Task", input: { prompt: payload.task, subagent_type: payload.subagent_type } };
+    default:
+      return { name: tool, input: unwrap(payload.tool_input) };
+  }
+}
+
+export function actionOf({ name, input }: ToolCall, server?: string): Action {
+  const fields = asObject(input);
+  switch (familyOf(name)) {
+    case "shell":
+      return { kind: "shell", command: asText(fields.command) };
+    case "edit":
+      return { kind: "edit", path: pathOf(input) };
+    case "mcp":
+      return name.startsWith("MCP:")
+        ? { kind: "mcp", tool: name.slice("MCP:".length), server }
+        : { kind: "mcp", tool: asText(fields.toolName) ?? name, server: asText(fields.server) };
+    default:
+      return { kind: "other", path: pathOf(input) };
+  }
+}
+
+export function pathOf(input: unknown): string | undefined {
+  if (typeof input === "string") return /^\*\*\* (?:Add|Update) File: (.+)$/m.exec(input)?.[1];
+  const { file_path, path, target_file, target_notebook } = asObject(input);
+  return [file_path, path, target_file, target_notebook].map(asText).find(Boolean);
+}
+
+/** The result that an event carries, if it is a JSON object. */
+export function resultOf(hook: Hook | undefined): JsonObject {
+  return asObject(unwrap(hook?.payload.tool_output ?? hook?.payload.result_json));
+}
+
+/** An MCP result's blocks, so that its pictures show as pictures. */
+export function mcpContent(result: JsonObject, notes: Notes): Content | undefined {
+  const blocks = asArray(result.content);
+  return blocks.length === 0 ? undefined : blocks.map((block) => mcpPart(block, notes));
+}
+
+function mcpPart(value: unknown, notes: Notes): Part {
+  const block = asObject(value);
+  const body = block.type === "resource" ? asObject(block.resource) : block;
+  if (typeof body.text === "string") return { type: "text", text: body.text };
+  const base64 = asText(body.data) ?? asText(body.blob);
+  const url = asText(body.uri);
+  if (base64 || url) return { type: "media", mediaType: asText(body.mimeType), base64, url, name: asText(body.name) };
+  notes.unknown(`content block ${asText(block.type) ?? "with no type"}`);
+  return { type: "unknown", value };
+}
+
+/** Some events give an object as JSON in a string. */
+function unwrap(value: unknown): unknown {
+  const parsed = typeof value === "string" && value.trimStart().startsWith("{") ? parseJson(value) : undefined;
+  return isObject(parsed) ? parsed : value;
+}
