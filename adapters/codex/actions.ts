@@ -79,7 +79,7 @@ export class Actions {
   /** An action that a script ran. Items name no parent, so it is the latest script that has not returned. */
   private addIndirect(id: string, call: Call, result: Result, startedAt: number, at: number): void {
     const script = [...this.open.values()].findLast(({ start }) => start.name === "exec")?.start.callId;
-    this.events.push({ ...this.startOf(id, call, startedAt), metadata: { called_by: script } });
+    this.events.push({ ...this.startOf(id, call, startedAt), indirect: true, metadata: { called_by: script } });
     this.seen.add(id);
     this.finish(id, result, at);
   }

@@ -80,6 +80,8 @@ export class Exchange extends Run {
     if (reply === this.entries.at(-1))
       this.answer = calls.length === 0 ? textIn(contentOf(message.content)) : undefined;
     this.touch(Math.max(at, ...calls.map((call) => parseTime(call.timestamp) ?? at)));
+    // This is how a subagent hands in its result.
+    if (calls.some(({ name, status }) => name === "complete_task" && status === "success")) this.end("completed");
   }
 
   private eventsOf({ key, at, endedAt, message }: Reply): NormalizedEvent[] {

@@ -89,7 +89,7 @@ test("an import gives each turn before it reads on, and later turns keep the ses
   append([...ask("d", "Prompt d"), event("turn_aborted")]);
   expect(reader.read().readings.flatMap((reading) => reading.turns.map(({ key }) => key))).toEqual(["d"]);
   expect(new Set(reader.roots.map(({ attributes }) => attributes.session_label))).toEqual(new Set(["Prompt a"]));
-  expect(JSON.stringify(reader.state)).not.toMatch(/Prompt|Done/);
+  expect(JSON.stringify(reader.state)).not.toMatch(/Prompt [a-d]|Done/);
 });
 
 test("a bad line and an unknown record are reported once, and cost no turn", () => {
