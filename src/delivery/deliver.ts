@@ -21,6 +21,8 @@ export interface DeliveryOptions {
   /** Ends the delivery early. That is no `failure`. */
   signal?: AbortSignal;
   onProgress?: (delivered: number, total: number) => void;
+  /** Called the first time that the destination gives no reply. True if it was started, which renews the time. */
+  revive?: () => Promise<boolean>;
 }
 
 export interface DeliveryResult {
@@ -55,6 +57,7 @@ export async function deliver(
 /** Returns the last failure once the time is up. Progress renews the time and resets the back-off. */
 async function withRetries(ledger: Ledger, options: DeliveryOptions, work: () => Promise<void>) {
   const { log, retryForMs, signal } = options;
+  let { revive } = options;
   let backoffMs = FIRST_BACKOFF_MS;
   while (!signal?.aborted) {
     const progressedAt = ledger.progressedAt;
@@ -64,6 +67,14 @@ async function withRetries(ledger: Ledger, options: DeliveryOptions, work: () =>
     } catch (error) {
       if (signal?.aborted) break;
       if (!(error instanceof DestinationFailure)) throw error;
+      if (revive && error.status === undefined) {
+        const isBack = await revive();
+        revive = undefined;
+        if (isBack) {
+          ledger.progressedAt = performance.now();
+          continue;
+        }
+      }
       if (ledger.progressedAt !== progressedAt) backoffMs = FIRST_BACKOFF_MS;
       const leftMs = ledger.progressedAt + retryForMs - performance.now();
       const { retryAfterMs = 0, message } = error;

@@ -11,14 +11,6 @@ const SILENCE_LIMIT_MS = 20_000;
 /** A request that keeps trickling is ended after this many silence limits. */
 const TRICKLE_FACTOR = 10;
 
-declare module "../config/destination.ts" {
-  interface Destination {
-    timeoutMs?: number;
-    proxy?: string;
-    noProxy?: string;
-  }
-}
-
 interface Call {
   url: string;
   method: string;

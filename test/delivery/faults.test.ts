@@ -54,6 +54,13 @@ describe("delivery through faults", { concurrent: true }, () => {
     expect(queue.logged.at(-1)).toBe(`Delivery stopped with 1 queued: ${failure}`);
   });
 
+  test("has a server that is down started, once, and then delivers to it", async ({ expect, queue, proxy }) => {
+    queue.add(turnOf(0));
+    proxy.close();
+    const revive = () => proxy.open().then(() => true);
+    expect(await queue.deliver(proxy.url, { retryForMs: 0, revive })).toEqual({ delivered: 1, setAside: 0 });
+  });
+
   test("retries within one delivery, whether the send or the read-back fails", async ({ expect, queue, proxy }) => {
     queue.add(turnOf(3));
     const fates = [{ status: 502 }, undefined, WEB_PAGE];
