@@ -52,9 +52,10 @@ export function closingTime(segment: Segment, { state, modifiedAt, whole, silenc
 }
 
 /** The ending hook, if it is about this turn. Older releases give no id, so there it is about the last one. */
-export function endingOf({ turnId, opener }: Segment, { ending }: State): Ending | undefined {
+export function endingOf({ turnId, opener, latest, superseded }: Segment, { ending }: State): Ending | undefined {
   const id = turnId ?? opener?.promptId;
-  return !id || !ending?.promptId || ending.promptId === id ? ending : undefined;
+  const matches = id && ending?.promptId ? ending.promptId === id : latest !== undefined && !superseded;
+  return matches ? ending : undefined;
 }
 
 export function outcomeOf(segment: Segment, hook: Ending | undefined): Outcome {

@@ -112,12 +112,10 @@ class Transcript {
 
   private take(segment: Segment, over: boolean): Built {
     const { session, files, state, previous } = this;
-    const hook = segment.body.length > 0 ? endingOf(segment, state) : undefined;
-    // With no id to go by, a hook is about the last turn only.
-    const ownHook = hook && (!segment.superseded || hook.promptId !== undefined) ? hook : undefined;
-    const built = this.build(segment, { session, files, previous, over, hook: ownHook });
+    const hook = endingOf(segment, state);
+    const built = this.build(segment, { session, files, previous, over, hook });
     if (built.scope) this.previous = lastOf(segment, built.scope.turn, previous);
-    if (built.ended && ownHook && (segment.opener || segment.marker)) state.ending = undefined;
+    if (built.ended && hook) state.ending = undefined;
     this.openSession(segment, built);
     return built;
   }

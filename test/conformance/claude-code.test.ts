@@ -10,15 +10,19 @@ const RECORDED_FOLDER = "/home/dev/.claude/projects";
 const OUTCOMES = { completed: "completed", interrupted: "interrupted", api_error: "error", killed: "unfinished" };
 
 describe.skipIf(!hasSamples)("Claude Code recordings", () => {
-  test.each(scenariosIn("claude-code"))("%s gives its ground truth, live and imported", async (name) => {
-    const folder = join(SAMPLES, "claude-code", name);
-    const expected = JSON.parse(readFileSync(join(folder, "expected.json"), "utf8"));
-    const imported = await sandbox().spans(["import", join(folder, "projects")]);
-    expectGroundTruth(imported, expected);
-    const live = await replay(folder);
-    expectGroundTruth(live, expected);
-    expect(stableIds(live)).toEqual(stableIds(imported));
-  });
+  test.concurrent.for(scenariosIn("claude-code"))(
+    "%s gives its ground truth, live and imported",
+    async (name, context) => {
+      const box = sandbox({}, "home", context.onTestFinished);
+      const folder = join(SAMPLES, "claude-code", name);
+      const expected = JSON.parse(readFileSync(join(folder, "expected.json"), "utf8"));
+      const imported = await box.spans(["import", join(folder, "projects")]);
+      expectGroundTruth(imported, expected);
+      const live = await replay(box, folder);
+      expectGroundTruth(live, expected);
+      expect(stableIds(live)).toEqual(stableIds(imported));
+    },
+  );
 
   test("the public transcripts give the reference count's tokens and cost", async () => {
     const spans = await sandbox().spans(["import", join(SAMPLES, "claude-code-public")]);
@@ -34,8 +38,7 @@ describe.skipIf(!hasSamples)("Claude Code recordings", () => {
 });
 
 /** Hooks in order, each transcript as long as it was then, and a flush after every hook. */
-async function replay(folder) {
-  const box = sandbox();
+async function replay(box, folder) {
   const projects = join(box.home, ".claude/projects");
   const recorded = (path) => join(folder, "projects", relative(RECORDED_FOLDER, path));
   const grow = (path, lines = Number.POSITIVE_INFINITY) => {
@@ -59,13 +62,11 @@ async function replay(folder) {
   for (const file of listFiles(join(folder, "projects"), ".jsonl").filter(isMain)) {
     grow(join(RECORDED_FOLDER, relative(join(folder, "projects"), file)));
   }
-  await flush(box);
   // A killed process says nothing more, so only a long silence ends its turn.
-  await box.run("find", [projects, "-type", "f", "-exec", "touch", "-d", "3 hours ago", "{}", "+"]);
-  const before = await box.spans();
-  const killed = timeline.at(-1).event !== "SessionEnd";
+  if (timeline.at(-1).event !== "SessionEnd")
+    await box.run("find", [projects, "-exec", "touch", "-d", "3 hours ago", "{}", "+"]);
   await flush(box);
-  return killed ? box.spans() : before;
+  return box.spans();
 }
 
 async function flush(box) {

@@ -134,10 +134,10 @@ export class Sandbox {
   }
 }
 
-/** A sandbox that lasts until the current test ends. */
-export function sandbox(env: Env = {}, homeName = "home"): Sandbox {
+/** A sandbox that lasts until the current test ends. A concurrent test must pass its own `onTestFinished`. */
+export function sandbox(env: Env = {}, homeName = "home", atEnd = onTestFinished): Sandbox {
   const box = new Sandbox(env, homeName);
-  onTestFinished(() => box.dispose());
+  atEnd(() => box.dispose());
   return box;
 }
 
