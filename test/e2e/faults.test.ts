@@ -1,0 +1,12 @@
+import { expect, test } from "vitest";
+import { FAULT_NAMES, runWithFaults } from "../support/fault-run.ts";
+import { privatePhoenix } from "../support/phoenix.ts";
+
+// scripts/fault-run.ts is the long form.
+test("Phoenix ends up with exactly the expected spans, whatever is killed or fails", { timeout: 600_000 }, async () => {
+  const plan = { seed: 1, flusherKills: 10, phoenixKills: 1 };
+  const { spansFed, expected, held, happened } = await runWithFaults(await privatePhoenix(), plan);
+  expect(Object.keys(happened)).toEqual(expect.arrayContaining([...FAULT_NAMES, "Phoenix killed after a 202"]));
+  expect(expected).toHaveLength(spansFed);
+  expect(held).toEqual(expected);
+});

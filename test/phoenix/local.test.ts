@@ -1,0 +1,99 @@
+import { chmodSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { PHOENIX_VERSION, serverVariables } from "../../src/phoenix/launcher.ts";
+import { conversation } from "../support/conversation.ts";
+import { freePort, listen } from "../support/network.ts";
+import { Phoenix, sharedPhoenix } from "../support/phoenix.ts";
+import { eventually, ROOT, type Sandbox, sandbox } from "../support/sandbox.ts";
+import { toolPath } from "../support/tools.ts";
+
+const status = async (box: Sandbox) => JSON.parse((await box.cai(["phoenix", "status", "--json"])).stdout);
+
+test("a local Phoenix listens on loopback only, returns after a crash, and stays stopped when told", async () => {
+  const port = await freePort();
+  const url = `http://localhost:${port}`;
+  const box = sandbox({ PHOENIX_HOST: url, SHELL_SECRET: "private" }, "Zoë's home");
+  const started = await box.cai(["phoenix", "start"], { env: { TRACES_PHOENIX_PYTHON: toolPath("phoenix-python") } });
+  expect(started).toMatchObject({ code: 0, stdout: `Phoenix is running at ${url}\n` });
+  const { pid, data, ...rest } = await status(box);
+  expect(rest).toEqual({ state: "running", url, runner: "python", version: PHOENIX_VERSION });
+  expect(statSync(join(box.caiHome, "phoenix/data/phoenix.db")).mode & 0o777).toBe(0o600);
+  const sockets = (await box.run("ss", ["-Hltnp"])).stdout.split("\n").filter((line) => line.includes(`pid=${pid},`));
+  expect(sockets.map((line) => line.split(/\s+/)[3])).toEqual([`127.0.0.1:${port}`]);
+  expect(readFileSync(`/proc/${pid}/environ`, "utf8")).not.toContain("SHELL_SECRET");
+  expect((await box.cai(["phoenix", "start"])).code).toBe(0);
+  expect((await status(box)).pid).toBe(pid);
+
+  process.kill(pid, "SIGKILL");
+  await eventually(async () => expect((await status(box)).state).toBe("down"));
+  for (const payload of conversation().nextTurn()) await box.hook(payload);
+  expect((await box.cai(["flush"])).code).toBe(0);
+  expect(await new Phoenix(url).traces("coding-agent-insights")).toHaveLength(1);
+
+  expect((await box.cai(["phoenix", "stop"])).stdout).toContain("Phoenix stopped");
+  for (const payload of conversation().nextTurn()) await box.hook(payload);
+  expect((await box.cai(["flush"])).code).toBe(1);
+  expect((await status(box)).state).toBe("stopped");
+  expect(box.processes()).toEqual([]);
+});
+
+test("a busy port is named, with what holds it and a way out", async () => {
+  const server = createServer((_, response) => response.end("hello"));
+  const port = await listen(server);
+  onTestFinished(() => void server.close());
+  const box = sandbox();
+  const other = await box.cai(["phoenix", "start", "--port", String(port)]);
+  expect(other.code).toBe(1);
+  expect(other.stderr).toContain(`Port ${port} is in use by another program`);
+  expect(other.stderr).toContain(`--port ${port + 1}`);
+  const phoenix = await box.cai(["phoenix", "start", "--port", new URL((await sharedPhoenix()).url).port]);
+  expect(phoenix.stderr).toMatch(/a Phoenix [\d.]+ that cai did not start.*cai install --phoenix http/);
+  expect(await status(box)).toEqual({ state: "absent" });
+  expect((await box.cai(["phoenix", "start", "--port", "70000"])).code).toBe(2);
+});
+
+test("stop spares a process that merely has the id that Phoenix once had", async () => {
+  const box = sandbox();
+  const { pid } = box.start("sleep", ["600"]);
+  const server = { runner: "python", python: "python", pid, token: "cai-phoenix-of-an-earlier-boot" };
+  box.write(".cai/phoenix/state.json", JSON.stringify({ version: 1, port: 1, stopped: false, startedAt: 0, server }));
+  expect((await status(box)).state).toBe("down");
+  expect((await box.cai(["phoenix", "stop"])).stdout).toBe("Phoenix was not running.\n");
+  expect(box.processes()).toEqual([pid]);
+});
+
+test("a Phoenix that cannot start is reported with its last words", async () => {
+  const box = sandbox({ TRACES_PHOENIX_PYTHON: toolPath("uv").replace(/uv$/, "python") });
+  const start = ["phoenix", "start", "--port", String(await freePort())];
+  expect((await box.cai(start)).stderr).toMatch(/ended while it was starting.*No module named 'phoenix'.*server\.log/);
+  const missing = await box.cai(start, { env: { TRACES_PHOENIX_PYTHON: "/no/python" } });
+  expect(missing).toMatchObject({ code: 1, stderr: expect.stringContaining("Cannot run /no/python") });
+});
+
+test("Docker is tried first, then uv, then Python, and each failure is told", async () => {
+  const box = sandbox();
+  const failing = {
+    docker: 'case "$*" in *" up "*) echo "no such image" >&2; exit 1;; esac',
+    uv: '[ "$1" = --version ]',
+  };
+  for (const [name, script] of Object.entries(failing)) {
+    writeFileSync(join(box.bin, name), `#!/bin/sh\n${script}\n`);
+    chmodSync(join(box.bin, name), 0o700);
+  }
+  const { code, stderr } = await box.cai(["phoenix", "start", "--port", String(await freePort())], {
+    env: { PATH: box.bin },
+  });
+  expect(code).toBe(1);
+  expect(stderr).toMatch(/in Docker.*no such image.*with uv.*install\.log.*needs Docker, uv or Python 3\.11/s);
+});
+
+test("the Compose file and the pinned dependencies agree with the launcher", () => {
+  const compose = readFileSync(join(ROOT, "docker-compose.yml"), "utf8");
+  expect(compose).toContain(`phoenix:version-${PHOENIX_VERSION}\n`);
+  const switches = Object.entries(serverVariables("", 0)).filter(([, value]) => /^(true|false)$/.test(value));
+  for (const [name, value] of switches) expect(compose).toContain(`${name}: "${value}"`);
+  const constraints = readFileSync(join(ROOT, "assets/phoenix-constraints.txt"), "utf8");
+  expect(constraints).toContain(`\narize-phoenix==${PHOENIX_VERSION}\n`);
+});
