@@ -41,7 +41,8 @@ export function parseHook({ id, at, name: registered, payload }: HookEvent): Hoo
   const generation = name === "afterAgentThought" ? given?.replace(ROUTED_SUFFIX, "") : given;
   return {
     id,
-    at,
+    // A file's time can be a hair below the millisecond that it was given.
+    at: Math.round(at),
     name,
     payload,
     conversation,
