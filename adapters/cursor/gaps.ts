@@ -31,7 +31,7 @@ export function headlessCopy(context: Context, run: Run, end: Hook): [Transcript
 export function transcriptCopy(context: Context, run: Run, hooks: Hook[]): TranscriptTurn | undefined {
   const prompt = firstText(hooks, "prompt");
   const answer = firstText(hooks.toReversed(), "text");
-  if ((prompt !== undefined && answer !== undefined) || isFollowUp(context, run)) return undefined;
+  if (prompt !== undefined && answer !== undefined) return undefined;
   const turns = transcriptIfReadable(conversationNamed(context.ledger, run.conversation).transcript);
   const earlier = turns.filter(({ stamp }) => stamp === undefined || stamp <= run.lastAt);
   return earlier.findLast((turn) => isSameText(prompt, turn.prompt) || endsWithAnswer(answer, turn));

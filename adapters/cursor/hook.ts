@@ -31,6 +31,8 @@ export interface Hook {
   generation: string | undefined;
   /** The copy of a thought that names the model behind Auto. */
   routed: boolean;
+  /** Kept by `markOf`. */
+  mark?: string;
 }
 
 export function parseHook({ id, at, name: registered, payload }: HookEvent): Hook | undefined {
@@ -61,9 +63,11 @@ export function conversationOf(payload: JsonObject): string | undefined {
 }
 
 /** The same for every delivery of one event. */
-export function markOf({ name, payload, conversation }: Hook): string {
-  const own = Object.entries(payload).filter(([field]) => !COMMON_FIELDS.has(field));
-  return fingerprint([name, conversation, payload.generation_id, Object.fromEntries(own)]);
+export function markOf(hook: Hook): string {
+  const { name, payload, conversation } = hook;
+  const own = () => Object.fromEntries(Object.entries(payload).filter(([field]) => !COMMON_FIELDS.has(field)));
+  hook.mark ??= fingerprint([name, conversation, payload.generation_id, own()]);
+  return hook.mark;
 }
 
 /** A digest that does not depend on the order of keys. */

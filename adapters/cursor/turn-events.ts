@@ -45,7 +45,7 @@ export function closeTurn(context: Context, run: Run, occasion: Occasion): Turn 
   const middle = [...sessionEdges(own, place), ...work, response];
   if (place.imported) return { ...header, events: middle };
 
-  const followUp = !end && isFollowUp(context, run);
+  const followUp = !end && !prompt && isFollowUp(context, run);
   const start: NormalizedEvent = {
     type: "turn_start",
     at: startedAt,

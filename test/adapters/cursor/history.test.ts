@@ -157,12 +157,13 @@ test("an old chat that is opened and closed again makes no turn", () => {
 
 test("a prompt or an answer that no hook carried comes from the transcript", () => {
   const chat = new Chat("a", { transcript_path: twoTurns(sandbox()) });
+  const earlier = [chat.prompt("Before the hooks"), ...chat.answer("Old")];
   const [prompt, response, stop] = [chat.prompt("Fix it"), chat.response("Fixed"), chat.stop()];
   for (const events of [
     [response, stop],
     [prompt, stop],
   ]) {
-    const { spans } = new Flusher().play(timed(events)).settle();
+    const { spans } = new Flusher().play(timed([earlier, events])).settle();
     expect(spanNamed(spans, "Fix it").attributes["output.value"]).toBe("Fixed");
   }
 });
