@@ -1,0 +1,50 @@
+import { findAdapter } from "../../adapters/registry.ts";
+import { type BufferEntry, listBuffer, readEvent } from "../buffer/buffer.ts";
+import { listSetAside, type SetAsideEvent } from "../buffer/set-aside.ts";
+import { senderOf } from "../capture/intake.ts";
+import type { Paths } from "../config/paths.ts";
+import { asText } from "../core/json.ts";
+import { type Facts, getFact } from "../store/facts.ts";
+import { listNotes, type Note } from "../store/notes.ts";
+import { openStoreToRead } from "../store/open.ts";
+import { outboxCounts, type SetAsideSpan, setAsideSpans } from "../store/outbox.ts";
+import { failedSources } from "../store/sources.ts";
+
+/** What has come in and has not yet gone out. */
+export interface Backlog {
+  lastEvent?: Facts["lastEvent"];
+  buffered: number;
+  queued: number;
+  setAside: { events: SetAsideEvent[]; spans: SetAsideSpan[]; sources: ReturnType<typeof failedSources> };
+  notes: Note[];
+}
+
+export function readBacklog(paths: Paths): Backlog {
+  const buffer = listBuffer(paths.buffer);
+  const store = openStoreToRead(paths.store);
+  try {
+    const [flushed, newest] = [getFact(store, "lastEvent"), buffer.at(-1)];
+    return {
+      lastEvent: (newest && newest.at > (flushed?.at ?? 0) && describeEvent(newest)) || flushed,
+      buffered: buffer.length,
+      queued: outboxCounts(store).queued,
+      setAside: { events: listSetAside(paths), spans: setAsideSpans(store), sources: failedSources(store) },
+      notes: listNotes(store),
+    };
+  } finally {
+    store.close();
+  }
+}
+
+export function labelOf(agent: string): string {
+  return findAdapter(agent)?.label ?? agent;
+}
+
+function describeEvent(entry: BufferEntry): Facts["lastEvent"] | undefined {
+  const event = readEvent(entry);
+  if (event.kind !== "event") return undefined;
+  const agent = senderOf(event.payload, event.agent)?.id;
+  // The name comes from the payload, so it is shown only if it looks like one.
+  const name = /^\w{1,40}$/.exec(asText(event.payload.hook_event_name) ?? event.event ?? "")?.[0];
+  return agent ? { at: entry.at, agent, name } : undefined;
+}

@@ -1,0 +1,48 @@
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { delimiter, isAbsolute, join } from "node:path";
+import type { Variables } from "../../adapters/adapter.ts";
+import type { Agent } from "./hooks/handlers.ts";
+import { WINDOWS } from "./layout.ts";
+
+const VERSION_TIMEOUT_MS = 15_000;
+
+/** Later than any release, to ask an adapter for every event that it can use. */
+export const NEWEST_VERSION = "9999.0.0";
+
+export function isInstalled({ adapter: { setup }, variables }: Agent): boolean {
+  return existsSync(setup.folder(variables)) || setup.executables.some((name) => findProgram(name, variables));
+}
+
+/** The agent is run only where its version decides which events it knows: starting one is slow and may write files. */
+export async function versionOf({ adapter: { setup }, variables }: Agent): Promise<string | undefined> {
+  if (setup.events(undefined).length === setup.events(NEWEST_VERSION).length) return undefined;
+  const program = setup.executables.map((name) => findProgram(name, variables)).find(Boolean);
+  if (!program) return undefined;
+  const { execa } = await import("execa");
+  const { stdout, failed } = await execa(program, ["--version"], {
+    stdin: "ignore",
+    timeout: VERSION_TIMEOUT_MS,
+    reject: false,
+  });
+  return failed ? undefined : /\d+\.\d+\.\d+/.exec(stdout)?.[0];
+}
+
+export function findProgram(name: string, variables: Variables): string | undefined {
+  const names = WINDOWS ? [`${name}.exe`, `${name}.cmd`] : [name];
+  return searchPath(variables)
+    .flatMap((folder) => names.map((each) => join(folder, each)))
+    .find(isExecutable);
+}
+
+export function searchPath(variables: Variables): string[] {
+  return (variables.PATH ?? variables.Path ?? "").split(delimiter).filter((folder) => isAbsolute(folder));
+}
+
+export function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,66 @@
+import { applyChanges } from "../change.ts";
+import { isInstalled, versionOf } from "../detect.ts";
+import { planRegistration } from "../hooks/changes.ts";
+import type { Agent } from "../hooks/handlers.ts";
+import { type Inspection, inspectHooks } from "../hooks/inspect.ts";
+import { agentsAt, findSite, type Site } from "../site.ts";
+import { type Finding, failed, passed, RUN_FIX, warned } from "./finding.ts";
+
+export interface AgentHooks extends Inspection {
+  agent: Agent;
+  version: string | undefined;
+}
+
+export function inspectAgents(site: Site): Promise<AgentHooks[]> {
+  return Promise.all(
+    agentsAt(site).map(async (agent) => {
+      const version = await versionOf(agent);
+      return { agent, version, ...inspectHooks(site.layout, agent, version) };
+    }),
+  );
+}
+
+export function checkHooks(site: Site, agents: AgentHooks[]): Finding[] {
+  const findings = agents.flatMap((hooks) => checkAgent(site, hooks));
+  if (agents.some(({ working }) => working.length > 0) || findings.some(({ level }) => level === "fail"))
+    return findings;
+  return [...findings, failed("Hooks", { problem: "No agent has hooks registered.", fix: "Run `cai install`." })];
+}
+
+function checkAgent(site: Site, hooks: AgentHooks): Finding[] {
+  const { agent, version, path, working, faults, foreign, obstacles } = hooks;
+  const { id, label, setup } = agent.adapter;
+  const install = `Run \`cai install --agent ${id}\`.`;
+  const isChosen = site.record?.agents.includes(id) ?? false;
+  const hasEntries = working.length > 0 || faults.length > 0;
+  // Starting to trace an agent is the user's decision, so only one that was chosen is mended unasked.
+  const repair = isChosen ? () => register(hooks) : undefined;
+  const fix = repair ? RUN_FIX : install;
+
+  if (!hasEntries && !isChosen && site.record?.declined.includes(id)) {
+    return isInstalled(agent)
+      ? [{ check: label, level: "note", message: "Not traced, as you chose.", fix: install }]
+      : [];
+  }
+  if (!hasEntries && obstacles.length === 0) {
+    if (isChosen) return [failed(label, { problem: `The hooks are missing from ${path}.`, fix }, repair)];
+    return isInstalled(agent) ? [warned(label, { problem: `No hooks are registered in ${path}.`, fix })] : [];
+  }
+  const findings = [
+    ...faults.map((fault) => failed(label, { problem: `In ${path}, ${fault}.`, fix }, repair)),
+    ...obstacles.map((obstacle) => failed(label, obstacle)),
+  ];
+  if (foreign && faults.length === 0) {
+    const problem = `The hooks in ${path} were written by hand or for another CAI_HOME.`;
+    findings.push(warned(label, { problem, fix }, repair));
+  }
+  if (findings.length > 0) return findings;
+  const summary = passed(label, `${working.length} hooks in ${path}${version ? `, for version ${version}` : ""}`);
+  return setup.notice ? [summary, { check: label, level: "note", message: setup.notice }] : [summary];
+}
+
+function register({ agent, version }: AgentHooks): void {
+  // An earlier repair may have changed the record.
+  const site = findSite();
+  if (site.record) applyChanges(site.layout, site.record, planRegistration(site, agent, version), () => {});
+}

@@ -1,0 +1,115 @@
+import { chmodSync, existsSync, realpathSync, statfsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { execa } from "execa";
+import manifest from "../../../package.json" with { type: "json" };
+import { statIfPresent } from "../../files/text.ts";
+import { shippedFile } from "../../phoenix/shipped.ts";
+import { readLauncher } from "../launchers.ts";
+import { type Layout, WINDOWS } from "../layout.ts";
+import { isIntact, planRuntime } from "../runtime.ts";
+import { quoteForShell } from "../shell.ts";
+import type { Site } from "../site.ts";
+import { readBytes } from "../user-file.ts";
+import { isWritable, missingFolders } from "../write.ts";
+import { type Finding, failed, orPassed, passed, RUN_FIX, warned } from "./finding.ts";
+
+const MEGABYTE = 1024 * 1024;
+const LOW_DISK_BYTES = 200 * MEGABYTE;
+const FULL_DISK_BYTES = 5 * MEGABYTE;
+const OLDEST_NODE = manifest.engines.node.replace(">=", "");
+
+export function checkProgram({ layout, record }: Site): Finding[] {
+  const launcher = readLauncher(layout);
+  if (!record && !launcher) return [];
+  const hook = readBytes(layout.hook);
+  const isWhole =
+    launcher &&
+    isIntact(launcher.runtime) &&
+    [layout.entry, layout.command].every(existsSync) &&
+    hook?.equals(readBytes(join(launcher.runtime, "bin/cai-hook")) ?? Buffer.alloc(0));
+  if (isWhole) return [passed("Program", layout.command)];
+  const problem = `The copy of cai that hooks run, in ${layout.home}, is incomplete or was changed.`;
+  // A damaged copy cannot mend itself.
+  if (launcher && runsFrom(launcher.runtime) && !isIntact(launcher.runtime)) {
+    return [failed("Program", { problem, fix: "Install cai again, from its checkout or its package." })];
+  }
+  return [failed("Program", { problem, fix: RUN_FIX }, () => reinstall(layout))];
+}
+
+/** The Node that hooks start a flush with, which need not be the one that runs this check. */
+export async function checkNode({ layout }: Site): Promise<Finding[]> {
+  const node = readLauncher(layout)?.node ?? process.execPath;
+  const version = node === process.execPath ? process.versions.node : await versionOfNode(node);
+  if (version && version.localeCompare(OLDEST_NODE, "en", { numeric: true }) >= 0) {
+    return [passed("Node", `${version}, ${node}`)];
+  }
+  const problem = version
+    ? `Hooks use Node ${version} (${node}), and cai needs ${OLDEST_NODE} or later.`
+    : `The Node that hooks were given, ${node}, is gone or does not run. They now depend on finding another.`;
+  if (node === process.execPath) return [failed("Node", { problem, fix: "Upgrade Node, then run `cai install`." })];
+  return [failed("Node", { problem, fix: RUN_FIX }, () => reinstall(layout))];
+}
+
+export function checkPermissions({ paths }: Site): Finding[] {
+  const folders = [paths.home, paths.buffer, paths.locks, paths.setAside].map((path) => checkMode(path, 0o700));
+  const files = [paths.config, paths.store, paths.log].map((path) => checkMode(path, 0o600));
+  return orPassed([...folders, ...files].flat(), "Permissions", `${paths.home} is private and writable`);
+}
+
+export function checkDisk({ paths }: Site): Finding[] {
+  const { bavail, bsize, files, ffree } = statfsSync(dirname(missingFolders(paths.config).at(-1) ?? paths.config));
+  const bytes = files > 0 && ffree === 0 ? 0 : bavail * bsize;
+  const megabytes = bytes / MEGABYTE;
+  const free = megabytes < 1024 ? `${Math.floor(megabytes)} MB free` : `${(megabytes / 1024).toFixed(1)} GB free`;
+  if (bytes >= LOW_DISK_BYTES) return [passed("Disk", free)];
+  const obstacle = {
+    problem: `The disk that holds ${paths.home} has ${free}. When it is full, hooks drop their events.`,
+    fix: "Free some space.",
+  };
+  return [bytes < FULL_DISK_BYTES ? failed("Disk", obstacle) : warned("Disk", obstacle)];
+}
+
+function checkMode(path: string, wanted: number): Finding[] {
+  const check = "Permissions";
+  const stats = visibleStats(path);
+  if (!stats) return [];
+  if (stats.isDirectory() !== (wanted === 0o700)) {
+    const problem = `${path} should be a ${wanted === 0o700 ? "folder" : "file"} and is not.`;
+    return [failed(check, { problem, fix: "Move it away; cai will make a new one." })];
+  }
+  if (WINDOWS) return [];
+  if (stats.uid !== process.getuid?.()) {
+    const fix = `Run \`sudo chown -R "$USER" ${quoteForShell(path)}\`.`;
+    return [(isWritable(path) ? warned : failed)(check, { problem: `${path} belongs to another user.`, fix })];
+  }
+  const repair = () => chmodSync(path, wanted);
+  const mode = (stats.mode & 0o777).toString(8);
+  // A settings file may be read-only on purpose.
+  const needed = path.endsWith(".env") ? 0o400 : wanted;
+  if ((stats.mode & needed) !== needed) {
+    return [failed(check, { problem: `You lack permission to use ${path} (mode ${mode}).`, fix: RUN_FIX }, repair)];
+  }
+  if ((stats.mode & 0o077) !== 0) {
+    return [failed(check, { problem: `${path} is open to other users (mode ${mode}).`, fix: RUN_FIX }, repair)];
+  }
+  if (needed === 0o400 || isWritable(path)) return [];
+  return [failed(check, { problem: `${path} is on a read-only disk.`, fix: "Set CAI_HOME to a writable folder." })];
+}
+
+/** What a closed folder hides is reported with that folder. */
+function visibleStats(path: string) {
+  return existsSync(path) ? statIfPresent(path) : undefined;
+}
+
+async function versionOfNode(node: string): Promise<string | undefined> {
+  const { stdout } = await execa(node, ["--version"], { stdin: "ignore", timeout: 15_000, reject: false });
+  return /^v(\d+\.\d+\.\d+)/.exec(stdout ?? "")?.[1];
+}
+
+function runsFrom(runtime: string): boolean {
+  return existsSync(runtime) && realpathSync(runtime) === realpathSync(shippedFile(""));
+}
+
+function reinstall(layout: Layout): void {
+  for (const change of planRuntime(layout)) change.apply();
+}

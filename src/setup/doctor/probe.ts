@@ -1,0 +1,79 @@
+import { randomUUID } from "node:crypto";
+import { existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { execa } from "execa";
+import { listBuffer, readEvent } from "../../buffer/buffer.ts";
+import type { Paths } from "../../config/paths.ts";
+import { getFact } from "../../store/facts.ts";
+import { openStoreToRead } from "../../store/open.ts";
+import { WINDOWS } from "../layout.ts";
+import { type Finding, failed, passed, warned } from "./finding.ts";
+import type { AgentHooks } from "./hooks.ts";
+
+const CHECK = "Probe";
+const HOOK_TIMEOUT_MS = 15_000;
+const FLUSH_TIMEOUT_MS = 10_000;
+const POLL_MS = 50;
+const MAX_PROBE_BYTES = 64 * 1024;
+
+/** Passes a payload through each agent's registered command, and waits for the flush that it starts to take it. */
+export async function checkProbes(paths: Paths, agents: AgentHooks[]): Promise<Finding[]> {
+  const labels: string[] = [];
+  for (const { agent, working } of agents) {
+    const flushing = agent.adapter.setup.events(undefined).filter(({ flush }) => flush);
+    const handler = working.find(({ event }) => flushing.some((each) => each.event === event));
+    if (!handler) continue;
+    // The agents share one hook and one flush, so one failure tells all.
+    const finding = await probe(paths, agent.adapter.label, handler.command);
+    if (finding) return [finding];
+    labels.push(agent.adapter.label);
+  }
+  return labels.length > 0 ? [passed(CHECK, `passed from hook to flush for ${labels.join(", ")}`)] : [];
+}
+
+async function probe(paths: Paths, label: string, command: string): Promise<Finding | undefined> {
+  const nonce = randomUUID();
+  const [shell, ...flags] = WINDOWS ? ["powershell.exe", "-NoProfile", "-Command"] : ["/bin/sh", "-c"];
+  const input = JSON.stringify({ cai_probe: nonce });
+  const { exitCode, stdout } = await execa(shell ?? "", [...flags, command], {
+    input,
+    timeout: HOOK_TIMEOUT_MS,
+    reject: false,
+  });
+  const fix = "Mend any failure above, or run `cai install` again.";
+  if (exitCode !== 0 || stdout.trim() !== "{}") {
+    const outcome = exitCode === 0 ? "printed something other than {}" : `ended with ${exitCode ?? "a time-out"}`;
+    return failed(CHECK, { problem: `The command registered for ${label} ${outcome}.`, fix });
+  }
+  const file = findProbe(paths, nonce);
+  if (!file && lastProbe(paths) !== nonce) {
+    return failed(CHECK, { problem: `The command registered for ${label} wrote nothing to ${paths.buffer}.`, fix });
+  }
+  // The flush deletes the file once it has read it.
+  const deadline = Date.now() + FLUSH_TIMEOUT_MS;
+  while (file && existsSync(file) && Date.now() < deadline) await sleep(POLL_MS);
+  if (lastProbe(paths) === nonce) return undefined;
+  if (file) rmSync(file, { force: true });
+  if (existsSync(join(paths.locks, "capture.lock"))) {
+    return warned(CHECK, { problem: "The hook works, but another flush or import is busy.", fix: "Try again later." });
+  }
+  const problem = `The hook for ${label} buffers events, but no flush came to read them.`;
+  return failed(CHECK, { problem, fix: "Run `cai flush` to see why, or `cai install` to mend the installed copy." });
+}
+
+function findProbe(paths: Paths, nonce: string): string | undefined {
+  return listBuffer(paths.buffer).findLast((entry) => {
+    const event = entry.size < MAX_PROBE_BYTES ? readEvent(entry) : undefined;
+    return event?.kind === "event" && event.payload.cai_probe === nonce;
+  })?.path;
+}
+
+function lastProbe(paths: Paths): string | undefined {
+  const store = openStoreToRead(paths.store);
+  try {
+    return getFact(store, "lastProbe");
+  } finally {
+    store.close();
+  }
+}

@@ -1,0 +1,21 @@
+import { join } from "node:path";
+
+export const WINDOWS = process.platform === "win32";
+
+export type Layout = ReturnType<typeof layoutIn>;
+
+/** What the installer keeps in `CAI_HOME`. The paths under `bin` never change, so agents can be given them. */
+export function layoutIn(home: string) {
+  const bin = join(home, "bin");
+  return {
+    home,
+    bin,
+    hook: join(bin, "cai-hook"),
+    entry: join(bin, "cai.js"),
+    command: join(bin, WINDOWS ? "cai.cmd" : "cai"),
+    launcher: join(home, "launcher"),
+    runtimes: join(home, "runtime"),
+    record: join(home, "install.json"),
+    backups: join(home, "backups"),
+  };
+}

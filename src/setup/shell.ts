@@ -1,0 +1,27 @@
+/**
+ * One word for sh, bash, zsh and fish alike. A backslash goes outside the quotes because fish reads it inside them,
+ * and so does a dollar sign, because some agents expand `$NAME` anywhere in their settings.
+ */
+export function quoteForShell(word: string): string {
+  if (/^[\w@:,./-]+$/.test(word)) return word;
+  return `'${word.replace(/['\\$]/g, "'\\$&'")}'`;
+}
+
+/** PowerShell takes the typographic single quotes for quotes too. */
+export function quoteForPowerShell(word: string): string {
+  return /^[\w-]+$/.test(word) ? word : `'${word.replace(/['‘’‚‛]/g, "$&$&")}'`;
+}
+
+/** The words of one simple command, unquoted but not expanded. Undefined for a pipeline or a list of commands. */
+export function splitWords(command: string): string[] | undefined {
+  const text = command.trim().replace(/^& /, "");
+  const word = /\s*((?:'[^']*'|"(?:[^"\\]|\\.)*"|\\.|[^\s'"\\;&|`])+)/gy;
+  const matches = [...text.matchAll(word)];
+  if (matches.map(([whole]) => whole).join("") !== text) return undefined;
+  return matches.map(([, quoted = ""]) =>
+    quoted.replace(
+      /'([^']*)'|"((?:[^"\\]|\\.)*)"|\\(\W)/g,
+      (_, single, double, escaped) => single ?? double ?? escaped,
+    ),
+  );
+}

@@ -1,0 +1,51 @@
+import { readFileSync, rmSync } from "node:fs";
+import { dirname, join } from "node:path";
+import manifest from "../../package.json" with { type: "json" };
+import { readText } from "../files/text.ts";
+import { shippedFile } from "../phoenix/shipped.ts";
+import { type Change, writeOutside } from "./change.ts";
+import type { Agent } from "./hooks/handlers.ts";
+import { type Layout, WINDOWS } from "./layout.ts";
+import type { InstallRecord } from "./record.ts";
+import { quoteForPowerShell, quoteForShell } from "./shell.ts";
+import type { Site } from "./site.ts";
+import { removeIfEmpty } from "./write.ts";
+
+const MARK =
+  "<!-- `cai install` replaces this file and `cai uninstall` removes it. Delete this line to keep your edits. -->";
+
+/** A skill of the same name that the user wrote, or took over, is left alone. */
+export function planSkill(layout: Layout, agent: Agent): Change[] {
+  const path = skillFile(agent);
+  const command = WINDOWS ? `& ${quoteForPowerShell(layout.command)}` : quoteForShell(layout.command);
+  const skill = readFileSync(shippedFile("assets/skill/SKILL.md"), "utf8");
+  const text = `${skill}\nIf \`cai\` is not on the PATH, run it as \`${command}\`.\n\n${MARK}\n`;
+  const present = readText(path);
+  if (present === text || (present !== undefined && !present.includes(MARK))) return [];
+  const apply = (record: InstallRecord) => {
+    writeOutside(record, path, text);
+    record.skillFiles[path] = agent.adapter.id;
+  };
+  return [{ title: `Add the skill to ${agent.adapter.label}`, path, apply }];
+}
+
+export function planSkillRemoval({ record }: Site, agent: Agent): Change[] {
+  const recorded = Object.entries(record?.skillFiles ?? {}).filter(([, id]) => id === agent.adapter.id);
+  const paths = new Set([skillFile(agent), ...recorded.map(([path]) => path)]);
+  return [...paths]
+    .filter((path) => readText(path)?.includes(MARK))
+    .map((path) => ({
+      title: `Remove the skill from ${agent.adapter.label}`,
+      path,
+      apply(next) {
+        // Two agents may share one folder of skills.
+        rmSync(path, { force: true });
+        removeIfEmpty(dirname(path));
+        delete next.skillFiles[path];
+      },
+    }));
+}
+
+function skillFile({ adapter, variables }: Agent): string {
+  return join(adapter.setup.skillsFolder(variables), manifest.name, "SKILL.md");
+}

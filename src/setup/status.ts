@@ -1,0 +1,67 @@
+import { lastLoggedError } from "../config/log.ts";
+import type { Settings } from "../config/settings.ts";
+import { messageOf, UserError } from "../core/errors.ts";
+import { type ConnectionCheck, checkConnection } from "../delivery/phoenix.ts";
+import { type Backlog, readBacklog } from "./backlog.ts";
+import { isInstalled } from "./detect.ts";
+import { hookSettings } from "./doctor/settings.ts";
+import type { Agent } from "./hooks/handlers.ts";
+import { inspectHooks } from "./hooks/inspect.ts";
+import { agentsAt, findSite, type Site } from "./site.ts";
+
+export interface AgentStatus {
+  agent: string;
+  label: string;
+  state: "registered" | "broken" | "not-registered" | "not-found";
+  hooks: number;
+  file: string;
+}
+
+export interface Status {
+  agents: AgentStatus[];
+  /** Undefined if the settings cannot be read. */
+  settings?: Settings;
+  /** Undefined with no server. */
+  connection?: ConnectionCheck;
+  /** Undefined if the store cannot be read. */
+  backlog?: Backlog;
+  lastError?: { at: number; message: string };
+  /** Why a part is missing. */
+  problems: string[];
+}
+
+/** It changes nothing and runs no agent, so it knows no agent's version. */
+export async function readStatus(): Promise<Status> {
+  const site = findSite();
+  const problems: string[] = [];
+  const attempt = <Part>(path: string, read: () => Part): Part | undefined => {
+    try {
+      return read();
+    } catch (error) {
+      problems.push(error instanceof UserError ? error.message : `Cannot read ${path}: ${messageOf(error)}.`);
+      return undefined;
+    }
+  };
+  const loaded = hookSettings();
+  if (loaded instanceof UserError) problems.push(loaded.message);
+  const settings = loaded instanceof UserError ? undefined : loaded;
+  const logFile = settings?.logFile ?? site.paths.log;
+  return {
+    agents: agentsAt(site).map((agent) => agentStatus(site, agent)),
+    settings,
+    backlog: attempt(site.paths.store, () => readBacklog(site.paths)),
+    lastError: attempt(logFile, () => lastLoggedError(logFile)),
+    connection: settings?.destination && (await checkConnection(settings.destination)),
+    problems,
+  };
+}
+
+function agentStatus({ layout, record }: Site, agent: Agent): AgentStatus {
+  const { id, label } = agent.adapter;
+  const { path, working, faults, obstacles } = inspectHooks(layout, agent, undefined);
+  const isLost = working.length === 0 && record?.agents.includes(id);
+  const unregistered = isInstalled(agent) ? "not-registered" : "not-found";
+  const sound = working.length > 0 ? "registered" : unregistered;
+  const state = faults.length > 0 || obstacles.length > 0 || isLost ? "broken" : sound;
+  return { agent: id, label, state, hooks: working.length, file: path };
+}
