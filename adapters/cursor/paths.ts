@@ -10,7 +10,7 @@ export function nativePath(path: string): string {
 /** One spelling for each file, to tell whether two events speak of the same one. */
 export function comparablePath(path: string, root = ""): string {
   const whole = nativePath(/^([/\\]|[a-z]:)/i.test(path) ? path : `${root}/${path}`);
-  const normal = posix.normalize(whole.replaceAll("\\", "/"));
+  const normal = posix.normalize(whole.replaceAll("\\", "/")).normalize("NFC");
   return DRIVE.test(whole) ? normal.toLowerCase() : normal;
 }
 
