@@ -49,7 +49,8 @@ export function replyFailure({ status, headers }: Response, destination: Destina
   if (status === 413) return fail("unreachable", "refused a request as too large (HTTP 413). Raise its proxy's limit.");
   if (status === 429 || status === 503) return fail("unreachable", `is busy (HTTP ${status}). Try again later.`);
   if (status === 507) return fail("unreachable", "is out of storage (HTTP 507). Free some space in Phoenix.");
-  if (status >= 500 || headers.has(VERSION_HEADER)) {
+  // Phoenix says 405 to a write below a wrong path.
+  if (status >= 500 || (headers.has(VERSION_HEADER) && status !== 405)) {
     return fail("unreachable", `answered HTTP ${status}. Look in the server's log for the cause.`);
   }
   return notPhoenix(destination, `HTTP ${status}`, status);

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import type { Destination } from "../config/destination.ts";
 import { codeOf, messageOf } from "../core/errors.ts";
+import { decodeText } from "../files/text.ts";
 import { DestinationFailure, isLoopback, networkFailure, notPhoenix } from "./failure.ts";
 
 // An `import` of these would also load everything that they export lazily, which costs tens of milliseconds.
@@ -98,11 +99,20 @@ async function throughProxy(destination: Destination, proxy: string, silenceMs: 
 function authorities({ caFile, url }: Destination): string[] | undefined {
   if (!caFile || !url.startsWith("https:")) return undefined;
   try {
-    const pem = readFileSync(caFile, "utf8");
-    if (!pem.includes("-----BEGIN")) throw new Error("it is not in PEM format");
-    return [...builtin("node:tls").rootCertificates, pem];
+    return [...builtin("node:tls").rootCertificates, ...certificatesIn(readFileSync(caFile))];
   } catch (error) {
     throw new DestinationFailure("unreachable", `Cannot use ${caFile} (${messageOf(error)}). Correct TRACES_CA_FILE.`);
+  }
+}
+
+/** PEM in any encoding, or the single DER certificate that Windows exports. */
+function certificatesIn(bytes: Buffer): string[] {
+  const { X509Certificate } = builtin("node:crypto");
+  const blocks = decodeText(bytes).match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+  try {
+    return (blocks ?? [bytes]).map((block) => new X509Certificate(block).toString());
+  } catch {
+    throw new Error("it does not hold certificates in PEM or DER form");
   }
 }
 

@@ -54,6 +54,11 @@ describe("delivery through faults", { concurrent: true }, () => {
     expect(queue.logged.at(-1)).toBe(`Delivery stopped with 1 queued: ${failure}`);
   });
 
+  test("points to the address when its path is wrong", async ({ expect, queue, phoenix }) => {
+    queue.add(turnOf(0));
+    expect((await queue.deliver(`${phoenix.url}/wrong`, { retryForMs: 0 })).failure).toContain("Check PHOENIX_HOST");
+  });
+
   test("has a server that is down started, once, and then delivers to it", async ({ expect, queue, proxy }) => {
     queue.add(turnOf(0));
     proxy.close();

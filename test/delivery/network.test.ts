@@ -1,3 +1,4 @@
+import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createServer, request } from "node:http";
 import { connect as connectSocket } from "node:net";
@@ -35,6 +36,12 @@ test("a private CA is trusted when it is named, and only then", async () => {
   expect((await checkConnection(destinationAt(url, { caFile: "/no/ca.pem" }))).message).toContain(
     "Cannot use /no/ca.pem",
   );
+  const pem = readFileSync(caFile, "utf8");
+  const kindWith = async (bytes: Buffer) =>
+    (await checkConnection(destinationAt(url, { caFile: box.write("saved.cer", bytes) }))).kind;
+  expect(await kindWith(new X509Certificate(pem).raw)).toBe("ok");
+  expect(await kindWith(Buffer.from(`\ufeff${pem.replaceAll("\n", "\r\n")}`, "utf16le"))).toBe("ok");
+  expect(await kindWith(Buffer.from(tls.key))).toBe("unreachable");
   await expectDelivery(box, { PHOENIX_HOST: url, TRACES_CA_FILE: caFile });
   await expectDelivery(box, { PHOENIX_HOST: url, NODE_EXTRA_CA_CERTS: caFile });
 });

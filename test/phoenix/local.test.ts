@@ -6,6 +6,7 @@ import { PHOENIX_VERSION, serverVariables } from "../../src/phoenix/launcher.ts"
 import { conversation } from "../support/conversation.ts";
 import { freePort, listen } from "../support/network.ts";
 import { Phoenix, sharedPhoenix } from "../support/phoenix.ts";
+import { FaultProxy } from "../support/proxy.ts";
 import { eventually, ROOT, type Sandbox, sandbox } from "../support/sandbox.ts";
 import { toolPath } from "../support/tools.ts";
 
@@ -87,6 +88,28 @@ test("Docker is tried first, then uv, then Python, and each failure is told", as
   });
   expect(code).toBe(1);
   expect(stderr).toMatch(/in Docker.*no such image.*with uv.*install\.log.*needs Docker, uv or Python 3\.11/s);
+});
+
+// No engine runs where these tests do, so a script plays Docker's part and a real Phoenix is put on the port.
+test("with Docker, start and stop drive Compose with the port and the data folder", async () => {
+  const box = sandbox();
+  const script = `case "$*" in
+    *" up "*) echo "$CAI_PHOENIX_PORT $CAI_PHOENIX_DATA $3" >"$HOME/up" ;;
+    *" down") rm "$HOME/up" ;;
+    ps*) cat "$HOME/up" 2>/dev/null || true ;;
+  esac`;
+  writeFileSync(join(box.bin, "docker"), `#!/bin/sh\n${script}\n`, { mode: 0o700 });
+  const [container, port] = [new FaultProxy((await sharedPhoenix()).url), await freePort()];
+  onTestFinished(() => container.close());
+  const started = box.cai(["phoenix", "start", "--port", String(port)]);
+  const expected = `${port} ${box.caiHome}/phoenix/data ${join(ROOT, "docker-compose.yml")}\n`;
+  await eventually(() => expect(readFileSync(join(box.home, "up"), "utf8")).toBe(expected));
+  await container.open(port);
+  expect((await started).code).toBe(0);
+  expect(await status(box)).toMatchObject({ state: "running", runner: "docker" });
+  box.write(".cai/config.env", "PHOENIX_HOST=nonsense");
+  expect((await box.cai(["phoenix", "stop"])).code).toBe(0);
+  expect((await status(box)).state).toBe("stopped");
 });
 
 test("the Compose file and the pinned dependencies agree with the launcher", () => {

@@ -31,7 +31,9 @@ export function addPhoenixCommands(program: Command): void {
 }
 
 async function start({ port }: { port?: number }): Promise<void> {
-  const [settings, { startLocalPhoenix }] = await load();
+  const { loadSettings } = await import("../../config/settings.ts");
+  const { startLocalPhoenix } = await import("../../phoenix/local.ts");
+  const settings = loadSettings();
   const url = await startLocalPhoenix(settings, { port, onProgress: tell });
   print(`Phoenix is running at ${url}`);
   const { localPort } = await import("../../phoenix/state.ts");
@@ -42,8 +44,8 @@ async function start({ port }: { port?: number }): Promise<void> {
 }
 
 async function stop(): Promise<void> {
-  const [settings, { stopLocalPhoenix }] = await load();
-  const wasRunning = await stopLocalPhoenix(settings);
+  const { stopLocalPhoenix } = await import("../../phoenix/local.ts");
+  const wasRunning = await stopLocalPhoenix(await home());
   print(
     wasRunning
       ? "Phoenix stopped. New traces wait in the queue until `cai phoenix start`."
@@ -52,8 +54,8 @@ async function stop(): Promise<void> {
 }
 
 async function status({ json }: { json?: boolean }): Promise<void> {
-  const [settings, { localPhoenixStatus }] = await load();
-  const found = await localPhoenixStatus(settings);
+  const { localPhoenixStatus } = await import("../../phoenix/local.ts");
+  const found = await localPhoenixStatus(await home());
   if (json) printJson(found);
   else print(plain(found.state === "absent" ? describe(found) : `${describe(found)}\nData: ${found.data}`));
   if (found.state !== "running") process.exitCode = 1;
@@ -74,9 +76,10 @@ function describe(found: LocalStatus): string {
   }
 }
 
-async function load(): Promise<[Settings, typeof import("../../phoenix/local.ts")]> {
-  const { loadSettings } = await import("../../config/settings.ts");
-  return [loadSettings(), await import("../../phoenix/local.ts")];
+/** Without the settings, so that a broken settings file cannot keep Phoenix from being stopped. */
+async function home(): Promise<Pick<Settings, "paths">> {
+  const { findHome, pathsIn } = await import("../../config/paths.ts");
+  return { paths: pathsIn(findHome()) };
 }
 
 export function parsePort(text: string): number {
