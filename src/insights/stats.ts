@@ -1,7 +1,7 @@
 import type { Store } from "../store/store.ts";
 import { isEmptyFilter, REPOSITORY_OR_FOLDER, type TurnFilter, whereClause } from "./filters.ts";
 import { localDate } from "./format.ts";
-import { type Spending, spendingOf, type ToolUse } from "./summary.ts";
+import { addKnown, type Spending, spendingOf, type ToolUse } from "./summary.ts";
 import { IS_TURN, spendingRecord } from "./turns.ts";
 
 export type Grouping = "agent" | "model" | "day" | "repo" | "instructions";
@@ -21,16 +21,16 @@ export type Group = Totals & { key: string | null };
 
 export type ToolGroup = ToolUse & { key: string; turns: number };
 
-const SPENDING = [
-  "model_calls",
+const KNOWN_OR_NOT = [
   "prompt_tokens",
   "completion_tokens",
   "cache_read_tokens",
   "cache_write_tokens",
   "cacheable_tokens",
   "cost",
-  "inexact_calls",
-];
+] as const;
+const CALL_COUNTS = ["model_calls", "inexact_calls"] as const;
+const COUNTS = ["turns", "interrupted", "duration_ms", "tool_calls", "tool_errors", ...CALL_COUNTS] as const;
 
 export function totalsOf(store: Store, filter: TurnFilter): Totals | undefined {
   const { sql, parameters } = whereClause(filter);
@@ -56,6 +56,18 @@ export function groupsOf(store: Store, filter: TurnFilter, by: Grouping): Group[
     ...(by === "day" ? [JSON.stringify(activeDays(store))] : []),
     ...parameters,
   );
+}
+
+/** The totals of groups that share no turn, without a second pass over the store. */
+export function sumOfGroups(groups: Group[]): Totals {
+  const totals = { ...NO_TOTALS };
+  for (const group of groups) {
+    for (const name of COUNTS) totals[name] += group[name];
+    for (const name of KNOWN_OR_NOT) totals[name] = addKnown(totals[name], group[name]);
+    totals.first_at = Math.min(totals.first_at ?? Number.POSITIVE_INFINITY, group.first_at ?? 0);
+    totals.last_at = Math.max(totals.last_at ?? 0, group.last_at ?? 0);
+  }
+  return totals;
 }
 
 /** The most used first. */
@@ -136,7 +148,7 @@ function sums(spender: string): string {
     total(turns.duration_ms) FILTER (WHERE ${IS_TURN}) AS duration_ms,
     sum(tool_calls) AS tool_calls, sum(tool_errors) AS tool_errors,
     min(turns.started_at) AS first_at, max(turns.started_at) AS last_at,
-    ${SPENDING.map((column) => `sum(${spender}.${column}) AS ${column}`).join(", ")}`;
+    ${[...KNOWN_OR_NOT, ...CALL_COUNTS].map((column) => `sum(${spender}.${column}) AS ${column}`).join(", ")}`;
 }
 
 /** Each local day on which a turn began, with its bounds. Node knows time zones on systems where SQLite does not. */

@@ -5,7 +5,7 @@ export const ANNOTATIONS_SCHEMA = `
 -- Signals (kind CODE) and the user's feedback (HUMAN) on a turn's root span. "state" is queued, sent or refused.
 -- A change gives the row a new id, so a flush that is sending the old text cannot mark the new one as sent.
 CREATE TABLE annotations (
-  id INTEGER PRIMARY KEY AUTOINCREMENT,
+  id INTEGER PRIMARY KEY,
   trace INTEGER NOT NULL REFERENCES traces ON DELETE CASCADE,
   kind TEXT NOT NULL,
   name TEXT NOT NULL,
@@ -33,9 +33,8 @@ export interface QueuedAnnotation extends Annotation {
 export type AnnotationState = "queued" | "sent" | "refused";
 
 /** Queues it, in place of the turn's annotation of the same kind and name. */
-export function saveAnnotation(store: Store, trace: number, { kind, name, label, score, note }: Annotation): number {
-  const sql = "INSERT OR REPLACE INTO annotations (trace, kind, name, label, score, note) VALUES (?, ?, ?, ?, ?, ?)";
-  return store.run(sql, trace, kind, name, label, score, note).lastInsertRowid;
+export function saveAnnotation(store: Store, trace: number, annotation: Annotation): number {
+  return insert(store, "REPLACE", trace, annotation);
 }
 
 /** Makes these the turn's signals. One that has not changed is not queued again. */
@@ -46,8 +45,11 @@ export function saveSignals(store: Store, trace: number, signals: Signal[]): voi
     store.run("DELETE FROM annotations WHERE trace = ? AND kind = 'CODE' AND name = ?", trace, name);
   }
   for (const { name, explanation } of signals) {
-    if (earlier.some((known) => known.name === name && known.note === explanation)) continue;
-    saveAnnotation(store, trace, { kind: "CODE", name, label: name, score: 1, note: explanation });
+    const known = earlier.find((annotation) => annotation.name === name);
+    const annotation = { kind: "CODE", name, label: name, score: 1, note: explanation };
+    // REPLACE opens a savepoint, at which the search index writes out all that it holds. That slows an import.
+    if (!known) insert(store, "INSERT", trace, annotation);
+    else if (known.note !== explanation) saveAnnotation(store, trace, annotation);
   }
 }
 
@@ -89,3 +91,9 @@ export function requeueAnnotations(store: Store, traceId: string): void {
 
 const QUEUED = `FROM annotations JOIN traces ON traces.id = annotations.trace JOIN spans ON spans.span_id = traces.root
   LEFT JOIN outbox ON outbox.span = spans.id WHERE state = 'queued'`;
+
+function insert(store: Store, verb: "INSERT" | "REPLACE", trace: number, annotation: Annotation): number {
+  const { kind, name, label, score, note } = annotation;
+  const sql = `${verb} INTO annotations (trace, kind, name, label, score, note) VALUES (?, ?, ?, ?, ?, ?)`;
+  return store.run(sql, trace, kind, name, label, score, note).lastInsertRowid;
+}

@@ -1,0 +1,39 @@
+import { repositoryRoot } from "../../capture/instructions.ts";
+import type { Destination } from "../../config/destination.ts";
+import { expandPath, findHome, pathsIn } from "../../config/paths.ts";
+import type { Settings } from "../../config/settings.ts";
+import { UserError } from "../../core/errors.ts";
+import type { TurnFilter } from "../../insights/filters.ts";
+import { hasTurns, NOTHING_STORED } from "../../insights/turns.ts";
+import { openStoreToRead } from "../../store/open.ts";
+import type { Store } from "../../store/store.ts";
+import { tell } from "../output.ts";
+
+/** Reading needs no settings, so it works even while the settings file is broken. */
+export async function withStore<Result>(read: (store: Store) => Result | Promise<Result>): Promise<Result> {
+  const store = openStoreToRead(pathsIn(findHome()).store);
+  try {
+    return await read(store);
+  } finally {
+    store.close();
+  }
+}
+
+/** `--repo .` means the repository that the user stands in. */
+export function withResolvedRepo<Filter extends TurnFilter>(filter: Filter): Filter {
+  if (filter.repo === undefined || !/^(\.\.?|~)($|[/\\])/.test(filter.repo)) return filter;
+  const folder = expandPath(filter.repo);
+  return { ...filter, repo: repositoryRoot(folder) ?? folder };
+}
+
+/** Why nothing was found. A mistyped agent is looked up only now, because loading the adapters takes time. */
+export async function explainNoMatch(store: Store, { agent }: TurnFilter): Promise<void> {
+  if (agent !== undefined) (await import("../../../adapters/registry.ts")).adapterNamed(agent);
+  tell(hasTurns(store) ? "No turns match." : NOTHING_STORED);
+}
+
+export function requirePhoenix({ destination }: Settings): Destination {
+  if (destination?.protocol === "phoenix") return destination;
+  const cause = destination ? `traces go to ${destination.url} over OTLP` : "PHOENIX_HOST is none";
+  throw new UserError(`This needs Phoenix, but ${cause}. Set PHOENIX_HOST to its URL, or run \`cai install\`.`);
+}

@@ -1,0 +1,23 @@
+import { buildTree } from "../../insights/tree.ts";
+import { findTurn } from "../../insights/turns.ts";
+import { annotationsOf } from "../../store/annotations.ts";
+import { spansOfTrace } from "../../store/spans.ts";
+import { print, printJson } from "../output.ts";
+import { terminalWidth } from "../views/text.ts";
+import { renderHeading } from "../views/turn.ts";
+import { renderWaterfall } from "../views/waterfall.ts";
+import { withStore } from "./reading.ts";
+
+const EXCERPT_LINES = 8;
+
+export function show(reference: string, options: { io?: boolean; full?: boolean; json?: boolean }): Promise<void> {
+  return withStore((store) => {
+    const turn = findTurn(store, reference);
+    const spans = spansOfTrace(store, turn.trace_id);
+    if (options.json) return spans.forEach(printJson);
+    const width = terminalWidth();
+    const textLines = options.full ? Number.POSITIVE_INFINITY : options.io ? EXCERPT_LINES : 0;
+    const heading = renderHeading(turn, annotationsOf(store, turn.trace), width);
+    print([...heading, "", ...renderWaterfall(buildTree(spans), { width, textLines })].join("\n"));
+  });
+}

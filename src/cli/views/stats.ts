@@ -1,0 +1,111 @@
+import {
+  counted,
+  dateRange,
+  formatCost,
+  formatCount,
+  formatDuration,
+  formatShare,
+  formatTokens,
+  localDate,
+  shortId,
+} from "../../insights/format.ts";
+import { type Group, type Grouping, share, type ToolGroup, type Totals } from "../../insights/stats.ts";
+import { addKnown } from "../../insights/summary.ts";
+import { paint } from "../output.ts";
+import { type Bars, type Column, renderTable } from "./table.ts";
+import { flow } from "./text.ts";
+
+const LABEL_WIDTH = 12;
+
+export function renderOverview(totals: Totals, signals: { name: string; turns: number }[], width: number): string[] {
+  const { turns, interrupted, tool_calls, tool_errors, duration_ms } = totals;
+  const facts: Record<string, string[]> = {
+    Turns: [formatCount(turns), dateRange(totals.first_at, totals.last_at)],
+    Time: [formatDuration(duration_ms), `${formatDuration(share(duration_ms, turns))} a turn`],
+    Tokens: [`${formatCount(totals.prompt_tokens)} in`, `${formatCount(totals.completion_tokens)} out`],
+    "Cache hits": [`${cacheHits(totals)} of input tokens`],
+    Cost: [formatCost(totals), `${formatCost(perTurn(totals))} a turn`],
+    "Tool errors": [
+      formatShare(share(tool_errors, tool_calls)),
+      `${formatCount(tool_errors)} of ${counted(tool_calls, "call")}`,
+    ],
+    Interrupted: [formatShare(share(interrupted, turns)), `${formatCount(interrupted)} of ${counted(turns, "turn")}`],
+    Signals: signals
+      .filter(({ name }) => name !== "interrupted")
+      .map(({ name, turns }) => `${formatCount(turns)} ${name}`),
+  };
+  return Object.entries(facts).flatMap(([label, items]) =>
+    flow(items, width - LABEL_WIDTH - 1).map(
+      (line, index) => `${paint("dim", (index === 0 ? label : "").padEnd(LABEL_WIDTH))} ${line}`,
+    ),
+  );
+}
+
+/** `totals` adds a last row. */
+export function renderGroups(by: Grouping, groups: Group[], totals: Totals | undefined, width: number): string[] {
+  const total = totals && groups.length > 1 ? { ...totals, key: "total" } : undefined;
+  const figure = (title: string, text: (group: Group) => string, optional = true): Column<Group> => ({
+    title,
+    text,
+    right: true,
+    optional,
+    style: (group) => (group === total ? "bold" : undefined),
+  });
+  const versions = by === "instructions";
+  const columns: Column<Group>[] = [
+    {
+      title: versions ? "HASH" : by.toUpperCase(),
+      text: ({ key }) => (key === null ? (versions ? "(none)" : "(unknown)") : versions ? shortId(key) : key),
+      flexible: by === "repo" ? "keep end" : "keep start",
+      style: (group) => (group === total ? "bold" : group.key === null ? "dim" : undefined),
+    },
+    ...(versions ? [figure("SINCE", (group) => (group === total ? "" : localDate(group.first_at ?? 0)))] : []),
+    figure("TURNS", ({ turns }) => formatCount(turns), false),
+    figure("TIME", ({ duration_ms }) => formatDuration(duration_ms)),
+    figure("TOKENS", formatTokens),
+    figure("CACHE", cacheHits),
+    // Versions are in force for different lengths of time, so only what a turn costs can be compared.
+    versions ? figure("$/TURN", (group) => formatCost(perTurn(group)), false) : figure("COST", formatCost, false),
+    figure("ERRORS", (group) => formatShare(share(group.tool_errors, group.tool_calls))),
+    figure("INTERR", (group) => formatShare(share(group.interrupted, group.turns))),
+  ];
+  const { title, value } = measureOf(groups, versions);
+  const bars: Bars<Group> = { title, value: (group) => (group === total ? null : value(group)) };
+  const key = flow(["CACHE input read from cache", "ERRORS failed tool calls", "INTERR turns stopped"], width, "  ");
+  return [
+    ...renderTable(columns, total ? [...groups, total] : groups, width, bars),
+    ...key.map((line) => paint("dim", line)),
+  ];
+}
+
+export function renderTools(tools: ToolGroup[], width: number): string[] {
+  const columns: Column<ToolGroup>[] = [
+    { title: "TOOL", text: ({ key }) => key, flexible: "keep end" },
+    { title: "CALLS", text: ({ calls }) => formatCount(calls), right: true },
+    { title: "ERRORS", text: ({ errors }) => formatCount(errors), right: true, optional: true },
+    { title: "RATE", text: ({ errors, calls }) => formatShare(share(errors, calls)), right: true },
+    { title: "TURNS", text: ({ turns }) => formatCount(turns), right: true, optional: true },
+    { title: "TIME", text: ({ duration_ms }) => formatDuration(duration_ms), right: true, optional: true },
+    { title: "MEAN", text: (tool) => formatDuration(share(tool.duration_ms, tool.calls)), right: true, optional: true },
+  ];
+  return renderTable(columns, tools, width, { title: "calls", value: ({ calls }) => calls });
+}
+
+/** Bars show cost or, where none is known, the next best thing. */
+function measureOf(groups: Group[], forOneTurn: boolean): Bars<Group> {
+  const measures: Bars<Group>[] = [
+    forOneTurn
+      ? { title: "$/turn", value: (group) => perTurn(group).cost }
+      : { title: "cost", value: ({ cost }) => cost },
+    { title: "tokens", value: (group) => addKnown(group.prompt_tokens, group.completion_tokens) },
+  ];
+  return measures.find(({ value }) => groups.some(value)) ?? { title: "turns", value: ({ turns }) => turns };
+}
+
+function perTurn(totals: Totals): Totals {
+  return { ...totals, cost: share(totals.cost, totals.turns) };
+}
+
+function cacheHits(totals: Totals): string {
+  return formatShare(share(totals.cache_read_tokens, totals.cacheable_tokens));
+}

@@ -1,0 +1,42 @@
+import { counted, formatCount, localDateTime, shortId } from "../../insights/format.ts";
+import { type TurnRow, turnRecord } from "../../insights/turns.ts";
+import type { Annotation } from "../../store/annotations.ts";
+import { paint, type Style } from "../output.ts";
+import { flow, oneLine, wrap } from "./text.ts";
+
+const LABEL_WIDTH = 9;
+
+/** What stands above the waterfall. */
+export function renderHeading(turn: TurnRow, annotations: Annotation[], width: number): string[] {
+  const { models, commits, prompt_tokens, completion_tokens, cache_read_tokens } = turnRecord(turn);
+  const fact = (label: string, items: (string | false | null)[], style?: Style) =>
+    flow(
+      items.filter((item) => typeof item === "string"),
+      width - LABEL_WIDTH,
+    ).map(
+      (line, index) =>
+        paint("dim", (index === 0 ? label : "").padEnd(LABEL_WIDTH)) + (style ? paint(style, line) : line),
+    );
+  return [
+    ...[...wrap(oneLine(turn.prompt ?? "(still running)"), width)].map((line) => paint("bold", line)),
+    ...fact("turn", [turn.trace_id, localDateTime(turn.started_at), turn.outcome]),
+    ...fact("session", [turn.session_id, turn.user]),
+    ...fact("agent", [turn.agent, ...models, counted(turn.tool_calls, "tool call")]),
+    ...fact("tokens", [
+      prompt_tokens !== null && `${formatCount(prompt_tokens)} in`,
+      cache_read_tokens !== null && `${formatCount(cache_read_tokens)} of them cached`,
+      completion_tokens !== null && `${formatCount(completion_tokens)} out`,
+    ]),
+    ...fact("where", [turn.repo ?? turn.cwd, turn.branch, turn.start_commit && `at ${shortId(turn.start_commit)}`]),
+    ...fact("commits", commits.map(shortId)),
+    ...annotations.flatMap((annotation) =>
+      annotation.kind === "CODE"
+        ? fact("signal", [annotation.name, annotation.note], "yellow")
+        : fact("feedback", [annotation.name !== "feedback" && annotation.name, ...annotationParts(annotation)]),
+    ),
+  ];
+}
+
+export function annotationParts({ label, score, note }: Annotation): string[] {
+  return [label, score === null ? null : `score ${score}`, note].filter((part) => part !== null);
+}

@@ -1,0 +1,112 @@
+import { existsSync } from "node:fs";
+import { isAbsolute } from "node:path";
+import { adapters } from "../../adapters/registry.ts";
+import { findInstructionFiles, repositoryRoot } from "../capture/instructions.ts";
+import type { Destination } from "../config/destination.ts";
+import type { Settings } from "../config/settings.ts";
+import { DestinationFailure } from "../delivery/failure.ts";
+import { fetchAnnotations, type Subject } from "../delivery/feedback.ts";
+import { traceLink } from "../delivery/links.ts";
+import { readText } from "../files/text.ts";
+import { annotationsOf } from "../store/annotations.ts";
+import { spansOfTrace } from "../store/spans.ts";
+import type { Store } from "../store/store.ts";
+import type { Evidence, Feedback } from "./brief.ts";
+import { groupFailures } from "./failures.ts";
+import { scrubAnnotation, scrubberFor } from "./scrubbing.ts";
+import { groupBy, hasFailed } from "./summary.ts";
+import { listEndedTurns, type Selection, type TurnRow } from "./turns.ts";
+
+/** Phoenix is asked about every turn, and about the single steps of the newest ones. */
+const MAX_STEPS_ASKED_ABOUT = 5000;
+
+/** Reads what a review needs. With no repository named, it takes the one around `cwd` if any turn ran there. */
+export async function gatherEvidence(
+  store: Store,
+  settings: Settings,
+  selection: Selection & { cwd: string },
+  warn: (message: string) => void,
+): Promise<Evidence> {
+  const here = repositoryRoot(selection.cwd);
+  const ranHere = here !== undefined && listEndedTurns(store, { ...selection, repo: here, limit: 1 }).length > 0;
+  const scope = selection.repo ?? (ranHere ? here : undefined);
+  const turns = listEndedTurns(store, { ...selection, repo: scope });
+  const folder = folderOf(scope, selection.cwd, turns);
+  const scrub = scrubberFor(settings, folder);
+
+  const phoenix = settings.destination?.protocol === "phoenix" ? settings.destination : undefined;
+  const remote = await (phoenix ? remoteFeedback(store, phoenix, turns) : Promise.resolve([])).catch((error) => {
+    if (!(error instanceof DestinationFailure)) throw error;
+    warn(`Annotations made in Phoenix are left out. ${error.message}`);
+    return undefined;
+  });
+  return {
+    scope,
+    turns,
+    folder,
+    files: filesIn(folder).map(({ name, path }) => ({ name, text: scrub.text(readText(path) ?? "") })),
+    failures: groupFailures(
+      turns.flatMap((turn) => (turn.tool_errors > 0 ? spansOfTrace(store, turn.trace_id).filter(hasFailed) : [])),
+    ),
+    feedback: mergeFeedback(store, turns, remote ?? []).map((feedback) => scrubAnnotation(feedback, scrub)),
+    feedbackIsPartial: remote === undefined,
+    linkTo: phoenix && ((traceId) => traceLink(phoenix.url, traceId)),
+  };
+}
+
+function filesIn(folder: string) {
+  return findInstructionFiles(
+    folder,
+    adapters.flatMap(({ setup }) => setup.instructionFiles),
+  );
+}
+
+/** Where the instruction files are: in the folder that was named, here, or where the newest turn ran. */
+function folderOf(scope: string | undefined, cwd: string, turns: TurnRow[]): string {
+  const isLocal = (path: string | null | undefined): path is string => !!path && isAbsolute(path) && existsSync(path);
+  if (scope === undefined ? filesIn(cwd).length > 0 : scope === repositoryRoot(cwd)) return cwd;
+  return [scope, ...new Set(turns.map((turn) => turn.cwd))].find(isLocal) ?? cwd;
+}
+
+type Remote = Feedback & { fromCai: boolean };
+
+async function remoteFeedback(store: Store, phoenix: Destination, turns: TurnRow[]): Promise<Remote[]> {
+  const found: Remote[] = [];
+  for (const [project, own] of groupBy(turns, (turn) => turn.project)) {
+    const subjects: [Subject, Map<string, TurnRow>][] = [
+      ["span", turnsBySpan(store, own)],
+      ["trace", new Map(own.map((turn) => [turn.trace_id, turn]))],
+      ["session", new Map(own.map((turn) => [turn.session_id, turn]))],
+    ];
+    for (const [subject, byId] of subjects) {
+      for (const annotation of await fetchAnnotations(phoenix, project, subject, [...byId.keys()])) {
+        const turn = byId.get(annotation.target);
+        const name = subject === "session" ? `${annotation.name} (whole session)` : annotation.name;
+        if (turn) found.push({ ...annotation, name, turn });
+      }
+    }
+  }
+  return found;
+}
+
+function turnsBySpan(store: Store, turns: TurnRow[]): Map<string, TurnRow> {
+  const bySpan = new Map(turns.map((turn) => [turn.root, turn]));
+  for (const turn of turns) {
+    if (bySpan.size >= turns.length + MAX_STEPS_ASKED_ABOUT) break;
+    const steps = store.all<{ span_id: string }>("SELECT span_id FROM spans WHERE trace = ?", turn.trace);
+    for (const { span_id } of steps) bySpan.set(span_id, turn);
+  }
+  return bySpan;
+}
+
+/** An annotation that was made here and sent is on both sides. The local one may be newer. */
+function mergeFeedback(store: Store, turns: TurnRow[], remote: Remote[]): Feedback[] {
+  const remoteByTurn = groupBy(remote, ({ turn }) => turn.trace_id);
+  return turns.flatMap((turn) => {
+    const local = annotationsOf(store, turn.trace).filter(({ kind }) => kind !== "CODE");
+    const others = (remoteByTurn.get(turn.trace_id) ?? []).filter(
+      ({ fromCai, name }) => !(fromCai && local.some((own) => own.name === name)),
+    );
+    return [...local.map((annotation) => ({ ...annotation, turn })), ...others];
+  });
+}
