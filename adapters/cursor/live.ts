@@ -80,7 +80,11 @@ function pendingOf(context: Context): Pending | undefined {
     const until = deadlineOf(context, run);
     return until === undefined ? [] : { until, soon: patienceFor(context, run) === HOLD_MS };
   });
-  return waits.sort((a, b) => Number(b.soon) - Number(a.soon) || a.until - b.until)[0];
+  // `cai watch` reads again at `until`, and can then show the steps that have settled.
+  const settling = context.ledger.runs
+    .filter((run) => !run.place && unsentSteps(run).some((step) => step.parts.result && !isSettled(context, run, step)))
+    .map((run) => ({ until: run.seenAt + SETTLE_MS, soon: false }));
+  return [...waits, ...settling].sort((a, b) => Number(b.soon) - Number(a.soon) || a.until - b.until)[0];
 }
 
 /** A run with no prompt may yet prove to be a subagent's, so only those of known chats are shown early. */

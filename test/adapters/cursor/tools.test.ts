@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import type { JsonObject } from "../../../src/core/json.ts";
 import { metadataOf } from "../../../src/core/span.ts";
-import { Chat, outline, START, spanNamed, timed } from "./chat.ts";
+import { Chat, outline, spanNamed, timed } from "./chat.ts";
 import { Flusher } from "./flusher.ts";
 
 /** The tool spans of a turn that holds these events. */
@@ -128,7 +128,7 @@ test("a watched turn shows an action only when no event can change it, and ends 
   ]);
   const watcher = new Flusher(true).play(events.slice(0, 5));
   expect(watcher.spans.map(({ name }) => name)).toEqual(["shell"]);
-  expect(watcher.flush(START + 3000).spans.map(({ name }) => name)).toEqual(["shell", "edit:a.ts"]);
+  expect(watcher.flush(watcher.pending?.until ?? 0).spans.map(({ name }) => name)).toEqual(["shell", "edit:a.ts"]);
   expect(watcher.play(events.slice(5)).spans).toEqual(new Flusher().play(events).spans);
 });
 
