@@ -5,6 +5,7 @@ import { type EarlierSettings, planSettings } from "./config-file.ts";
 import { isInstalled, versionOf } from "./detect.ts";
 import { planRegistration } from "./hooks/changes.ts";
 import { planLink } from "./launchers.ts";
+import { WINDOWS } from "./layout.ts";
 import { emptyRecord, type InstallRecord } from "./record.ts";
 import { planRuntime } from "./runtime.ts";
 import { agentsAt, type Site } from "./site.ts";
@@ -22,9 +23,7 @@ export async function planInstall(
   answers: Answers,
   server: string,
 ): Promise<Change[]> {
-  if (/\p{Cc}/u.test(site.layout.home)) {
-    throw new UserError(`${site.layout.home} has a control character in its name. Set CAI_HOME to another folder.`);
-  }
+  requireUsableHome(site.layout.home);
   const agents = agentsAt(site, answers.agents);
   const versions = await Promise.all(agents.map(versionOf));
   const changes = [
@@ -48,4 +47,10 @@ export function recordAnswers(site: Site, answers: Answers): InstallRecord {
     .filter((agent) => !agents.includes(agent.adapter.id) && isInstalled(agent))
     .map(({ adapter }) => adapter.id);
   return { ...record, agents, declined, skill: answers.skill };
+}
+
+/** Node loads no module from a path with a backslash in a name, and the launcher holds one path a line. */
+function requireUsableHome(home: string): void {
+  if (!/\p{Cc}/u.test(home) && (WINDOWS || !home.includes("\\"))) return;
+  throw new UserError(`${home} has a backslash or a control character in it. Set CAI_HOME to another folder.`);
 }

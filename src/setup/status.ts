@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { lastLoggedError } from "../config/log.ts";
 import type { Settings } from "../config/settings.ts";
 import { messageOf, UserError } from "../core/errors.ts";
@@ -59,7 +60,7 @@ export async function readStatus(): Promise<Status> {
 function agentStatus({ layout, record }: Site, agent: Agent): AgentStatus {
   const { id, label } = agent.adapter;
   const { path, working, faults, obstacles } = inspectHooks(layout, agent, undefined);
-  const isLost = working.length === 0 && record?.agents.includes(id);
+  const isLost = record?.agents.includes(id) && (working.length === 0 || !existsSync(layout.hook));
   const unregistered = isInstalled(agent) ? "not-registered" : "not-found";
   const sound = working.length > 0 ? "registered" : unregistered;
   const state = faults.length > 0 || obstacles.length > 0 || isLost ? "broken" : sound;

@@ -13,16 +13,17 @@ import { paint, plain, print } from "../output.ts";
 import { printHanging, printMarked } from "./lines.ts";
 
 /** What follows the changes: the check of the connection, what is left for the user to do, the import and the demo. */
-export async function finishInstall(site: Site, answers: Answers, _demo: boolean): Promise<void> {
+export async function finishInstall(site: Site, answers: Answers, demo: boolean): Promise<void> {
   const warnings = checkSettings(hookSettings()).filter(({ level }) => level !== "ok");
   // The import and the demo must go where the user has just said, whatever this shell exports.
   for (const name of [...SERVER_NAMES, "PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"]) delete process.env[name];
   const settings = loadSettings();
-  await reportConnection(settings);
+  const isConnected = await reportConnection(settings);
   for (const { message, fix } of warnings) printMarked("warn", `${message} ${fix}`);
   reportAgents(site, answers);
   if (answers.importHistory) await importHistory(answers);
   printNextSteps(site);
+  if (demo && isConnected) await (await import("../../demo/demo.ts")).runDemo(settings);
 }
 
 async function reportConnection({ destination, policy }: Settings): Promise<boolean> {

@@ -35,7 +35,7 @@ export async function askAnswers(
     const where = answers.phoenix === "none" ? "" : " and send them to Phoenix";
     answers.importHistory = await confirm(`Import past sessions${where}?`, false);
   }
-  prompts.outro("Thank you.", { output });
+  prompts.outro("Installing", { output });
   return answers;
 }
 
@@ -69,7 +69,7 @@ async function askPhoenix(usual: string): Promise<string> {
     prompts.select({
       message: "Where should traces go?",
       options: [
-        { value: "local", label: "A Phoenix on this machine", hint: "cai runs it; needs Docker, uv or Python" },
+        { value: "local", label: "A Phoenix on this machine", hint: "needs Docker, uv or Python" },
         { value: "url", label: "A Phoenix at a URL", hint: "your own, your team's or Phoenix Cloud" },
         { value: "none", label: "No Phoenix", hint: "read them in the terminal" },
       ],
