@@ -1,5 +1,5 @@
 import { metadataOf, type Span } from "../core/span.ts";
-import { groupBy, hasFailed, isVisible, targetOf, toolNameOf } from "./summary.ts";
+import { groupBy, isVisible, targetOf, toolNameOf } from "./summary.ts";
 
 export interface FailureGroup {
   /** The command's first words, or the tool and the gist of its error. */
@@ -9,17 +9,15 @@ export interface FailureGroup {
   traceIds: string[];
 }
 
-/** Programs whose next word says what they were asked to do. */
 const SUBCOMMAND = /^[a-z][a-z\d:_-]*$/;
+/** After these, it is the next word that says what was run. */
 const RUNNERS = new Set(["run", "exec", "-m", "compose"]);
-const PREAMBLE = /^(\s*(cd\s+("[^"]*"|'[^']*'|\S+)\s*(&&|;)|\w+=("[^"]*"|'[^']*'|\S*)\s|sudo\s|timeout\s+\d+\w?\s))+/;
+const PREPARATION = /^(cd|pushd|source|\.|export|set|echo|sleep|#.*)(\s|$)/;
+const PREFIXES = /^(\w+=("[^"]*"|'[^']*'|[^\s"']*)\s+|sudo\s+|timeout\s+\d+\w?\s+)+/;
 const GIST_LENGTH = 80;
 
-/** Failed actions that look alike, the commonest first. An action that the user cut short did not fail. */
-export function groupFailures(spans: Span[]): FailureGroup[] {
-  const failed = spans.filter(
-    (span) => span.span_kind === "TOOL" && hasFailed(span) && metadataOf(span).status !== "interrupted",
-  );
+/** Failed tool calls that look alike. Those that troubled the most turns come first. */
+export function groupFailures(failed: Span[]): FailureGroup[] {
   return [true, false]
     .flatMap((denied) => {
       const alike = failed.filter((span) => (metadataOf(span).status === "denied") === denied);
@@ -40,7 +38,13 @@ function titleOf(span: Span, denied: boolean): string {
 }
 
 function programOf(command: string): string {
-  const [program = "", second = "", third = ""] = command.slice(0, 1000).replace(PREAMBLE, "").trim().split(/\s+/);
+  const parts = command
+    .slice(0, 1000)
+    .split(/&&|[;\n()]/)
+    .map((part) => part.trim().replace(PREFIXES, ""))
+    .filter(Boolean);
+  const main = parts.find((part) => !PREPARATION.test(part)) ?? parts[0] ?? "";
+  const [program = "", second = "", third = ""] = main.split(/\s+/);
   if (RUNNERS.has(second)) return `${program} ${second} ${third}`.trim();
   return SUBCOMMAND.test(second) ? `${program} ${second}` : program;
 }
@@ -54,7 +58,7 @@ function gistOf(error: string): string {
   return line
     .slice(0, 4 * GIST_LENGTH)
     .replace(/"[^"]*"|`[^`]*`|(?<!\w)'[^']*'|\S*[/\\]\S*|\b[\w-]+\.[a-z]{1,4}\b/g, "…")
-    .replace(/\b\d[\da-f.,-]*\b/g, "N")
+    .replace(/(?<!(?:code|status|HTTP) )\b\d[\da-f.,-]*\b/g, "N")
     .slice(0, GIST_LENGTH)
     .toWellFormed();
 }

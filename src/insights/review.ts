@@ -14,7 +14,7 @@ import type { Store } from "../store/store.ts";
 import type { Evidence, Feedback } from "./brief.ts";
 import { groupFailures } from "./failures.ts";
 import { scrubAnnotation, scrubberFor } from "./scrubbing.ts";
-import { groupBy, hasFailed } from "./summary.ts";
+import { groupBy, isToolError } from "./summary.ts";
 import { listEndedTurns, type Selection, type TurnRow } from "./turns.ts";
 
 /** Phoenix is asked about every turn, and about the single steps of the newest ones. */
@@ -46,7 +46,7 @@ export async function gatherEvidence(
     folder,
     files: filesIn(folder).map(({ name, path }) => ({ name, text: scrub.text(readText(path) ?? "") })),
     failures: groupFailures(
-      turns.flatMap((turn) => (turn.tool_errors > 0 ? spansOfTrace(store, turn.trace_id).filter(hasFailed) : [])),
+      turns.flatMap((turn) => (turn.tool_errors > 0 ? spansOfTrace(store, turn.trace_id).filter(isToolError) : [])),
     ),
     feedback: mergeFeedback(store, turns, remote ?? []).map((feedback) => scrubAnnotation(feedback, scrub)),
     feedbackIsPartial: remote === undefined,

@@ -34,7 +34,7 @@ const COUNTS = ["turns", "interrupted", "duration_ms", "tool_calls", "tool_error
 
 export function totalsOf(store: Store, filter: TurnFilter): Totals | undefined {
   const { sql, parameters } = whereClause(filter);
-  const totals = store.get<Totals>(`SELECT ${sums("turns")} FROM turns WHERE ${sql}`, ...parameters);
+  const totals = store.get<Totals>(`SELECT ${sums("turns")} FROM turns WHERE ${BY_AN_AGENT} AND ${sql}`, ...parameters);
   return totals?.first_at === null ? undefined : totals;
 }
 
@@ -52,7 +52,7 @@ export function groupsOf(store: Store, filter: TurnFilter, by: Grouping): Group[
   const order = by === "day" || by === "instructions" ? "first_at" : "cost DESC, prompt_tokens DESC, turns DESC, 1";
   return store.all(
     `SELECT nullif(${keys[by]}, '') AS key, ${sums(by === "model" ? "turn_models" : "turns")}
-     FROM ${source} WHERE ${sql} GROUP BY ${keys[by]} ORDER BY ${order}`,
+     FROM ${source} WHERE ${BY_AN_AGENT} AND ${sql} GROUP BY ${keys[by]} ORDER BY ${order}`,
     ...(by === "day" ? [JSON.stringify(activeDays(store))] : []),
     ...parameters,
   );
@@ -122,6 +122,9 @@ export function toolRecord({ key, turns, calls, errors, duration_ms }: ToolGroup
 export function share(part: number | null, whole: number | null): number | null {
   return part === null || !whole ? null : part / whole;
 }
+
+/** A lone `cai span` is the user's own work. */
+const BY_AN_AGENT = "turns.origin != 'step'";
 
 const BY_MODEL = "turn_models CROSS JOIN turns USING (trace)";
 

@@ -41,7 +41,7 @@ export function spendingOf(spans: Span[]): Spending {
 export function toolUseOf(spans: Span[]): ToolUse {
   return {
     calls: spans.length,
-    errors: spans.filter(hasFailed).length,
+    errors: spans.filter(isToolError).length,
     duration_ms: spans.reduce((sum, span) => sum + durationOf(span), 0),
   };
 }
@@ -62,6 +62,11 @@ export function byStart(a: Span, b: Span): number {
 
 export function hasFailed(span: Span): boolean {
   return span.status_code === "ERROR";
+}
+
+/** It failed or was denied. A call that the user cut short did neither. */
+export function isToolError(span: Span): boolean {
+  return span.span_kind === "TOOL" && hasFailed(span) && metadataOf(span).status !== "interrupted";
 }
 
 export function toolNameOf(span: Span): string {

@@ -86,9 +86,9 @@ export function indexSpans(store: Store, trace: number, added: Span[]): void {
   const root = spans.find((span) => span.parent_id === null);
   insertTurn(store, trace, spans, root);
   insertModels(store, trace, spans);
-  insertTools(store, trace, spans);
+  if (!isLoneStep(root)) insertTools(store, trace, spans);
   indexText(store, trace, searchableText(spans, root));
-  const signals = root ? signalsOf(root, spans) : [];
+  const signals = root && !isLoneStep(root) ? signalsOf(root, spans) : [];
   if (isKnown || signals.length > 0) saveSignals(store, trace, signals);
 }
 
@@ -110,7 +110,7 @@ function insertTurn(store: Store, trace: number, spans: Span[], root: Span | und
     trace,
     row?.agent,
     row?.started_at,
-    root && asText(metadata.command) ? "step" : (asText(metadata.origin) ?? "user"),
+    isLoneStep(root) ? "step" : (asText(metadata.origin) ?? "user"),
     root ? (asText(metadata.outcome) ?? (root.status_code === "ERROR" ? "error" : "completed")) : "running",
     root && durationOf(root),
     tools.calls,
@@ -170,4 +170,8 @@ function insert(store: Store, table: string, values: (Parameter | undefined)[]):
 
 function isTool(span: Span): boolean {
   return span.span_kind === "TOOL";
+}
+
+function isLoneStep(root: Span | undefined): boolean {
+  return root !== undefined && metadataOf(root).command !== undefined;
 }

@@ -1,3 +1,4 @@
+import { textAttribute } from "../../core/span.ts";
 import { buildTree } from "../../insights/tree.ts";
 import { findTurn } from "../../insights/turns.ts";
 import { annotationsOf } from "../../store/annotations.ts";
@@ -17,7 +18,10 @@ export function show(reference: string, options: { io?: boolean; full?: boolean;
     if (options.json) return spans.forEach(printJson);
     const width = terminalWidth();
     const textLines = options.full ? Number.POSITIVE_INFINITY : options.io ? EXCERPT_LINES : 0;
-    const heading = renderHeading(turn, annotationsOf(store, turn.trace), width);
+    const root = spans.find((span) => span.parent_id === null);
+    // A root with a name of its own, such as a user's step, is better known by that name.
+    const typed = root && turn.origin === "user" ? textAttribute(root, "input.value") : undefined;
+    const heading = renderHeading(turn, typed, annotationsOf(store, turn.trace), width);
     print([...heading, "", ...renderWaterfall(buildTree(spans), { width, textLines })].join("\n"));
   });
 }

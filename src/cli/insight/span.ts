@@ -35,7 +35,8 @@ export async function span(command: string[], { name, kind, attach = [] }: SpanO
   process.exitCode = exitCode;
   const { signal } = run;
   // Ending by the same signal tells a calling shell, for one, that Ctrl-C should stop its loop too.
-  if (signal && !NOT_RAISED.includes(signal)) process.once("beforeExit", () => process.kill(process.pid, signal));
+  if (signal && !NOT_RAISED.includes(signal))
+    process.once("beforeExit", () => process.removeAllListeners(signal).kill(process.pid, signal));
 }
 
 /** Whatever goes wrong on cai's side, the user's command runs and decides the exit code. */

@@ -55,6 +55,8 @@ function render(store: Store, filter: TurnFilter, by: By, width: number): string
   }
   const groups = groupsOf(store, filter, by ?? "agent");
   if (groups.length === 0) return [];
+  if (by === "instructions" && groups.every(({ key }) => key === null))
+    tell("No instruction files were seen. They are recorded only for turns that are captured live, not for imports.");
   // A turn that used two models is in two groups.
   if (by) return renderGroups(by, groups, by === "model" ? totalsOf(store, filter) : sumOfGroups(groups), width);
   const overview = renderOverview(sumOfGroups(groups), signalCounts(store, filter), width);

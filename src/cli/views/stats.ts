@@ -21,10 +21,10 @@ export function renderOverview(totals: Totals, signals: { name: string; turns: n
   const { turns, interrupted, tool_calls, tool_errors, duration_ms } = totals;
   const facts: Record<string, string[]> = {
     Turns: [formatCount(turns), dateRange(totals.first_at, totals.last_at)],
-    Time: [formatDuration(duration_ms), `${formatDuration(share(duration_ms, turns))} a turn`],
+    Time: [formatDuration(duration_ms), `${formatDuration(share(duration_ms, turns))} per turn`],
     Tokens: [`${formatCount(totals.prompt_tokens)} in`, `${formatCount(totals.completion_tokens)} out`],
     "Cache hits": [`${cacheHits(totals)} of input tokens`],
-    Cost: [formatCost(totals), `${formatCost(perTurn(totals))} a turn`],
+    Cost: [formatCost(totals), `${formatCost(perTurn(totals))} per turn`],
     "Tool errors": [
       formatShare(share(tool_errors, tool_calls)),
       `${formatCount(tool_errors)} of ${counted(tool_calls, "call")}`,

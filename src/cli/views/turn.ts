@@ -2,12 +2,18 @@ import { counted, formatCount, localDateTime, shortId } from "../../insights/for
 import { type TurnRow, turnRecord } from "../../insights/turns.ts";
 import type { Annotation } from "../../store/annotations.ts";
 import { paint, type Style } from "../output.ts";
-import { flow, oneLine, wrap } from "./text.ts";
+import { clip, flow, oneLine, wrap } from "./text.ts";
 
 const LABEL_WIDTH = 9;
+const TITLE_LINES = 3;
 
 /** What stands above the waterfall. */
-export function renderHeading(turn: TurnRow, annotations: Annotation[], width: number): string[] {
+export function renderHeading(
+  turn: TurnRow,
+  prompt: string | undefined,
+  annotations: Annotation[],
+  width: number,
+): string[] {
   const { models, commits, prompt_tokens, completion_tokens, cache_read_tokens } = turnRecord(turn);
   const fact = (label: string, items: (string | false | null)[], style?: Style) =>
     flow(
@@ -18,7 +24,7 @@ export function renderHeading(turn: TurnRow, annotations: Annotation[], width: n
         paint("dim", (index === 0 ? label : "").padEnd(LABEL_WIDTH)) + (style ? paint(style, line) : line),
     );
   return [
-    ...[...wrap(oneLine(turn.prompt ?? "(still running)"), width)].map((line) => paint("bold", line)),
+    ...title(prompt ?? turn.prompt ?? "(still running)", width).map((line) => paint("bold", line)),
     ...fact("turn", [turn.trace_id, localDateTime(turn.started_at), turn.outcome]),
     ...fact("session", [turn.session_id, turn.user]),
     ...fact("agent", [turn.agent, ...models, counted(turn.tool_calls, "tool call")]),
@@ -39,4 +45,9 @@ export function renderHeading(turn: TurnRow, annotations: Annotation[], width: n
 
 export function annotationParts({ label, score, note }: Annotation): string[] {
   return [label, score === null ? null : `score ${score}`, note].filter((part) => part !== null);
+}
+
+function title(prompt: string, width: number): string[] {
+  const lines = [...wrap(clip(oneLine(prompt), 2 * TITLE_LINES * width), width)];
+  return [...lines.slice(0, TITLE_LINES - 1), clip(lines.slice(TITLE_LINES - 1).join(" "), width)].filter(Boolean);
 }

@@ -1,4 +1,4 @@
-import { asText } from "../../core/json.ts";
+import { asText, isObject, parseJson } from "../../core/json.ts";
 import { metadataOf, type Span, textAttribute } from "../../core/span.ts";
 import { counted, formatCost, formatDuration, formatTokens } from "../../insights/format.ts";
 import { hasFailed, targetOf } from "../../insights/summary.ts";
@@ -105,9 +105,20 @@ function below({ node: { span }, trunk }: Row, width: number, textLines: number)
 }
 
 function block(side: "in" | "out", span: Span, width: number, limit: number): string[] {
-  const text = textAttribute(span, `${side}put.value`)?.trim();
+  const text = readable(textAttribute(span, `${side}put.value`) ?? "")
+    .replace(/^\s*\n/, "")
+    .trimEnd();
   const lines = text ? [...wrap(text, width - "out ".length)] : [];
   const more = lines.length > limit + 1 ? `… ${counted(lines.length - limit, "more line")} (--full)` : undefined;
   const shown = more ? [...lines.slice(0, limit), paint("dim", more)] : lines;
   return shown.map((line, index) => `${index === 0 ? paint("bold", side.padEnd(3)) : "   "} ${line}`);
+}
+
+/** A tool's arguments a field a line, with their line breaks as line breaks. */
+function readable(text: string): string {
+  const fields = text.startsWith("{") ? parseJson(text) : undefined;
+  if (!isObject(fields)) return text;
+  return Object.entries(fields)
+    .map(([name, value]) => `${name}: ${typeof value === "string" ? value : JSON.stringify(value)}`)
+    .join("\n");
 }
