@@ -63,7 +63,7 @@ export interface ReadRequest {
   mode: "live" | "history";
   variables: Variables;
   notes: Notes;
-  /** The turns of a session of this agent that are or were stored, oldest first. */
+  /** The turns of a session of this agent that are stored, pruned or barred, oldest first. */
   storedTurns(session: string): KnownTurn[];
 }
 

@@ -51,8 +51,7 @@ export class Thread {
 
   /** More lines of the last response may follow, so a thread that is still at work holds that response back. */
   withholdLastCall(): void {
-    const index = this.lastCall ? this.items.indexOf(this.lastCall) : -1;
-    if (index !== -1) this.items.splice(index, 1);
+    if (this.lastCall) this.lastCall.provisional = true;
   }
 
   interruptOpenTools(at: number): void {

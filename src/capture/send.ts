@@ -44,23 +44,12 @@ export async function sendQueued(capture: Capture, options: SendOptions = {}): P
 async function sendSpans(
   { settings, store, log }: Capture,
   destination: Destination,
-  options: SendOptions,
+  { background, signal, onProgress }: SendOptions,
 ): Promise<Sent> {
   const { deliver } = await import("../delivery/deliver.ts");
-  const { signal, onProgress } = options;
-  // The first try is quiet and quick, because after a reboot its failure only means that Phoenix must be started.
-  const first = await deliver(store, destination, {
-    log: { ...log, error: log.debug },
-    retryForMs: 0,
-    signal,
-    onProgress,
-  });
-  if (!first.failure) return first;
-  const { reviveLocalPhoenix } = await import("../phoenix/revive.ts");
-  await reviveLocalPhoenix(settings, log);
-  const retryForMs = options.background ? RETRY_MS.background : RETRY_MS.foreground;
-  const second = await deliver(store, destination, { log, retryForMs, signal, onProgress });
-  return { ...second, delivered: first.delivered + second.delivered, setAside: first.setAside + second.setAside };
+  const retryForMs = background ? RETRY_MS.background : RETRY_MS.foreground;
+  const revive = async () => (await import("../phoenix/revive.ts")).reviveLocalPhoenix(settings, log);
+  return deliver(store, destination, { log, retryForMs, signal, onProgress, revive });
 }
 
 async function sendDeletions({ store, log }: Capture, destination: Destination): Promise<string | undefined> {

@@ -70,7 +70,10 @@ export async function captureSource(capture: Capture, request: SourceRequest): P
     mode,
     variables: capture.settings.variables,
     notes: capture.notes.for(adapter.id),
-    storedTurns: (session) => knownTurns(capture.store, adapter.id, session),
+    storedTurns: (session) =>
+      [...knownTurns(capture.store, adapter.id, session), ...capture.exclusions.turnsOf(session)].sort(
+        (a, b) => a.startedAt - b.startedAt,
+      ),
   });
   for (const reading of readings) {
     last = reading;
@@ -106,7 +109,7 @@ async function spansOfTurn(
   const policy = policyOf(turn);
   // Noted by trace id as well, so that neither a fork's copy nor a lifted switch brings the turn back.
   if (policy.off || capture.exclusions.excludes(id, turn.session)) {
-    capture.exclusions.excludeTrace(id);
+    capture.exclusions.excludeTrace({ traceId: id, session: turn.session, startedAt: turn.startedAt });
     capture.log.debug(`trace ${id} of session ${turn.session} is switched off or forgotten`);
     return undefined;
   }

@@ -2,6 +2,7 @@ import { Command, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { addCaptureCommands } from "./commands/capture.ts";
 import { addDataCommands } from "./commands/data.ts";
+import { addDemoCommand } from "./commands/demo.ts";
 import { addInsightCommands } from "./commands/insight.ts";
 import { addPhoenixCommands } from "./commands/phoenix.ts";
 import { addSetupCommands } from "./commands/setup.ts";
@@ -18,6 +19,7 @@ const program = new Command("cai")
 program.commandsGroup("Set-up and health:");
 addSetupCommands(program);
 addPhoenixCommands(program);
+addDemoCommand(program);
 addDataCommands(program);
 program.commandsGroup("Capture:");
 addCaptureCommands(program);

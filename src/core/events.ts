@@ -84,12 +84,14 @@ export interface UserMessage extends Event<"user_message"> {
   content: Content;
 }
 
-/** One finished model call, from `at` to `endedAt`. */
+/** One model call, from `at` to `endedAt`. */
 export interface ModelCall extends Event<"model_call">, ModelUse {
   key: string;
   endedAt: number;
   output?: Content;
   toolRequests?: ToolRequest[];
+  /** More of it may still be written. It keeps its place in the turn, and gets no span yet. */
+  provisional?: boolean;
   error?: string;
 }
 

@@ -2,12 +2,19 @@ import { appendFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { makePrivateFolder } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
+import type { KnownTurn } from "../core/events.ts";
 import { asAmount, asObject, asText, type JsonObject } from "../core/json.ts";
 import { readRecords } from "../files/records.ts";
 
 const VERSION = 1;
 
 type Values = Record<string, string>;
+
+export interface ExcludedTurn {
+  traceId: string;
+  session?: string;
+  startedAt?: number;
+}
 
 /** A shell's settings for one session. They hold for the turns that began up to `until`, or for all. */
 interface Restriction {
@@ -20,7 +27,7 @@ interface Restriction {
  * It is an append-only file apart from the database, so that it outlives a damaged store.
  */
 export class Exclusions {
-  private readonly traces = new Set<string>();
+  private readonly traces = new Map<string, KnownTurn & { session?: string }>();
   private readonly sessions = new Set<string>();
   private readonly restrictions = new Map<string, Restriction[]>();
   private offset = 0;
@@ -45,8 +52,13 @@ export class Exclusions {
     return this.traces.has(traceId) || this.sessions.has(session);
   }
 
-  excludeTrace(trace: string): void {
-    if (!this.traces.has(trace)) this.add({ trace });
+  /** Session and time let an adapter know the turn when it meets it again under another key. */
+  excludeTrace({ traceId, session, startedAt }: ExcludedTurn): void {
+    if (!this.traces.has(traceId)) this.add({ trace: traceId, of: session, at: startedAt });
+  }
+
+  turnsOf(session: string): KnownTurn[] {
+    return [...this.traces.values()].filter((turn) => turn.session === session);
   }
 
   excludeSession(session: string): void {
@@ -82,7 +94,8 @@ export class Exclusions {
   private apply(entry: JsonObject): void {
     const trace = asText(entry.trace);
     const session = asText(entry.session);
-    if (trace) this.traces.add(trace);
+    if (trace)
+      this.traces.set(trace, { traceId: trace, session: asText(entry.of), startedAt: asAmount(entry.at) ?? 0 });
     if (!session) return;
     if (entry.values === undefined) {
       this.sessions.add(session);

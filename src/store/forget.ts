@@ -3,12 +3,13 @@ import type { Store } from "./store.ts";
 export interface Forgettable {
   traceId: string;
   session: string;
+  startedAt: number;
 }
 
 /** The turns, stored or pruned, whose trace id or session id starts with this text. */
 export function turnsByPrefix(store: Store, field: "trace_id" | "session_id", prefix: string): Forgettable[] {
   const select = (table: string) =>
-    `SELECT trace_id traceId, session_id session FROM ${table} WHERE substr(${field}, 1, length(?1)) = ?1`;
+    `SELECT trace_id traceId, session_id session, started_at startedAt FROM ${table} WHERE substr(${field}, 1, length(?1)) = ?1`;
   return store.all(`${select("traces")} UNION ${select("pruned")}`, prefix);
 }
 

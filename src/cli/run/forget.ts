@@ -15,9 +15,9 @@ export async function runForget(
   const settings = settingsWithWarnings();
   await withCapture(settings, false, async (capture) => {
     const selection = select(capture.store, given, flags.session ? "session" : flags.trace ? "trace" : undefined);
-    const { session, traceIds } = selection;
+    const { session, turns } = selection;
     const what = plain(
-      session === undefined ? `turn ${traceIds[0]}` : `session ${session} (${plural(traceIds.length, "turn")})`,
+      session === undefined ? `turn ${turns[0]?.traceId}` : `session ${session} (${plural(turns.length, "turn")})`,
     );
     if (!flags.yes && process.stdin.isTTY && process.stdout.isTTY) {
       const { confirm } = await import("@clack/prompts");

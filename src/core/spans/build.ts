@@ -32,8 +32,7 @@ export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts:
   const spans: Span[] = [];
 
   function visit(step: Step, parentClosed: boolean): void {
-    const closed =
-      step.kind === "model" || step.kind === "note" || !!step.closed || (parentClosed && !outlivesParent(step));
+    const closed = isClosed(step, parentClosed);
     for (const child of step.children) visit(child, closed);
     if (!closed || stored.starts.has(step.id) || (step.kind === "subagent" && !step.opened)) return;
     spans.push(renderSpan(step, describeStep(step, turn, policy, agent), trace));
@@ -45,4 +44,9 @@ export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts:
 
 export function isRunning({ events }: Turn): boolean {
   return events.some(({ type }) => type === "turn_start") && !events.some(({ type }) => type === "turn_end");
+}
+
+function isClosed(step: Step, parentClosed: boolean): boolean {
+  if (step.kind === "model") return !step.opened.provisional;
+  return step.kind === "note" || step.closed !== undefined || (parentClosed && !outlivesParent(step));
 }

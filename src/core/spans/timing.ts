@@ -42,13 +42,15 @@ export function placeSteps(root: TurnStep, stored: StoredTurn): void {
     let latest = parent.start;
     for (const step of parent.children) {
       if (isSessionEdge(step)) continue;
-      if (step.opened) {
-        floor = Math.max(floor, step.opened.at);
-        const measuredStart = measuredStartOf(step);
-        claim(step, Math.max(floor, measuredStart ?? floor));
-        if (measuredStart === undefined || measuredStart <= floor) floor = Math.max(floor, step.start);
-      } else {
+      if (!step.opened) {
         step.start = stored.starts.get(step.id) ?? parent.start;
+      } else if (outlivesParent(step)) {
+        claim(step, Math.max(parent.start, step.opened.at));
+      } else {
+        floor = Math.max(floor, step.opened.at);
+        const measuredStart = measuredStartOf(step) ?? floor;
+        claim(step, Math.max(floor, measuredStart));
+        if (measuredStart <= floor) floor = Math.max(floor, step.start);
       }
       if (outlivesParent(step)) {
         background.push(step);
