@@ -1,0 +1,282 @@
+import { expect, test } from "vitest";
+import { captureIn } from "../../support/capture.ts";
+import { bash, ClaudeLog, call, say, think, USAGE } from "../../support/claude-log.ts";
+import { sandbox } from "../../support/sandbox.ts";
+import { durationOf, expectWellFormed, metadata, tokensOf, treeOf, turnsOf } from "../../support/traces.ts";
+
+const old = () => new ClaudeLog({});
+
+async function imported(log, prepare = (_box) => {}) {
+  const box = sandbox();
+  log.save(box);
+  prepare(box);
+  const spans = await captureIn(box).import();
+  expectWellFormed(spans);
+  return turnsOf(spans);
+}
+
+const inputsOf = ({ attributes }) =>
+  Object.entries(attributes).flatMap(([name, value]) =>
+    /^llm.input_messages.\d+.message.content$/.test(name) ? [value] : [],
+  );
+const gist = (turns) => turns.map(({ prompt, outcome, answer }) => [prompt, outcome, answer]);
+
+test("a response over several lines is one call, counted by its highest output", async () => {
+  const log = old()
+    .prompt("Go")
+    .reply([think("Hm."), bash("a"), bash("b")]);
+  log.records[1].message.usage = { ...USAGE, output_tokens: 1 };
+  const between = log.records.pop();
+  log.result("a", "first").records.push(between);
+  const [turn] = await imported(log.result("b", "second").answer());
+  expect(treeOf(turn.root, turn.spans)).toEqual(["response", "thinking", "shell", "shell", "response"]);
+  expect(tokensOf([turn.responses[0]])).toMatchObject({
+    prompt: 1210,
+    completion: 40,
+    cacheRead: 1000,
+    cacheWrite: 200,
+  });
+  expect(turn.responses.map(inputsOf)).toEqual([["Go"], ["first", "second"]]);
+  // 10 at $3, 1000 at $0.30, 150 at $3.75, 50 at $6 and 40 at $15, each per million.
+  expect(metadata(turn.responses[0])).toMatchObject({
+    cost: 0.0017925,
+    cost_approximate: false,
+    cache_write_1h_tokens: 50,
+  });
+});
+
+test("tools are named for what they do", async () => {
+  const calls = [
+    call("a", "Edit", { file_path: "C:\\shop\\cart.js" }),
+    call("b", "mcp__stock__look_up"),
+    call("c", "Read"),
+  ];
+  const [turn] = await imported(new ClaudeLog().prompt("Go").reply(calls).result("c").result("b").result("a").answer());
+  expect(turn.tools.map((span) => [span.name, span.attributes["tool.name"]])).toEqual([
+    ["edit:cart.js", "Edit"],
+    ["mcp:look_up", "mcp__stock__look_up"],
+    ["tool:Read", "Read"],
+  ]);
+});
+
+test("commands and shell lines open a turn only when the model answers them", async () => {
+  const log = old()
+    .user("<command-name>/clear</command-name>")
+    .user("<local-command-stdout></local-command-stdout>")
+    .user("<bash-input>ls</bash-input>")
+    .user("<bash-stdout>a</bash-stdout>")
+    .prompt([say("<ide_opened_file>cart.js</ide_opened_file>"), say("Fix it")])
+    .answer("Fixed.")
+    .user(
+      "<command-message>price</command-message>\n<command-name>/price</command-name>\n<command-args>A-1</command-args>",
+    )
+    .user("Quote a price.", { isMeta: true })
+    .answer("Five.")
+    .user("<bash-input>pwd</bash-input>")
+    .user("<bash-stdout>/shop</bash-stdout><bash-stderr></bash-stderr>", { turnPromptId: "shell" })
+    .answer("In the shop.");
+  const turns = await imported(log);
+  expect(turns.map(({ prompt, answer }) => [prompt, answer])).toEqual([
+    ["Fix it", "Fixed."],
+    ["/price A-1", "Five."],
+    ["!pwd", "In the shop."],
+  ]);
+  expect(inputsOf(turns[1].responses[0])).toEqual(["/price A-1", "Quote a price."]);
+  expect(turns.map(({ root }) => root.attributes.session_label)).toEqual(["Fix it", "Fix it", "Fix it"]);
+});
+
+test.each([
+  ["an attachment", (log) => log.add("attachment", { attachment: { type: "queued_command", prompt: "Also tax" } })],
+  ["the queue alone", (log) => log],
+])("a prompt typed during a turn joins it, told by %s", async (_name, tell) => {
+  const log = old()
+    .prompt("Go")
+    .reply([bash("a")])
+    .add("queue-operation", { operation: "enqueue", content: "Also tax" });
+  const turns = await imported(tell(log.result("a").add("queue-operation", { operation: "remove" })).answer());
+  expect(turns.map((turn) => inputsOf(turn.responses[1]))).toEqual([["ok", "Also tax"]]);
+});
+
+test("a notification joins a running turn, and otherwise opens one that no person started", async () => {
+  const notice = "<task-notification><task-id>b1</task-id><summary>Build finished</summary></task-notification>";
+  const turns = await imported(
+    old()
+      .prompt("Go")
+      .reply([bash("a")])
+      .result("a")
+      .user(notice)
+      .answer()
+      .user(notice)
+      .answer("Noted."),
+  );
+  expect(turns.map(({ root, answer }) => [root.name, metadata(root).origin, answer])).toEqual([
+    ["Go", "user", "Done."],
+    ["Background task: Build finished", "agent", "Noted."],
+  ]);
+});
+
+test("interrupts end a turn without failing it", async () => {
+  const log = new ClaudeLog()
+    .prompt("Slow")
+    .reply([bash("a")])
+    .result("a", "Rejected", { toolDenialKind: "user-rejected" }, true);
+  log
+    .user("[Request interrupted by user for tool use]", { interruptedMessageId: "m" })
+    .prompt("Before any reply")
+    .turn("Next");
+  const turns = await imported(log);
+  expect(gist(turns)).toEqual([
+    ["Slow", "interrupted", undefined],
+    ["Before any reply", "interrupted", undefined],
+    ["Next", "completed", "Done."],
+  ]);
+  expect(metadata(turns[0].tools[0]).status).toBe("interrupted");
+});
+
+test("a denied or failed tool is an error, and its turn is not", async () => {
+  const log = new ClaudeLog().prompt("Go").reply([bash("a"), bash("b")]);
+  log.result("a", "No", { toolDenialKind: "permission-rule" }, true).result("b", "Exit code 3", {}, true);
+  const [turn] = await imported(log.answer());
+  expect(turn.tools.map((span) => [metadata(span).status, span.status_message])).toEqual([
+    ["denied", "No"],
+    ["error", "Exit code 3"],
+  ]);
+  expect(turn.root.status_code).toBe("OK");
+});
+
+test("retries are told on the call that worked, and an API error fails the turn", async () => {
+  const log = new ClaudeLog()
+    .prompt("One")
+    .system("api_error", { error: { status: 429 } })
+    .answer();
+  const [first, second] = await imported(
+    log
+      .prompt("Two")
+      .system("api_error", { error: { status: 500 } })
+      .synthetic("API Error: 500", true),
+  );
+  expect(first.responses.map((span) => metadata(span).retries)).toEqual([[{ status: 429 }]]);
+  expect([second.outcome, second.root.status_message, second.responses]).toEqual(["error", "API Error: 500", []]);
+});
+
+test("a killed turn is unfinished, and resuming it days later does not lengthen it", async () => {
+  const log = new ClaudeLog().prompt("Slow").reply([bash("a")]);
+  const [killed] = await imported(log);
+  expect([killed.outcome, killed.tools[0].status_code]).toEqual(["unfinished", "UNSET"]);
+  log.clock.now += 3 * 86_400_000;
+  const [resumed] = await imported(
+    log.result("a", "Interrupted", {}, true).synthetic("No response requested.", false).turn("Again"),
+  );
+  expect([resumed.outcome, durationOf(resumed.root) < 1000]).toEqual(["unfinished", true]);
+});
+
+test("a blocked Stop does not end the turn", async () => {
+  const log = new ClaudeLog()
+    .prompt("Go")
+    .reply([say("Early.")])
+    .user("Stop hook feedback:\nCheck", { isMeta: true });
+  const box = sandbox();
+  expect(await captureIn(box).flush(log.system("stop_hook_summary").save(box))).toEqual([]);
+  expect(gist(turnsOf(await captureIn(box).flush(log.answer("Final.").save(box))))).toEqual([
+    ["Go", "completed", "Final."],
+  ]);
+});
+
+test("a compaction joins the nearest turn, with its usage where that is on record", async () => {
+  const compact = (log) =>
+    log
+      .system("compact_boundary", { compactMetadata: { trigger: "auto", preTokens: 900 } })
+      .user("Summary", { isCompactSummary: true, turnPromptId: log.promptId });
+  const log = compact(
+    new ClaudeLog()
+      .prompt("One")
+      .reply([bash("a")])
+      .result("a"),
+  ).answer();
+  log.clock.now += 60_000;
+  const came = {
+    timestamp: new Date(log.clock.now).toISOString(),
+    attachment: { source: "compact", came: { usage: USAGE } },
+  };
+  const calls = `${JSON.stringify({ attachment: { source: "compact", sent: { model: "claude-sonnet-4-6" } } })}\n${JSON.stringify(came)}\n`;
+  const turns = await imported(compact(log).turn("Two"), (box) =>
+    box.write(log.path.replace(".jsonl", "/subagents/model-calls/calls.jsonl.record"), calls),
+  );
+  const compactions = turns[0].spans.filter(({ name }) => name === "compaction");
+  expect(compactions.map((span) => [span.span_kind, metadata(span).context_tokens, tokensOf([span]).prompt])).toEqual([
+    ["CHAIN", 900, 0],
+    ["LLM", 900, 1210],
+  ]);
+  expect([turns.length, durationOf(turns[0].root) < 60_000]).toEqual([2, true]);
+});
+
+test("a fork's copies count once and stay in the original's session, whichever file is read first", async () => {
+  const original = new ClaudeLog().turn("One");
+  const fork = new ClaudeLog({ modern: true }, undefined, original.clock);
+  fork.records = original.records.map((record) => ({
+    ...record,
+    sessionId: fork.session,
+    forkedFrom: { sessionId: original.session },
+  }));
+  const box = sandbox();
+  await captureIn(box).import(fork.turn("Two").save(box));
+  const turns = turnsOf(await captureIn(box).import(original.save(box)));
+  expect(turns.map(({ root, responses }) => [root.attributes["session.id"], responses.length])).toEqual([
+    [original.session, 2],
+    [fork.session, 2],
+  ]);
+});
+
+test("lines that a fork copied across a compaction with zero usage do not replace the originals", async () => {
+  const original = new ClaudeLog().turn("One");
+  const fork = new ClaudeLog({ modern: true }, undefined, original.clock)
+    .system("compact_boundary")
+    .user("Summary", { isCompactSummary: true });
+  const kept = original.records.at(-2);
+  fork.records.push({
+    ...kept,
+    sessionId: fork.session,
+    message: { ...kept.message, usage: { input_tokens: 0, output_tokens: 0 } },
+  });
+  const box = sandbox();
+  await captureIn(box).import(fork.turn("Two").save(box));
+  const turns = turnsOf(await captureIn(box).import(original.save(box)));
+  expect(turns.map(({ prompt, spans }) => [prompt, tokensOf(spans).completion])).toEqual([
+    ["One", 80],
+    ["Two", 80],
+  ]);
+});
+
+test("a clock that steps back keeps file order and gives no negative duration", async () => {
+  const log = old()
+    .prompt("Go")
+    .reply([bash("a")]);
+  log.clock.now -= 13 * 60_000;
+  const [turn] = await imported(log.result("a").answer());
+  expect(treeOf(turn.root, turn.spans)).toEqual(["response", "shell", "response"]);
+});
+
+test("a large output is read whole from the session's folder, while the model's input stays the preview", async () => {
+  const log = new ClaudeLog()
+    .prompt("Go")
+    .reply([bash("a")])
+    .result("a", "Preview", { toolUseResult: { persistedOutputPath: "/elsewhere/out.txt" } });
+  const [turn] = await imported(log.answer(), (box) =>
+    box.write(log.path.replace(".jsonl", "/tool-results/out.txt"), "Everything"),
+  );
+  expect([turn.tools[0].attributes["output.value"], inputsOf(turn.responses[1])]).toEqual(["Everything", ["Preview"]]);
+});
+
+test("hooks add a tool's run time without the wait for permission, and the session's edges", async () => {
+  const box = sandbox();
+  const log = new ClaudeLog().prompt("Go").reply([bash("a")]);
+  log.clock.now += 3000;
+  log.result("a").answer().save(box);
+  await box.hook(log.payload(box, "SessionStart", { source: "startup" }));
+  await box.hook(log.payload(box, "PostToolUse", { tool_use_id: "a", duration_ms: 222 }));
+  await box.hook(log.payload(box, "SessionEnd", { reason: "logout" }));
+  const [turn] = turnsOf(await captureIn(box).flush());
+  expect(treeOf(turn.root, turn.spans)).toEqual(["session", "response", "shell", "response", "session.end"]);
+  expect([durationOf(turn.tools[0]), metadata(turn.spans.at(-1)).reason]).toEqual([222, "logout"]);
+  expect(turn.spans.at(-1).start_time).toBe(turn.root.end_time);
+});

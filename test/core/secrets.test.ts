@@ -1,0 +1,45 @@
+import { expect, test } from "vitest";
+import { redactSecrets } from "../../src/core/privacy/secrets.ts";
+import { hasSamples, SAMPLES } from "../support/samples.ts";
+import { sandbox } from "../support/sandbox.ts";
+import { generateSecrets, KEY } from "../support/secrets.ts";
+
+test("no part of a generated secret survives", () => {
+  const leaks = Array.from({ length: 200 }, (_, seed) => generateSecrets(seed))
+    .flat()
+    .filter(({ text, secret }) =>
+      [secret.slice(0, 8), secret.slice(-8)].some((part) => redactSecrets(text).includes(part)),
+    );
+  expect(leaks.map(({ text }) => text)).toEqual([]);
+});
+
+test("only the secret goes, and redacting twice changes nothing more", () => {
+  const text = `A=1\nDB_PASSWORD=hunter22\nsee ${KEY}, or https://me:pw@host/x\nAuthorization: Bearer abc123def456 done`;
+  const redacted =
+    "A=1\nDB_PASSWORD=[redacted]\nsee [redacted], or https://me:[redacted]@host/x\nAuthorization: Bearer [redacted] done";
+  expect(redactSecrets(text)).toBe(redacted);
+  expect(redactSecrets(redacted)).toBe(redacted);
+});
+
+test.each([
+  "commit 9fceb02d0ae598e95dc970b74767f19372d61af8",
+  '{"key": "550e8400-e29b-41d4-a716-446655440000", "sort_key": "a1b2c3d4e5f6a7b8c9"}',
+  "PWD=/home/dev/shop\nOLDPWD=/home\nSSH_AUTH_SOCK=/tmp/ssh-a1/agent.1\nMAX_TOKENS=4096\nTOKEN_FILE=token.txt",
+  "const token = await getToken(user);\nconst apiKey = process.env.API_KEY;\npassword = request.form['password']",
+  "def login(password: str, api_key: Optional[str] = None): connect(password=password, token=self.token)",
+  "interface User { password: string; secret: Uint8Array; accessToken: AccessToken }",
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: it is the text under test
+  "API_KEY=${API_KEY}\nAuthorization: `Bearer ${token}`\ntoken: ${{ secrets.DEPLOY }}\nAPI_KEY=<your key>",
+  "see src/task-manager-for-the-background-queue.ts and class sk-fading-circle-with-a-long-name",
+  'if (text.startsWith("-----BEGIN RSA PRIVATE KEY-----")) return parse(text);',
+  "http://localhost:3000/@scope/name and git@example.com:team/shop.git",
+  '{"input_tokens": 12345678, "password": "Enter your password", "passed": "everything"}',
+  "Use bearer authentication. The password: is required. Authorization: required",
+])("ordinary text survives: %s", (text) => {
+  expect(redactSecrets(text)).toBe(text);
+});
+
+test.skipIf(!hasSamples)("nothing in the public transcripts is taken for a secret", async () => {
+  const run = (env) => sandbox().spans(["import", `${SAMPLES}/claude-code-public`], { env });
+  expect(await run({})).toEqual(await run({ TRACES_REDACT: "false" }));
+});

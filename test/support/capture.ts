@@ -1,0 +1,34 @@
+import { join } from "node:path";
+import { claudeCode } from "../../adapters/claude-code/index.ts";
+import { withCapture } from "../../src/capture/context.ts";
+import { importHistory } from "../../src/capture/import.ts";
+import { capturePass } from "../../src/capture/pass.ts";
+import { namedSource } from "../../src/capture/transcripts.ts";
+import { loadSettings } from "../../src/config/settings.ts";
+import { queuedBodies } from "../../src/store/outbox.ts";
+import type { Sandbox } from "./sandbox.ts";
+
+/** The pipeline in this process, for tests that need many flushes or a look at one rule. It returns all stored spans. */
+export function captureIn(box: Sandbox, env = {}) {
+  const settings = loadSettings({ env: { ...box.env, CAI_HOME: box.caiHome, ...env } });
+  const run = (work) =>
+    withCapture(settings, false, async (capture) => {
+      await work(capture);
+      if (capture.problems.size > 0) throw new Error([...capture.problems].join("\n"));
+      return Array.from(queuedBodies(capture.store), (body) => JSON.parse(body));
+    });
+  return {
+    flush: (transcript?: string, eager = false) =>
+      run((capture) =>
+        capturePass(capture, { eager, named: [(transcript && namedSource(transcript, claudeCode)) || []].flat() }),
+      ),
+    import: (...paths: string[]) =>
+      run((capture) =>
+        importHistory(capture, {
+          paths: paths.length > 0 ? paths : [join(box.home, ".claude/projects")],
+          signal: new AbortController().signal,
+          onProgress() {},
+        }),
+      ),
+  };
+}
