@@ -109,6 +109,8 @@ export interface Setup {
   hooksFile(variables: Variables): string;
   /** Top-level fields that the hooks file must have. */
   requiredFields?: JsonObject;
+  /** The agent ignores the whole file if it has a comment or a trailing comma. */
+  refusesComments?: boolean;
   /** The events to register. `version` is undefined when it could not be learnt: give only what every release knows. */
   events(version: string | undefined): Registration[];
   /** The list element that runs `command`. `windows` says that the command is quoted for PowerShell. */

@@ -26,6 +26,7 @@ export const setup: Setup = {
   folder: configFolder,
   executables: ["claude"],
   hooksFile: (variables) => join(configFolder(variables), "settings.json"),
+  refusesComments: true,
   events: (version = ASSUMED_VERSION) =>
     EVENTS.filter(({ since }) => version.localeCompare(since, "en", { numeric: true }) >= 0).map(
       ({ event, flush }) => ({ event, flush }),

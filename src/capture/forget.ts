@@ -38,16 +38,17 @@ export function select(store: Store, id: string, only?: "session" | "trace"): Se
 }
 
 /** Bars the selection first, so that it cannot come back even if this is cut short. The next delivery deletes it. */
-export async function forget(capture: Capture, { session, turns }: Selection): Promise<void> {
+export async function forget(capture: Capture, { session, turns }: Selection): Promise<{ relabelled: number }> {
   const { exclusions, settings, store } = capture;
   if (session !== undefined) exclusions.excludeSession(session);
   for (const turn of turns) exclusions.excludeTrace(turn);
   await captureOnce(capture);
   // Under the delivery lock, so that no span of it is on its way while it is erased.
-  await exclusively(settings.paths, "delivery", true, async () =>
+  const relabelled = await exclusively(settings.paths, "delivery", true, async () =>
     eraseTurns(
       store,
       turns.map(({ traceId }) => traceId),
     ),
   );
+  return { relabelled: session === undefined ? (relabelled ?? 0) : 0 };
 }

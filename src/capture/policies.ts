@@ -13,6 +13,7 @@ export function createPolicyFinder(
   exclusions: Exclusions,
   warn: (message: string) => void,
 ): PolicyFinder {
+  const repositories = new Map<string | undefined, ReturnType<typeof readRepository>>();
   const policies = new Map<string, Policy>();
 
   function withShell(policy: Policy, values: Record<string, string>): Policy {
@@ -26,9 +27,13 @@ export function createPolicyFinder(
   }
 
   return ({ session, cwd, startedAt }) => {
+    const repository = repositories.get(cwd) ?? readRepository(base, cwd);
+    repositories.set(cwd, repository);
+    if (session) for (const values of repository.hiding) exclusions.noteRepository(session, values);
     const shells = exclusions.restrictionsOn(session, startedAt);
+    if (shells.length === 0) return repository.policy;
     const key = JSON.stringify([cwd, shells]);
-    const policy = policies.get(key) ?? shells.reduce(withShell, repositoryLayers(cwd).reduce(applyRepository, base));
+    const policy = policies.get(key) ?? shells.reduce(withShell, repository.policy);
     policies.set(key, policy);
     return policy;
   };
@@ -38,4 +43,13 @@ export function createPolicyFinder(
 export function shellSettings(variables: Record<string, string | undefined>): Record<string, string> {
   const names = [...RESTRICTION_NAMES, "TRACES_TAGS"];
   return Object.fromEntries(names.flatMap((name) => (variables[name] ? [[name, variables[name]]] : [])));
+}
+
+/** An off switch is not among `hiding`: its turns are barred one by one, so that removing it resumes tracing. */
+function readRepository(base: Policy, cwd: string | undefined) {
+  const layers = repositoryLayers(cwd);
+  const hiding = layers
+    .map(({ values }) => shellSettings({ ...values, TRACES_ENABLED: undefined, TRACES_TAGS: undefined }))
+    .filter((values) => Object.keys(values).length > 0);
+  return { policy: layers.reduce(applyRepository, base), hiding };
 }

@@ -3,8 +3,7 @@ import type { Adapter, HookEvent, Pending, Reading } from "../../adapters/adapte
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
 import { clean } from "../core/privacy/scrub.ts";
-import { metadataOf } from "../core/span.ts";
-import { buildSpans, isRunning } from "../core/spans/build.ts";
+import { buildSpans, isRunning, labelOf } from "../core/spans/build.ts";
 import { withSpans } from "../core/spans/timing.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
 import type { Capture } from "./context.ts";
@@ -119,12 +118,10 @@ async function spansOfTurn(
   if (end && turn.cwd && (reading.done?.length || Date.now() - end.at < LIVE_WITHIN_MS)) {
     turn.git = { ...turn.git, ...(await gitFactsOf(turn, turn.cwd, end.at, adapter)) };
   }
-  const { labels } = capture;
-  if (!labels.has(turn.session)) labels.set(turn.session, sessionLabel(capture.store, turn.session));
-  turn.sessionLabel ??= labels.get(turn.session);
+  const label = capture.labels.get(turn.session) ?? sessionLabel(capture.store, turn.session) ?? labelOf(turn, policy);
+  capture.labels.set(turn.session, label);
+  turn.sessionLabel ??= label;
   const spans = buildSpans(turn, { agent, policy, eager, stored });
-  const root = spans.find((span) => span.parent_id === null && metadataOf(span).origin !== "none");
-  labels.set(turn.session, labels.get(turn.session) ?? root?.name);
   if (spans.length === 0 && (stored || !isRunning(turn))) return undefined;
   const trace = {
     traceId: id,

@@ -7,6 +7,7 @@ import { asAmount, asObject, asText, type JsonObject } from "../core/json.ts";
 import { readRecords } from "../files/records.ts";
 
 const VERSION = 1;
+const FOR_EVER = Number.POSITIVE_INFINITY;
 
 type Values = Record<string, string>;
 
@@ -16,7 +17,7 @@ export interface ExcludedTurn {
   startedAt?: number;
 }
 
-/** A shell's settings for one session. They hold for the turns that began up to `until`, or for all. */
+/** Privacy settings for one session. They hold for the turns that began up to `until`, or for all. */
 interface Restriction {
   values: Values;
   until?: number;
@@ -70,6 +71,14 @@ export class Exclusions {
     if (!this.isCurrent(session, values)) this.add({ session, values, at });
   }
 
+  /** Notes what a repository asked to hide, which then holds for the whole session. */
+  noteRepository(session: string, values: Values): void {
+    const noted = this.restrictions
+      .get(session)
+      ?.some((known) => known.until === FOR_EVER && canonical(known.values) === canonical(values));
+    if (!noted) this.add({ session, values, lasting: true });
+  }
+
   restrictionsOn(session: string, turnStart: number): Values[] {
     const restrictions = this.restrictions.get(session) ?? [];
     return restrictions.filter(({ until }) => until === undefined || turnStart <= until).map(({ values }) => values);
@@ -104,7 +113,8 @@ export class Exclusions {
     const restrictions = this.restrictions.get(session) ?? [];
     for (const restriction of restrictions) restriction.until ??= asAmount(entry.at);
     const values = Object.entries(asObject(entry.values)).map(([name, value]) => [name, String(value)]);
-    if (values.length > 0) restrictions.push({ values: Object.fromEntries(values) });
+    if (values.length > 0)
+      restrictions.push({ values: Object.fromEntries(values), until: entry.lasting ? FOR_EVER : undefined });
     this.restrictions.set(session, restrictions);
   }
 }

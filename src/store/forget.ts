@@ -1,5 +1,11 @@
 import type { Store } from "./store.ts";
 
+const RELABEL = `
+  WITH gone AS (SELECT session_id, body ->> '$.name' name FROM traces JOIN spans ON span_id = root WHERE trace_id = ?1)
+  UPDATE spans SET body = json_set(body, '$.attributes.session_label', '[forgotten]')
+  WHERE span_id IN (SELECT root FROM traces WHERE session_id = (SELECT session_id FROM gone) AND trace_id <> ?1)
+    AND body ->> '$.attributes.session_label' = (SELECT name FROM gone)`;
+
 export interface Forgettable {
   traceId: string;
   session: string;
@@ -13,16 +19,22 @@ export function turnsByPrefix(store: Store, field: "trace_id" | "session_id", pr
   return store.all(`${select("traces")} UNION ${select("pruned")}`, prefix);
 }
 
-/** Removes the turns so that their text is in no file of the store, and queues their deletion from Phoenix. */
-export function eraseTurns(store: Store, traceIds: string[]): void {
+/**
+ * Removes the turns so that their text is in no file of the store, and queues their deletion from Phoenix.
+ * Returns how many other turns had one of their prompts as the session's label.
+ */
+export function eraseTurns(store: Store, traceIds: string[]): number {
+  let relabelled = 0;
   store.transaction(() => {
     for (const traceId of traceIds) {
+      relabelled += store.run(RELABEL, traceId).changes;
       store.run("DELETE FROM traces WHERE trace_id = ?", traceId);
       store.run("INSERT OR IGNORE INTO deletions VALUES (?)", traceId);
     }
   });
   // Deleted rows linger in free pages and in the write-ahead log.
   store.exec("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
+  return relabelled;
 }
 
 export function pendingDeletions(store: Store): string[] {

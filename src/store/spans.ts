@@ -85,10 +85,10 @@ export function knownTurns(store: Store, agent: string, session: string): KnownT
   return rows.map((row) => ({ ...row, prompt: row.prompt ?? undefined, answer: row.answer ?? undefined }));
 }
 
-/** The name of the session's first stored turn. */
+/** The label that the session's stored turns carry. */
 export function sessionLabel(store: Store, session: string): string | undefined {
   return store.get<{ label: string }>(
-    `SELECT body ->> '$.name' label FROM traces JOIN spans ON span_id = root
+    `SELECT body ->> '$.attributes.session_label' label FROM traces JOIN spans ON span_id = root
      WHERE session_id = ? AND body ->> '$.attributes.metadata.origin' <> 'none' ORDER BY traces.id LIMIT 1`,
     session,
   )?.label;

@@ -141,7 +141,7 @@ test("a damaged store is moved aside, and an import rebuilds it", async () => {
 test("a store from a newer cai is refused untouched, and events wait", async () => {
   const box = sandbox();
   const store = openStore(join(box.caiHome, "store.db"));
-  store.exec("PRAGMA user_version = 99");
+  store.exec("PRAGMA user_version = 99; PRAGMA journal_mode = DELETE");
   store.close();
   await new ClaudeLog().turn("One").stop(box);
   const before = files(box);

@@ -24,9 +24,14 @@ export async function runForget(
       if ((await confirm({ message: `Forget ${what} for good?`, initialValue: false })) !== true)
         throw new UserError("Nothing was forgotten.");
     }
-    await forget(capture, selection);
+    const { relabelled } = await forget(capture, selection);
     const { failure } = await sendQueued(capture);
     print(`Removed ${what} from the store${settings.destination && !failure ? " and from Phoenix" : ""}.`);
+    if (relabelled > 0 && settings.destination) {
+      warn(
+        `In Phoenix, the start of its prompt is still the session_label of ${plural(relabelled, "other turn")}. Forget the session to remove that too.`,
+      );
+    }
     if (!failure) return;
     warn(`${failure} The next flush that reaches Phoenix deletes it there.`);
     process.exitCode = 1;

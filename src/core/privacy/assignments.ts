@@ -16,9 +16,9 @@ const STRONG =
   /(?:password|passwd|passphrase|secret|_pwd|_pass|apikey|(?:api|access|private|signing|encryption|master|account|license|auth|app|client|subscription)_?key|(?:access|refresh|auth|api|bearer|session|bot|private|id|oauth|security)_?token)(?:_|$)/;
 const WEAK = /(?:^|_)(?:token|auth|credentials?|pass|pwd|sig)(?:_|$)|_key(?:_|$)|amz_signature$/;
 const REFERENCE =
-  /^(?:\$[{(]|\$[A-Z_][A-Z\d_]*$|\$[a-z_]+$|%\w+%$|<.*>$|\{\{|\{\w+\}$|#\{|\[redacted\]|__REDACTED__|[*.•…]+$|~?\.{0,2}\/(?:[a-z.][\w.-]*\/)+[\w.-]*$)/;
+  /^(?:\$[{(]|\$[A-Z_][A-Z\d_]*$|\$[a-z_]+$|%\w+%$|<[\w -]+>?$|\{\{|\{\w+\}$|#\{|\[redacted\]|__REDACTED__|[*.•…]+$|~?\.{0,2}\/(?:Users|[a-z.][a-z\d._-]*)\/[\w./-]*$)/;
 const KEYWORD =
-  /^(?:true|false|null|none|nil|undefined|string|str|number|boolean|required|optional|password|secret|token|inherit|include|omit|same-origin)$/i;
+  /^(?:true|false|null|none|nil|undefined|string|str|u?int\d+(?:array)?|number|boolean|required|optional|password|secret|token|inherit|include|omit|same-origin)$/i;
 const CODE = /^[!&*@:]?[A-Za-z_$][\w$]*(?:\??\.[A-Za-z_]\w*)*(?:[(<[]|\??\.[A-Za-z_]+[,;)!}]*$)|^[([{=>]/;
 
 type Form = "quoted" | "tight" | "colon" | "spaced";

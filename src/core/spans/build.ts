@@ -3,7 +3,7 @@ import { traceId } from "../ids.ts";
 import type { Policy } from "../privacy/policy.ts";
 import { protectTurn } from "../privacy/protect.ts";
 import type { Span } from "../span.ts";
-import { describeStep } from "./describe.ts";
+import { describeStep, turnName } from "./describe.ts";
 import { renderSpan, type TraceContext } from "./render.ts";
 import { arrangeSteps, outlivesParent, type Step } from "./steps.ts";
 import { placeSteps, type StoredTurn } from "./timing.ts";
@@ -40,6 +40,13 @@ export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts:
 
   visit(root, false);
   return spans;
+}
+
+/** The name that the turn's root has or will have. Spending with no turn, and late work, give none. */
+export function labelOf(turn: Turn, policy: Policy): string | undefined {
+  const events = turn.events.filter((event) => event.type === "turn_start" && event.origin !== "none");
+  const [start] = protectTurn({ ...turn, events }, policy).events;
+  return start?.type === "turn_start" ? turnName(start) : undefined;
 }
 
 export function isRunning({ events }: Turn): boolean {

@@ -1,6 +1,6 @@
 import { SemanticConventions as Names } from "@arizeai/openinference-semantic-conventions";
 import { costOf } from "../cost.ts";
-import type { Action, Compaction, Content, ModelUse, Turn } from "../events.ts";
+import type { Action, Compaction, Content, ModelUse, Turn, TurnStart } from "../events.ts";
 import type { Policy } from "../privacy/policy.ts";
 import type { Attributes, SpanMetadata } from "../span.ts";
 import { contentMetadata, textOf, typedTextOf } from "./content.ts";
@@ -39,9 +39,13 @@ export function describeStep(step: Step, turn: Turn, policy: Policy, agent: stri
   }
 }
 
+export function turnName(start: TurnStart | undefined): string {
+  return headline(start?.label ?? typedTextOf(start?.prompt ?? ""), NAME_LENGTH) || "(no prompt recorded)";
+}
+
 function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, agent: string): Description {
   const prompt = opened?.prompt === undefined ? undefined : typedTextOf(opened.prompt);
-  const name = headline(opened?.label ?? prompt ?? "", NAME_LENGTH) || "(no prompt recorded)";
+  const name = turnName(opened);
   const origin = opened?.origin ?? "user";
   return {
     name,
