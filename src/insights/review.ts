@@ -44,7 +44,7 @@ export async function gatherEvidence(
     scope,
     turns,
     folder,
-    files: filesIn(folder).map(({ name, path }) => ({ name, text: scrub.text(readText(path) ?? "") })),
+    files: filesIn(folder).map(({ name, path }) => ({ name, text: scrub.text(readInstructions(path, warn)) })),
     failures: groupFailures(
       turns.flatMap((turn) => (turn.tool_errors > 0 ? spansOfTrace(store, turn.trace_id).filter(isToolError) : [])),
     ),
@@ -59,6 +59,12 @@ function filesIn(folder: string) {
     folder,
     adapters.flatMap(({ setup }) => setup.instructionFiles),
   );
+}
+
+function readInstructions(path: string, warn: (message: string) => void): string {
+  const text = readText(path) ?? "";
+  if (text.includes("\uFFFD")) warn(`${path} has bytes that are not UTF-8, shown as \uFFFD. Save it as UTF-8.`);
+  return text;
 }
 
 /** Where the instruction files are: in the folder that was named, here, or where the newest turn ran. */

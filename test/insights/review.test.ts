@@ -73,3 +73,9 @@ it("keeps text from traces, files and notes inside code, whatever it holds", asy
   expect(outsideCode(stdout)).not.toContain("BREAKOUT");
   expect(stdout).not.toMatch(/[^\P{Cc}\n]/u);
 });
+
+it("names an instruction file that is in a legacy code page", async () => {
+  const box = sandbox();
+  const file = box.write("AGENTS.md", Buffer.from("Café", "latin1"));
+  expect((await box.cai(["review"])).stderr).toContain(`${file} has bytes that are not UTF-8`);
+});
