@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { asObject, asText } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
 import type { Adapter, HookEvent } from "../adapter.ts";
+import { hasHeader } from "../log/entries.ts";
 import { followLog } from "../log/follow.ts";
 import type { Log, Signal } from "../log/format.ts";
 import { countHandlers, stopWaitMs } from "../log/stop-hooks.ts";
@@ -29,7 +30,7 @@ export const codex: Adapter = {
     folders: (variables) => ["sessions", "archived_sessions"].map((name) => join(setup.folder(variables), name)),
     wrote: (_path, records) =>
       records.some(({ type, payload }) => type === "session_meta" && "id" in asObject(payload)),
-    sourceOf: rootRolloutOf,
+    sourceOf: (path) => (hasHeader(path) ? rootRolloutOf(path) : undefined),
     complete: true,
   },
 };

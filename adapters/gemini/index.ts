@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { asText } from "../../src/core/json.ts";
 import type { Adapter, HookEvent } from "../adapter.ts";
+import { hasHeader } from "../log/entries.ts";
 import { followLog } from "../log/follow.ts";
 import type { Signal } from "../log/format.ts";
 import { openChat } from "./chat.ts";
@@ -30,7 +31,7 @@ export const gemini: Adapter = {
   history: {
     folders: (variables) => [join(setup.folder(variables), "tmp")],
     wrote: (_path, records) => records.some((record) => "sessionId" in record && "projectHash" in record),
-    sourceOf: mainChatOf,
+    sourceOf: (path) => (hasHeader(path) ? mainChatOf(path) : undefined),
     complete: true,
   },
 };

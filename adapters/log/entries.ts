@@ -1,7 +1,7 @@
 import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { readLines } from "../../src/files/lines.ts";
-import { readRecords } from "../../src/files/records.ts";
+import { firstRecords, readRecords } from "../../src/files/records.ts";
 import type { Entry } from "./format.ts";
 
 /** A log's records, each with a time. */
@@ -21,4 +21,9 @@ export function* readEntries(path: string, from = 0, notes?: Notes): Generator<E
 export function endsMidRecord(path: string, offset: number): boolean {
   for (const { terminated, bytes } of readLines(path, offset)) if (!terminated && bytes?.includes("{")) return true;
   return false;
+}
+
+/** Until its first record is written, a subagent's log cannot be told from a user's. */
+export function hasHeader(path: string): boolean {
+  return firstRecords(path, 1).length > 0;
 }

@@ -3,7 +3,7 @@ import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { listFiles } from "../../src/files/walk.ts";
 import { hasSamples, SAMPLES, scenariosIn } from "../support/samples.ts";
-import { jsonLines, Sandbox } from "../support/sandbox.ts";
+import { jsonLines, type Sandbox, sandbox } from "../support/sandbox.ts";
 import { byId, childrenOf, expectWellFormed, metadata, stableIds, tokensOf, turnsOf } from "../support/traces.ts";
 
 const RECORDED_HOME = "/home/dev";
@@ -18,11 +18,8 @@ describe.skipIf(!hasSamples)("Codex, Gemini CLI and Copilot CLI recordings", () 
     async ({ agent, name }, context) => {
       const folder = join(SAMPLES, agent, name);
       const expected = JSON.parse(readFileSync(join(folder, "expected.json"), "utf8"));
-      const [box, importer] = [new Sandbox(), new Sandbox()];
-      context.onTestFinished(() => {
-        box.dispose();
-        importer.dispose();
-      });
+      const box = sandbox({}, "home", context.onTestFinished);
+      const importer = sandbox({}, "home", context.onTestFinished);
       const live = await replay(box, agent, folder);
       expectGroundTruth(live, agent, expected);
       for (const log of listFiles(join(folder, "home"), ".jsonl"))

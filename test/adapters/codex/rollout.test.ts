@@ -161,6 +161,10 @@ describe("subagents", () => {
     expect(roots.map((root) => [metadataOf(root).origin, root.attributes["session.id"]])).toEqual([["none", "s"]]);
   });
 
+  test("its log is nobody's source while it is still empty", () => {
+    expect(codex.history.sourceOf(family([], []).childPath)).toBeUndefined();
+  });
+
   test("a spawn that fails stays a tool call", () => {
     const reader = imported(turn(...spawn.slice(0, 2), result("c", "spawn_agent failed: too many threads")));
     expect(reader.outline()[2]).toBe("  tool:spawn_agent (error)");
