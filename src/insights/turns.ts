@@ -41,7 +41,7 @@ export interface Selection extends TurnFilter {
 
 export const IS_TURN = "(turns.origin IN ('user', 'agent') AND turns.outcome != 'running')";
 
-export const NOTHING_STORED = "No turns are stored yet. Run `cai install`, `cai import` or `cai demo`.";
+export const NOTHING_STORED = "No turns are stored yet. Run `cai install`, or `cai import` for past work.";
 
 const NEWEST_FIRST = "turns.started_at DESC, turns.trace DESC";
 const SHOWN_CANDIDATES = 5;
