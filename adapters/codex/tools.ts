@@ -63,7 +63,7 @@ export function callOfItem(item: JsonObject): Call | undefined {
 export function resultOfItem(item: JsonObject): Result {
   const streams = [item.stdout, item.stderr].filter(asText).join("\n");
   const output = contentOf(item.aggregated_output ?? asObject(item.result).content ?? streams);
-  const exitCode = typeof item.exit_code === "number" ? item.exit_code : undefined;
+  const exitCode = /^-?\d+$/.test(String(item.exit_code)) ? Number(item.exit_code) : undefined;
   const failed = item.status === "failed" || !!exitCode || asObject(item.result).isError === true;
   const { secs, nanos } = asObject(item.duration);
   return {

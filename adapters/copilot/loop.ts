@@ -58,6 +58,8 @@ export class Loop extends Run {
 
   ask(at: number): void {
     this.finishReply();
+    // Copilot can go on after an error, as when it switches to another model.
+    if (this.ending?.outcome === "error") this.ending = undefined;
     this.askedAt = at;
     this.isAsking = true;
     this.answer = undefined;
@@ -72,7 +74,7 @@ export class Loop extends Run {
     const duration = asAmount(usage.duration);
     if (duration !== undefined) call.at = Math.max(this.askedAt, at - duration);
     call.usage = usageOf(usage);
-    call.metadata = { time_to_first_token_ms: usage.timeToFirstTokenMs, finish_reason: usage.finishReason };
+    call.metadata = { time_to_first_token_ms: asAmount(usage.timeToFirstTokenMs), finish_reason: usage.finishReason };
   }
 
   takeMessage(id: string, message: JsonObject, at: number): void {
@@ -102,6 +104,7 @@ export class Loop extends Run {
   endTool(data: JsonObject, at: number, assets: Assets): void {
     const start = this.calls.get(asText(data.toolCallId) ?? "");
     if (start) this.add({ type: "tool_end", key: start.key, at, ...resultOf(data, start.action, assets) });
+    if (start && data.isUserRequested === true && this.calls.size === 1 && !this.isAsking) this.end("completed");
   }
 
   /** Undefined unless this loop made the call. */

@@ -50,6 +50,11 @@ export class SessionParser implements Parser {
       case "user.message":
         this.takePrompt(data, entry);
         break;
+      case "tool.user_requested":
+        if (!loop || loop.isOver)
+          this.begin(entry, { prompt: `!${asObject(data.arguments).command ?? data.toolName}` });
+        this.loop?.startTool(data, at);
+        break;
       case "system.notification":
         this.notification = entry;
         break;
@@ -127,7 +132,11 @@ export class SessionParser implements Parser {
     const source = asText(data.source) ?? "user";
     const goesOn = data.delivery === "steering" || data.isAutopilotContinuation === true || source.startsWith("skill");
     if (this.loop && (goesOn || this.isBlocked) && !this.loop.ending) this.loop.hear(prompt, entry.at);
-    else this.begin(entry, /^(user|command)/.test(source) ? { prompt } : { prompt, origin: "agent" });
+    else
+      this.begin(
+        entry,
+        /^(user|command)/.test(source) && !data.isAutopilotContinuation ? { prompt } : { prompt, origin: "agent" },
+      );
     this.isBlocked = false;
   }
 

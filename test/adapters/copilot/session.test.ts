@@ -90,6 +90,22 @@ test("an error or an abort ends the turn with no hook", () => {
   expect(reader.read().outline()).toEqual(["One (error)", "Two (interrupted)"]);
 });
 
+test("an error that Copilot recovers from does not fail the turn", () => {
+  const { reader } = session([prompt("Go"), event("session.error", { message: "429" }), ...reply("Done")]);
+  expect(reader.import().outline()).toEqual(["Go", "  response"]);
+});
+
+test("a command that the user runs is a turn of its own", () => {
+  const requested = event("tool.user_requested", {
+    toolCallId: "c",
+    toolName: "local_shell",
+    arguments: { command: "pwd" },
+  });
+  const done = event("tool.execution_complete", { toolCallId: "c", success: true, isUserRequested: true });
+  const { reader } = session([prompt("Go"), ...reply("Done"), requested, done]);
+  expect(reader.read().outline()).toEqual(["Go", "  response", "!pwd", "  shell"]);
+});
+
 test("a background subagent joins its turn late, and a later task for it joins the later turn", () => {
   const launch = [
     ...tool("task", { mode: "background" }, {}),
