@@ -1,6 +1,5 @@
 import { basename, dirname } from "node:path";
 import type { Turn, TurnHeader } from "../../src/core/events.ts";
-import { digest } from "../../src/core/ids.ts";
 import { parseJson } from "../../src/core/json.ts";
 import { readLines } from "../../src/files/lines.ts";
 import { positionAt, stillHolds } from "../../src/files/position.ts";
@@ -23,18 +22,14 @@ export function* read(request: ReadRequest): Generator<Reading> {
   const { source, hooks } = request;
   const state = restoreState(request.state);
   const files = new SideFiles(dirname(source), basename(source, ".jsonl"));
-  const snapshot = snapshotOf([source, ...files.agents.map(({ path }) => path)]);
-  if (hooks.length === 0 && state.settled === snapshot) return;
   if (state.position && !stillHolds(source, state.position))
     Object.assign(state, { position: undefined, last: undefined, agents: {} });
-  state.settled = undefined;
   absorbHooks(state, hooks);
 
   const session = new Session(request, state);
   const { turns, waits } = isAgentFile(source)
     ? readLoneAgent(session, files)
     : yield* new Transcript(session, files).read();
-  if (waits.length === 0) state.settled = snapshot;
   yield { turns, state, done: hooks, pending: earliest(waits) };
 }
 
@@ -166,15 +161,6 @@ function endsMidLine(path: string, from: number | undefined): boolean {
     if (!terminated && bytes?.toString().trim() && parseJson(bytes.toString()) === undefined) return true;
   }
   return false;
-}
-
-function snapshotOf(paths: string[]): string {
-  return digest(
-    paths
-      .map(statIfPresent)
-      .map((stats) => `${stats?.size}@${stats?.mtimeMs}`)
-      .join(),
-  );
 }
 
 function earliest(waits: Pending[]): Pending | undefined {

@@ -26,8 +26,6 @@ export interface State {
   position?: Position;
   /** That turn, to which anything before the next prompt is added. */
   last?: { turn: TurnHeader; messageId?: string };
-  /** Sizes and times of the files when nothing in them was left unfinished. */
-  settled?: string;
   agents: Record<string, AgentProgress>;
   /** Hooks have reported this session, and not its end. */
   hooked?: boolean;

@@ -1,16 +1,20 @@
+import { randomUUID } from "node:crypto";
 import { createLog, type Log, NO_LOG } from "../config/log.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Span } from "../core/span.ts";
 import { Exclusions } from "../store/exclusions.ts";
 import { openStore, openStoreToRead } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
-import { dryLedger, type Ledger, storeLedger } from "./ledger.ts";
+import { dryLedger } from "./dry-ledger.ts";
+import { type Ledger, storeLedger } from "./ledger.ts";
 import { NoteTally } from "./tally.ts";
 
 /** What every step from an agent's data to the store needs. */
 export interface Capture {
   settings: Settings;
   dryRun: boolean;
+  /** Names what a dry run remembers, so that another thread can share it. */
+  scratchName: string;
   log: Log;
   store: Store;
   ledger: Ledger;
@@ -28,15 +32,16 @@ export interface Capture {
   onSpans?(spans: Span[]): void | Promise<void>;
 }
 
-export function openCapture(settings: Settings, dryRun = false): Capture {
+export function openCapture(settings: Settings, dryRun = false, scratchName: string = randomUUID()): Capture {
   const exclusions = new Exclusions(settings.paths.exclusions, !dryRun);
   const store = dryRun ? openStoreToRead(settings.paths.store) : openStore(settings.paths.store);
   return {
     settings,
     dryRun,
+    scratchName,
     log: dryRun ? NO_LOG : createLog(settings),
     store,
-    ledger: dryRun ? dryLedger(store) : storeLedger(store),
+    ledger: dryRun ? dryLedger(store, scratchName) : storeLedger(store),
     exclusions,
     notes: new NoteTally(),
     labels: new Map(),

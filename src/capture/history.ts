@@ -1,18 +1,20 @@
 import { realpathSync, statSync } from "node:fs";
 import type { Adapter, Variables } from "../../adapters/adapter.ts";
-import { adapters, findAdapter } from "../../adapters/registry.ts";
+import { adapters } from "../../adapters/registry.ts";
 import { expandPath } from "../config/paths.ts";
 import { messageOf } from "../core/errors.ts";
 import { parseTime } from "../core/time.ts";
 import { firstRecords } from "../files/records.ts";
 import { statIfPresent } from "../files/text.ts";
 import { listFiles } from "../files/walk.ts";
-import { knownSources } from "../store/sources.ts";
+import { knownSources, type SourceKey } from "../store/sources.ts";
 import { type Capture, reportProblem } from "./context.ts";
-import type { Source } from "./source.ts";
 import { existingPath, unrecognised, writerOf } from "./transcripts.ts";
 
-export interface HistorySource extends Source {
+export interface HistorySource extends SourceKey {
+  stamp: string;
+  /** An earlier import read it to the end, and it is as it was then. */
+  isUnchanged: boolean;
   /** The size of all its files. */
   bytes: number;
   /** When its first record was written, so that an original is read before its forks. */
@@ -33,15 +35,18 @@ export function historyFolders(adapter: Adapter, variables: Variables): string[]
 
 /** The sources behind these files and folders, oldest first. */
 export function findHistory(capture: Capture, { paths, agent, since = 0 }: HistoryQuery): HistorySource[] {
-  const known = new Map(knownSources(capture.store).map((row) => [row.source, findAdapter(row.agent)]));
-  const sources = new Map<string, HistorySource>();
+  const known = new Map(knownSources(capture.store).map((row) => [row.source, row]));
+  const knownAgents = new Set([...known.values()].map((row) => row.agent));
+  const knownAdapters = adapters.filter(({ id }) => knownAgents.has(id));
+  const sources = new Map<string, Omit<HistorySource, "stamp" | "isUnchanged">>();
 
   function add(file: string, preferred: Adapter | undefined, named: boolean): void {
     const { size, mtimeMs } = statSync(file);
     if (size === 0) return;
     // A file that has been read before need not be opened to learn whose it is.
     const knownWriter =
-      known.get(file) ?? adapters.find((adapter) => known.get(adapter.history.sourceOf(file) ?? "") === adapter);
+      knownAdapters.find(({ id }) => known.get(file)?.agent === id) ??
+      knownAdapters.findLast(({ id, history }) => known.get(history.sourceOf(file) ?? "")?.agent === id);
     const records = knownWriter ? [] : firstRecords(file);
     const adapter = knownWriter ?? writerOf(file, records, preferred) ?? (named ? agent : undefined);
     if (!adapter && named) reportProblem(capture, unrecognised(file));
@@ -49,7 +54,7 @@ export function findHistory(capture: Capture, { paths, agent, since = 0 }: Histo
     const source = adapter && (named || !agent || adapter === agent) ? adapter.history.sourceOf(file) : undefined;
     if (!adapter || source === undefined) return;
     const key = `${adapter.id}\0${source}`;
-    const entry = sources.get(key) ?? { adapter, source, bytes: 0, startedAt: 0, modifiedAt: 0 };
+    const entry = sources.get(key) ?? { agent: adapter.id, source, bytes: 0, startedAt: 0, modifiedAt: 0 };
     sources.set(key, entry);
     entry.bytes += size;
     entry.modifiedAt = Math.max(entry.modifiedAt, mtimeMs);
@@ -72,6 +77,10 @@ export function findHistory(capture: Capture, { paths, agent, since = 0 }: Histo
   }
   return [...sources.values()]
     .filter(({ modifiedAt }) => modifiedAt >= since)
+    .map((entry) => {
+      const stamp = `${entry.bytes}@${entry.modifiedAt}`;
+      return { ...entry, stamp, isUnchanged: known.get(entry.source)?.stamp === stamp };
+    })
     .sort((a, b) => a.startedAt - b.startedAt || a.modifiedAt - b.modifiedAt);
 }
 

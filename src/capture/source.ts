@@ -3,8 +3,8 @@ import type { Adapter, HookEvent, Pending, Reading } from "../../adapters/adapte
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
 import { clean } from "../core/privacy/scrub.ts";
-import { buildSpans, isRunning, labelOf } from "../core/spans/build.ts";
 import { withSpans } from "../core/spans/timing.ts";
+import type { SourceProgress } from "../store/sources.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
 import type { Capture } from "./context.ts";
 import type { TraceSpans } from "./ledger.ts";
@@ -15,6 +15,9 @@ const SPANS_PER_COMMIT = 400;
 const COMMIT_EVERY_MS = 250;
 /** A turn that ended longer ago was not captured live, so the repository may have moved on since. */
 const LIVE_WITHIN_MS = 10 * 60_000;
+
+/** It brings the price list, which a flush with nothing new need not load. */
+let builder: typeof import("../core/spans/build.ts") | undefined;
 
 export interface Source {
   adapter: Adapter;
@@ -31,7 +34,9 @@ export interface SourceRequest extends Source {
   since?: number;
   /** Read from the start, and leave the saved position alone. */
   afresh?: boolean;
-  signal?: AbortSignal;
+  /** Saved once the source has been read to its end. */
+  stamp?: string;
+  isStopped?(): boolean;
   /** Hears of hook events whose results are committed. */
   onConsumed?(ids: string[]): void;
 }
@@ -47,10 +52,10 @@ export async function captureSource(capture: Capture, request: SourceRequest): P
   let spanCount = 0;
   let committedAt = Date.now();
 
-  async function commit(state: unknown, dueAt: number | undefined): Promise<void> {
+  async function commit(progress: SourceProgress): Promise<void> {
     const added = capture.ledger.commit({
       ...key,
-      progress: keepsPosition ? undefined : { state, dueAt },
+      progress: keepsPosition ? undefined : progress,
       traces,
       consumed,
     });
@@ -88,12 +93,14 @@ export async function captureSource(capture: Capture, request: SourceRequest): P
     for (const { id } of reading.done ?? []) consumed.push(id);
     if (spanCount < SPANS_PER_COMMIT && Date.now() - committedAt < COMMIT_EVERY_MS) continue;
     // A flush that dies here leaves the source due, so the next one takes it up. An import resumes only when asked.
-    await commit(reading.state, mode === "live" ? 0 : undefined);
+    await commit({ state: reading.state, dueAt: mode === "live" ? 0 : undefined });
     await breathe();
-    if (request.signal?.aborted) return undefined;
+    if (request.isStopped?.()) return undefined;
   }
-  if (last || mode === "live") await commit(last ? last.state : capture.ledger.stateOf(key), last?.pending?.until);
-  return last?.pending;
+  const pending = last?.pending;
+  const state = last ? last.state : capture.ledger.stateOf(key);
+  await commit({ state, dueAt: pending?.until, stamp: pending ? undefined : request.stamp });
+  return pending;
 }
 
 async function spansOfTurn(
@@ -118,6 +125,8 @@ async function spansOfTurn(
   if (end && turn.cwd && (reading.done?.length || Date.now() - end.at < LIVE_WITHIN_MS)) {
     turn.git = { ...turn.git, ...(await gitFactsOf(turn, turn.cwd, end.at, adapter)) };
   }
+  builder ??= await import("../core/spans/build.ts");
+  const { buildSpans, isRunning, labelOf } = builder;
   const label = capture.labels.get(turn.session) ?? sessionLabel(capture.store, turn.session) ?? labelOf(turn, policy);
   capture.labels.set(turn.session, label);
   turn.sessionLabel ??= label;

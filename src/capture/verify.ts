@@ -1,4 +1,4 @@
-import { findAdapter } from "../../adapters/registry.ts";
+import { adapterNamed, findAdapter } from "../../adapters/registry.ts";
 import type { Destination } from "../config/destination.ts";
 import { heldSpanIds } from "../delivery/phoenix.ts";
 import { statIfPresent } from "../files/text.ts";
@@ -46,7 +46,10 @@ export async function findStoreGaps(capture: Capture, paths: string[]): Promise<
     const adapter = findAdapter(agent);
     return adapter && statIfPresent(source)?.isFile() ? [{ adapter, source }] : [];
   });
-  const named = paths.length > 0 ? findHistory(capture, { paths }) : [];
+  const named =
+    paths.length > 0
+      ? findHistory(capture, { paths }).map(({ agent, source }) => ({ adapter: adapterNamed(agent), source }))
+      : [];
   const policyOf = policiesOf(capture);
   const sources = [...known, ...named.filter(({ source }) => !known.some((other) => other.source === source))];
   for (const source of sources) {

@@ -1,4 +1,4 @@
-import { calcPrice, type Provider } from "@pydantic/genai-prices";
+import { calcPrice, type ModelPrice, type PriceCalculation } from "@pydantic/genai-prices";
 import type { ModelUse } from "./events.ts";
 
 export interface Cost {
@@ -6,52 +6,83 @@ export interface Cost {
   approximate: boolean;
 }
 
-/** Finding a model among all providers' takes far longer than pricing a call, so each is looked up once. */
-const priceLists = new Map<string, Provider | undefined>();
+/** Dollars for each token of a kind, and for the call itself. */
+type Rates = Record<"fresh" | "cacheRead" | "cacheWrite" | "cacheWrite1h" | "output" | "call", number>;
 
-/** At list price on the day of the call. An unknown model, or unknown usage, has no cost. */
+/** Prices change by the day, and some by the half hour. */
+const PERIOD_MS = 30 * 60_000;
+const PROBE = 1e6;
+
+// Asking the price list takes longer than making the rest of a span, so it is asked once for each price.
+const listings = new Map<string, { period: number; listing: PriceCalculation | null }>();
+const ratesByPrice = new WeakMap<ModelPrice, Map<number, Rates>>();
+
+/** At list price at the time of the call. An unknown model, or unknown usage, has no cost. */
 export function costOf({ model, provider, usage }: ModelUse, at: number): Cost | undefined {
   if (!model || !usage || (usage.input === undefined && usage.output === undefined)) return undefined;
-  const prices = priceListFor(model, provider);
-  if (!prices) return undefined;
-  try {
-    const counts = {
-      input_tokens: usage.input ?? 0,
-      output_tokens: usage.output ?? 0,
-      cache_read_tokens: usage.cacheRead ?? 0,
-      cache_write_tokens: usage.cacheWrite ?? 0,
-      cache_write_1h_tokens: usage.cacheWrite1h ?? 0,
-    };
-    const provider = usage.summed ? withoutTiers(prices, model, at) : prices;
-    const price = calcPrice(counts, model, { provider, timestamp: new Date(at) });
-    if (!price) return undefined;
-    const lacksSplit = !!usage.cacheWrite && usage.cacheWrite1h === undefined && prices.id === "anthropic";
-    const lacksCount = usage.input === undefined || usage.output === undefined;
-    return {
-      dollars: Math.round(price.total_price * 1e10) / 1e10,
-      approximate: usage.approximate === true || usage.summed === true || lacksSplit || lacksCount,
-    };
-  } catch {
-    // The counts contradict each other, as when cache reads exceed the input.
-    return undefined;
-  }
+  const { input = 0, output = 0, cacheRead = 0, cacheWrite = 0, cacheWrite1h = 0 } = usage;
+  const fresh = input - cacheRead - cacheWrite;
+  const listing = listingOf(model, provider, at);
+  if (!listing || fresh < 0 || cacheWrite1h > cacheWrite) return undefined;
+  const rates = ratesOf(listing, model, usage.summed ? 0 : input);
+  const dollars =
+    rates.call +
+    fresh * rates.fresh +
+    cacheRead * rates.cacheRead +
+    (cacheWrite - cacheWrite1h) * rates.cacheWrite +
+    cacheWrite1h * rates.cacheWrite1h +
+    output * rates.output;
+  const lacksSplit = cacheWrite > 0 && usage.cacheWrite1h === undefined && rates.cacheWrite1h !== rates.cacheWrite;
+  const lacksCount = usage.input === undefined || usage.output === undefined;
+  return {
+    dollars: Math.round(dollars * 1e10) / 1e10,
+    approximate: usage.approximate === true || usage.summed === true || lacksSplit || lacksCount,
+  };
 }
 
-function withoutTiers(provider: Provider, model: string, at: number): Provider {
-  const found = calcPrice({}, model, { provider, timestamp: new Date(at) });
-  if (!found) return provider;
-  const base = Object.entries(found.model_price).map(([unit, price]) => [
-    unit,
-    typeof price === "object" ? price.base : price,
-  ]);
-  return { ...provider, models: [{ ...found.model, prices: Object.fromEntries(base) }] };
-}
-
-function priceListFor(model: string, providerId: string | undefined): Provider | undefined {
+function listingOf(model: string, providerId: string | undefined, at: number): PriceCalculation | null {
   const key = `${providerId}/${model}`;
-  if (!priceLists.has(key)) {
-    const found = (providerId && calcPrice({}, model, { providerId })) || calcPrice({}, model);
-    priceLists.set(key, found ? { ...found.provider, models: [found.model] } : undefined);
+  const period = Math.floor(at / PERIOD_MS);
+  const known = listings.get(key);
+  if (known && (known.period === period || !Array.isArray(known.listing?.model.prices))) return known.listing;
+  const timestamp = new Date(at);
+  const listing =
+    (providerId && calcPrice({}, model, { providerId, timestamp })) || calcPrice({}, model, { timestamp });
+  listings.set(key, { period, listing });
+  return listing;
+}
+
+/** A long-context tier applies to the whole of a call whose input passes its start. */
+function ratesOf(listing: PriceCalculation, model: string, input: number): Rates {
+  const prices = listing.model_price;
+  let tier = 0;
+  for (const unit in prices) {
+    const price = prices[unit];
+    if (typeof price === "object") for (const { start } of price.tiers) if (input > start) tier = Math.max(tier, start);
   }
-  return priceLists.get(key);
+  const byTier = ratesByPrice.get(prices) ?? new Map<number, Rates>();
+  const rates = byTier.get(tier) ?? probeRates(listing, model, input);
+  ratesByPrice.set(prices, byTier.set(tier, rates));
+  return rates;
+}
+
+function probeRates(listing: PriceCalculation, model: string, input: number): Rates {
+  const flat = Object.entries(listing.model_price).map(([unit, price]) => [
+    unit,
+    typeof price === "object" ? (price.tiers.findLast(({ start }) => input > start)?.price ?? price.base) : price,
+  ]);
+  const provider = { ...listing.provider, models: [{ ...listing.model, prices: Object.fromEntries(flat) }] };
+  const priceOf = (...units: string[]) =>
+    calcPrice(Object.fromEntries(units.map((unit) => [`${unit}_tokens`, PROBE])), model, { provider })?.total_price ??
+    0;
+  const call = priceOf();
+  const rate = (...units: string[]) => (priceOf(...units) - call) / PROBE;
+  return {
+    call,
+    fresh: rate("input"),
+    cacheRead: rate("input", "cache_read"),
+    cacheWrite: rate("input", "cache_write"),
+    cacheWrite1h: rate("input", "cache_write", "cache_write_1h"),
+    output: rate("output"),
+  };
 }

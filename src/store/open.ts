@@ -46,6 +46,11 @@ export function openMemoryStore(): Store {
   return store;
 }
 
+/** A database in memory that every connection of this process with the same name shares. */
+export function openScratch(name: string): Store {
+  return new Store(new DatabaseSync(new URL(`file:/${name}?vfs=memdb`), { timeout: BUSY_TIMEOUT_MS }));
+}
+
 export function isDamage(error: unknown): boolean {
   const code = error instanceof Error && "errcode" in error ? Number(error.errcode) & 0xff : undefined;
   return code === SQLITE_CORRUPT || code === SQLITE_NOTADB;

@@ -37,12 +37,14 @@ CREATE TABLE outbox (
   refusal TEXT
 );
 
--- How far each transcript has been read. "due_at" is set while something in it is unfinished.
+-- How far each transcript has been read. "due_at" is set while something in it is unfinished,
+-- and "stamp" holds the size and time of its files when an import read them to the end.
 CREATE TABLE sources (
   agent TEXT NOT NULL,
   source TEXT NOT NULL,
   state TEXT,
   due_at INTEGER,
+  stamp TEXT,
   failure TEXT,
   PRIMARY KEY (agent, source)
 ) WITHOUT ROWID;

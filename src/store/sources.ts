@@ -9,6 +9,7 @@ export interface SourceProgress {
   state: unknown;
   /** Set while something in the source is unfinished: when it will be given up. */
   dueAt?: number;
+  stamp?: string;
 }
 
 export function sourceState(store: Store, { agent, source }: SourceKey): unknown {
@@ -20,18 +21,17 @@ export function sourceState(store: Store, { agent, source }: SourceKey): unknown
   return row?.state ? JSON.parse(row.state) : undefined;
 }
 
-export function saveSource(store: Store, { agent, source }: SourceKey, { state, dueAt }: SourceProgress): void {
-  const json = JSON.stringify(state) ?? null;
-  const due = dueAt === undefined ? null : Math.ceil(dueAt);
+export function saveSource(store: Store, { agent, source }: SourceKey, { state, dueAt, stamp }: SourceProgress): void {
   // An unchanged row is not written, so that a flush with nothing new costs no disk sync.
   store.run(
-    `INSERT INTO sources (agent, source, state, due_at) VALUES (?, ?, ?, ?)
-     ON CONFLICT DO UPDATE SET state = excluded.state, due_at = excluded.due_at, failure = NULL
-     WHERE state IS NOT excluded.state OR due_at IS NOT excluded.due_at OR failure IS NOT NULL`,
+    `INSERT INTO sources (agent, source, state, due_at, stamp) VALUES (?1, ?2, ?3, ?4, ?5)
+     ON CONFLICT DO UPDATE SET state = ?3, due_at = ?4, stamp = ?5, failure = NULL
+     WHERE (state, due_at, stamp, failure) IS NOT (?3, ?4, ?5, NULL)`,
     agent,
     source,
-    json,
-    due,
+    JSON.stringify(state) ?? null,
+    dueAt === undefined ? null : Math.ceil(dueAt),
+    stamp ?? null,
   );
 }
 
@@ -39,7 +39,7 @@ export function saveSource(store: Store, { agent, source }: SourceKey, { state, 
 export function saveSourceFailure(store: Store, { agent, source }: SourceKey, failure: string, retry: boolean): void {
   store.run(
     `INSERT INTO sources (agent, source, due_at, failure) VALUES (?, ?, ?, ?)
-     ON CONFLICT DO UPDATE SET due_at = excluded.due_at, failure = excluded.failure`,
+     ON CONFLICT DO UPDATE SET due_at = excluded.due_at, failure = excluded.failure, stamp = NULL`,
     agent,
     source,
     retry ? 0 : null,
@@ -51,8 +51,8 @@ export function unfinishedSources(store: Store): SourceKey[] {
   return store.all("SELECT agent, source FROM sources WHERE due_at IS NOT NULL");
 }
 
-export function knownSources(store: Store): SourceKey[] {
-  return store.all("SELECT agent, source FROM sources");
+export function knownSources(store: Store): (SourceKey & { stamp: string | null })[] {
+  return store.all("SELECT agent, source, stamp FROM sources");
 }
 
 export function failedSources(store: Store): (SourceKey & { failure: string })[] {

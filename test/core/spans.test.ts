@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from "node:crypto";
+import { calcPrice } from "@pydantic/genai-prices";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { costOf } from "../../src/core/cost.ts";
@@ -220,6 +221,46 @@ test("an unknown model has no cost, and missing detail makes a cost approximate"
     dollars: 0.004875,
     approximate: true,
   });
+});
+
+test("a cost equals the price list's own calculation, in every tier and on any date", () => {
+  const models = [
+    "claude-sonnet-4-5",
+    "claude-sonnet-4-6",
+    "claude-opus-4-6",
+    "gemini-2.5-pro",
+    "gpt-5.5",
+    "gpt-4.1",
+    "deepseek-chat",
+  ];
+  const counts = fc.array(fc.noBias(fc.nat(120_000)), { minLength: 5, maxLength: 5 });
+  const times = fc.noBias(fc.integer({ min: Date.UTC(2025, 5), max: AT }));
+  const property = fc.property(
+    fc.constantFrom(...models),
+    counts,
+    times,
+    (model, [fresh, read, write, hour, output], at) => {
+      const usage = {
+        input: fresh + read + write + hour,
+        cacheRead: read,
+        cacheWrite: write + hour,
+        cacheWrite1h: hour,
+        output,
+      };
+      const listed = {
+        input_tokens: usage.input,
+        cache_read_tokens: read,
+        cache_write_tokens: write + hour,
+        cache_write_1h_tokens: hour,
+        output_tokens: output,
+      };
+      expect(costOf({ model, usage }, at).dollars).toBeCloseTo(
+        calcPrice(listed, model, { timestamp: new Date(at) }).total_price,
+        9,
+      );
+    },
+  );
+  fc.assert(property, { seed: 1, numRuns: 1000 });
 });
 
 test("a sum over several calls does not earn the long-context price", () => {

@@ -28,6 +28,7 @@ export function captureIn(box: Sandbox, env = {}) {
           paths: paths.length > 0 ? paths : [join(box.home, ".claude/projects")],
           signal: new AbortController().signal,
           onProgress() {},
+          async output() {},
         }),
       ),
   };

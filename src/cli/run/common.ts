@@ -29,18 +29,24 @@ export function chosenAgent(flag: string | undefined, settings: Settings): Adapt
   return name === undefined || name.toLowerCase() === "all" ? undefined : adapterNamed(name);
 }
 
+let drained: Promise<unknown> | undefined;
+
 /** Waits for a slow reader, so that output never piles up in memory. */
-async function printLines(lines: string[]): Promise<void> {
-  if (lines.length > 0 && !process.stdout.write(`${lines.join("\n")}\n`)) await once(process.stdout, "drain");
+export async function printOutput(lines: string | Uint8Array): Promise<void> {
+  if (process.stdout.write(lines)) return;
+  drained ??= once(process.stdout, "drain").finally(() => {
+    drained = undefined;
+  });
+  await drained;
 }
 
 export function printSpans(spans: Span[]): Promise<void> {
-  return printLines(spans.map((span) => JSON.stringify(span)));
+  return printOutput(spans.map((span) => `${JSON.stringify(span)}\n`).join(""));
 }
 
 /** What a real run would send besides its new spans. Printed last, since a hook's flush may be adding to it. */
 export async function printQueue({ store, ledger }: Capture): Promise<void> {
-  for (const { spanId, body } of queuedSpans(store)) if (!ledger.gaveOut?.(spanId)) await printLines([body]);
+  for (const { spanId, body } of queuedSpans(store)) if (!ledger.gaveOut?.(spanId)) await printOutput(`${body}\n`);
 }
 
 /** The first Ctrl-C asks the work to stop at a safe point; a second ends the process. */

@@ -1,6 +1,7 @@
 import { type Capture, withCapture } from "../../capture/context.ts";
-import { ImportTotals, importHistory } from "../../capture/import.ts";
+import { importHistory } from "../../capture/import.ts";
 import { type Sent, sendQueued } from "../../capture/send.ts";
+import type { Totals } from "../../capture/totals.ts";
 import { projectLink } from "../../delivery/links.ts";
 import { plain, plural, print, printJson, tell, warn } from "../output.ts";
 import { clearProgress, showDelivery, showProgress } from "../progress.ts";
@@ -8,6 +9,7 @@ import {
   chosenAgent,
   describeNotes,
   interruption,
+  printOutput,
   printQueue,
   printSpans,
   reportLeftovers,
@@ -29,27 +31,24 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   const agent = chosenAgent(flags.agent, settings);
   requireTracingOn(settings);
   const signal = interruption();
-  const totals = new ImportTotals();
   await withCapture(settings, flags.dryRun === true, async (capture) => {
-    capture.onSpans = (spans) => {
-      totals.add(spans);
-      return capture.dryRun ? printSpans(spans) : undefined;
-    };
-    const found = await importHistory(capture, {
+    if (capture.dryRun) capture.onSpans = printSpans;
+    const totals = await importHistory(capture, {
       paths,
       agent,
       since: flags.since,
       signal,
-      onProgress: ({ files, totalFiles, bytes, totalBytes }) =>
+      output: printOutput,
+      onProgress: ({ sources, bytes, turns }, all) =>
         showProgress(
-          `Reading: ${Math.floor((100 * bytes) / totalBytes)}% (${files} of ${plural(totalFiles, "transcript")}), ${plural(totals.turns, "turn")}`,
+          `Reading: ${Math.floor((100 * bytes) / all.bytes)}% (${sources} of ${plural(all.sources, "transcript")}), ${plural(turns, "turn")}`,
         ),
     });
     const sent = signal.aborted ? undefined : await sendQueued(capture, { signal, onProgress: showDelivery });
     if (capture.dryRun && settings.destination) await printQueue(capture);
     clearProgress();
-    if (flags.json && !capture.dryRun) printJson(summaryRecord(capture, totals, found, sent));
-    else (capture.dryRun ? tell : print)(plain(summaryLines(capture, totals, found, sent).join("\n")));
+    if (flags.json && !capture.dryRun) printJson(summaryRecord(capture, totals, sent));
+    else (capture.dryRun ? tell : print)(plain(summaryLines(capture, totals, sent).join("\n")));
     reportLeftovers(capture, sent);
     if (!signal.aborted) return;
     warn("Interrupted. Run the same command again to resume.");
@@ -57,12 +56,10 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   });
 }
 
-type Found = Awaited<ReturnType<typeof importHistory>>;
-
-function summaryLines(capture: Capture, totals: ImportTotals, { sources, running }: Found, sent?: Sent): string[] {
+function summaryLines(capture: Capture, totals: Totals, sent?: Sent): string[] {
   const { destination, policy } = capture.settings;
   const number = (count: number) => count.toLocaleString("en-US");
-  const { first, last } = totals;
+  const { first, last, sources, running } = totals;
   const lines = [
     sources === 0
       ? "Found no transcripts. Name a file or folder, or check the agent's folder setting."
@@ -84,11 +81,11 @@ function summaryLines(capture: Capture, totals: ImportTotals, { sources, running
   return lines.filter((line) => typeof line === "string");
 }
 
-function summaryRecord({ notes }: Capture, totals: ImportTotals, { sources, running }: Found, sent?: Sent) {
+function summaryRecord({ notes }: Capture, totals: Totals, sent?: Sent) {
   const notesOf = (wanted: string) =>
     notes.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
   return {
-    transcripts: sources,
+    transcripts: totals.sources,
     sessions: totals.sessions.size,
     turns: totals.turns,
     spans: totals.spans,
@@ -96,7 +93,7 @@ function summaryRecord({ notes }: Capture, totals: ImportTotals, { sources, runn
     completion_tokens: totals.completionTokens,
     first: totals.first ?? null,
     last: totals.last ?? null,
-    running,
+    running: totals.running,
     delivered: sent?.delivered ?? 0,
     skipped: notesOf("skipped"),
     unknown: notesOf("unknown"),
