@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
+import { exclusively } from "../capture/lock.ts";
 import { UserError } from "../core/errors.ts";
 import { readText } from "../files/text.ts";
 import type { Change } from "./change.ts";
@@ -28,7 +29,11 @@ export function removeProgram({ layout }: Site): void {
 }
 
 /** `CAI_HOME` may name a folder that holds other things too, so only what cai makes is deleted. */
-export function removeData({ paths, layout }: Site): void {
+export async function removeData({ paths, layout }: Site): Promise<void> {
+  // A flush that is retrying would make its folders again. Asking for its lock makes it give up.
+  for (const lock of existsSync(paths.locks) ? (["capture", "delivery"] as const) : []) {
+    await exclusively(paths, lock, true, async () => {});
+  }
   const { home, ...data } = paths;
   const names = Object.values(data).map((path) => basename(path));
   for (const entry of existsSync(home) ? readdirSync(home) : []) {

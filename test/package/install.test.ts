@@ -8,12 +8,11 @@ import { eventually, ROOT, type RunOptions, Sandbox, sandbox } from "../support/
 import { registryVariables, toolPath } from "../support/tools.ts";
 
 const MOST_BYTES = 40_000_000;
-const NODES = { "the Node that runs the tests": () => process.execPath, "the LTS": () => toolPath("node-lts") };
 
 const workshop = new Sandbox(registryVariables());
 const repository = join(workshop.home, "repository");
 const tarball = () => join(workshop.home, readdirSync(workshop.home).find((name) => name.endsWith(".tgz")) ?? "");
-const SOURCES = { "a tarball": tarball, "a git URL": () => `git+file://${repository}` };
+const gitUrl = () => `git+file://${repository}`;
 
 beforeAll(async () => {
   // The working tree as it stands, committed or not.
@@ -33,19 +32,19 @@ beforeAll(async () => {
 
 afterAll(() => workshop.dispose());
 
-const cases = Object.entries(SOURCES).flatMap(([source, spec]) =>
-  Object.entries(NODES).map(([name, node]) => ({ source, spec, name, node })),
-);
-
-test.each(cases)("installed from $source on $name, cai traces a turn into Phoenix", async ({ spec, node }) => {
+test.each([
+  ["a tarball", tarball, () => process.execPath],
+  ["a tarball on the LTS", tarball, () => toolPath("node-lts")],
+  ["a git URL on the LTS", gitUrl, () => toolPath("node-lts")],
+])("installed from %s, cai traces a turn into Phoenix", async (_, source, node) => {
   const box = newMachine(node());
   const folder = join(box.home, "package");
-  await succeed(box, "npm", ["install", "--prefix", folder, spec()]);
+  await succeed(box, "npm", ["install", "--global", "--prefix", folder, source()]);
   expect(sizeOf(folder)).toBeLessThan(MOST_BYTES);
 
   const [phoenix, project] = [await sharedPhoenix(), uniqueProject()];
   const flags = ["--yes", "--agent", "cursor", "--phoenix", phoenix.url, "--project", project];
-  await succeed(box, join(folder, "node_modules/.bin/cai"), ["install", ...flags]);
+  await succeed(box, join(folder, "bin/cai"), ["install", ...flags]);
   rmSync(folder, { recursive: true });
   expect(sizeOf(box.caiHome)).toBeLessThan(MOST_BYTES / 4);
   await playTurn(box, "from a package", { PATH: "/none" });

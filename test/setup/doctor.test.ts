@@ -102,6 +102,8 @@ test.each<[string, Damage]>([
     "disableAllHooks",
     (box) => editJson(box, CLAUDE_SETTINGS, (json) => Object.assign(json, { disableAllHooks: true })),
   ],
+  ["has a comment (line 1)", (box) => box.write(CLAUDE_SETTINGS, `// mine\n${read(box, CLAUDE_SETTINGS)}`)],
+  ["has a trailing comma", (box) => box.write(CLAUDE_SETTINGS, read(box, CLAUDE_SETTINGS).replace(/}\n$/, ",}"))],
   ["Cannot parse", (box) => box.write(CLAUDE_SETTINGS, "{")],
   ["config.env, line 2", (box) => box.write(".cai/config.env", "A=1\nnonsense\n")],
   ["Tracing is switched off", (box) => box.write(".cai/config.env", "PHOENIX_HOST=none\nTRACES_ENABLED=false\n")],

@@ -1,8 +1,9 @@
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseEnv } from "../../src/config/env-file.ts";
-import { type Env, type Sandbox, sandbox } from "../support/sandbox.ts";
-import { CLAUDE_SETTINGS, CURSOR_HOOKS, install, read, snapshot, uninstall } from "./support.ts";
+import { type Env, eventually, type Sandbox, sandbox } from "../support/sandbox.ts";
+import { CLAUDE_SETTINGS, CURSOR_HOOKS, install, playTurn, read, snapshot, uninstall } from "./support.ts";
 
 /** Nothing listens at either, so an install that names one saves it and then reports a failed check. */
 const FIRST = "http://127.0.0.1:9/first";
@@ -52,6 +53,16 @@ test("a key does not follow the user to another server", async () => {
   expect(saved(box)).toMatchObject({ PHOENIX_API_KEY: "key-one", PHOENIX_CLIENT_HEADERS: "x-team=a" });
   await installOffline(box, ["--phoenix", SECOND], { PHOENIX_HOST: FIRST, PHOENIX_API_KEY: "key-one" });
   expect(saved(box)).toEqual({ PHOENIX_HOST: SECOND, PHOENIX_PROJECT: "coding-agent-insights" });
+});
+
+test("a purge ends a flush that is still retrying, which then makes nothing again", async () => {
+  const box = sandbox();
+  await installOffline(box, ["--phoenix", FIRST, "--agent", "cursor"]);
+  await playTurn(box, "a turn that cannot be sent");
+  await eventually(() => expect(readdirSync(join(box.caiHome, "locks"))).toContain("delivery.lock"));
+  await uninstall(box, ["--purge"]);
+  await eventually(() => expect(box.processes()).toEqual([]));
+  expect(snapshot(box.home)).toEqual({});
 });
 
 test("a settings file that cannot be parsed stops an install, but not an uninstall", async () => {

@@ -1,8 +1,8 @@
 import { homedir } from "node:os";
 import { sep } from "node:path";
-import stringWidth from "string-width";
 import type { Change } from "../../setup/change.ts";
 import { paint, plain, print, type Style } from "../output.ts";
+import { terminalWidth, widthOf } from "../views/text.ts";
 
 export const MARKS = {
   ok: paint("green", "✓"),
@@ -23,11 +23,11 @@ export function shorten(text: string): string {
  * paths, links and `commands` can be copied.
  */
 export function printHanging(lead: string, indent: number, text: string, style?: Style): void {
-  const width = process.stdout.isTTY ? process.stdout.columns - indent : Number.POSITIVE_INFINITY;
+  const width = process.stdout.isTTY ? terminalWidth() - indent : Number.POSITIVE_INFINITY;
   const lines: string[] = [];
   for (const [word] of plain(shorten(text)).matchAll(/(?:`[^`]*`|\S)+/g)) {
     const joined = `${lines.at(-1)} ${word}`;
-    if (lines.length > 0 && stringWidth(joined) <= width) lines[lines.length - 1] = joined;
+    if (lines.length > 0 && widthOf(joined) <= width) lines[lines.length - 1] = joined;
     else lines.push(word);
   }
   for (const [index, line] of lines.entries()) {

@@ -60,7 +60,7 @@ async function removeRest(
   const { home } = site.layout;
   if (await stopLocalPhoenix(site)) printMarked("ok", "Stop the local Phoenix");
   removeProgram(site);
-  if (purge) removeData(site);
+  if (purge) await removeData(site);
   for (const step of steps) printDone(step);
   if (!existsSync(home)) return;
   const left = purge

@@ -11,7 +11,7 @@ import { linkTarget, writeAtomically } from "../write.ts";
 import { hookCommand } from "./command.ts";
 import { withHooks, withoutHooks } from "./edit.ts";
 import { type Agent, findHandlers, readHooksFile } from "./handlers.ts";
-import { isBare, valueAt } from "./jsonc.ts";
+import { isBare, syntaxProblem, valueAt } from "./jsonc.ts";
 
 /** The agent, the start of the content's digest, and the file's own name. */
 export const BACKUP_NAME = /^\w+-[\da-f]{8}-.*\.json$/;
@@ -79,7 +79,7 @@ function originalText(layout: Layout, agent: Agent, edited: EditedFile | undefin
 function holdsNothing(text: string, { adapter }: Agent): boolean {
   const ours = { ...adapter.setup.requiredFields, hooks: {} };
   const onlyOurKeys = Object.keys(asObject(valueAt(text, []))).every((name) => name in ours);
-  const hasComment = /\/[/*]/.test(text);
+  const hasComment = syntaxProblem(text, { disallowComments: true }) !== undefined;
   return onlyOurKeys && !hasComment && (valueAt(text, ["hooks"]) === undefined || isBare(text, ["hooks"]));
 }
 

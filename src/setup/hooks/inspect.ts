@@ -37,7 +37,7 @@ export function inspectHooks(layout: Layout, agent: Agent, version: string | und
     ...findFaults(agent, handlers, working, version),
     ...absent.map((name) => `the file lacks "${name}"`),
   ];
-  const obstacles = [...trailingComma(path, text), ...(setup.obstacles?.(settings, agent.variables) ?? [])];
+  const obstacles = [...looseSyntax(agent, path, text), ...(setup.obstacles?.(settings, agent.variables) ?? [])];
   return {
     path,
     working,
@@ -70,10 +70,15 @@ function findFaults(
   return groups.flatMap(([fault, events]) => (events.length > 0 ? `${fault}: ${[...new Set(events)].join(", ")}` : []));
 }
 
-function trailingComma(path: string, text: string): Obstacle[] {
-  const problem = syntaxProblem(text, { allowTrailingComma: false });
-  if (!problem) return [];
-  return [{ problem: `${path} has a trailing comma (${problem}), which is not JSON.`, fix: "Remove the comma." }];
+/** What we can edit and the agent cannot read. */
+function looseSyntax({ adapter }: Agent, path: string, text: string): Obstacle[] {
+  const comma = syntaxProblem(text, { allowTrailingComma: false });
+  const comment = adapter.setup.refusesComments && syntaxProblem(text, { disallowComments: true });
+  const obstacle = (what: string, where: string) => ({
+    problem: `${path} has a ${what} (${where.replace(/:.*/, "")}), so ${adapter.label} may ignore the whole file.`,
+    fix: `Remove every ${what} from it.`,
+  });
+  return [...(comma ? [obstacle("trailing comma", comma)] : []), ...(comment ? [obstacle("comment", comment)] : [])];
 }
 
 function readOrExplain(path: string): string | Obstacle {

@@ -15,10 +15,13 @@ import {
 
 export type JsonPath = (string | number)[];
 
-/** Where and why the text is not JSON, or undefined if it is. Comments are allowed. */
-export function syntaxProblem(text: string, { allowTrailingComma = true } = {}): string | undefined {
+/** Where and why the text is not JSON, or undefined if it is. */
+export function syntaxProblem(
+  text: string,
+  { allowTrailingComma = true, disallowComments = false } = {},
+): string | undefined {
   const errors: ParseError[] = [];
-  parseTree(text, errors, { allowTrailingComma, allowEmptyContent: true });
+  parseTree(text, errors, { allowTrailingComma, disallowComments, allowEmptyContent: true });
   const [first] = errors;
   if (!first) return undefined;
   const cause = printParseErrorCode(first.error).replace(/\B[A-Z]/g, " $&");
@@ -70,8 +73,7 @@ export function remove(text: string, path: JsonPath): string {
   let result = ownComma === undefined ? text : cut(text, ownComma, ownComma + 1);
   const lineStart = result.slice(0, item.offset).trimEnd().length;
   // Joining lines would put whatever follows the item into a line comment before it.
-  const joinIsSafe =
-    /^\r?\n/.test(result.slice(endOf(item))) || !hasCommentBefore(text, item, previous ?? parent);
+  const joinIsSafe = /^\r?\n/.test(result.slice(endOf(item))) || !hasCommentBefore(text, item, previous ?? parent);
   result = cut(result, joinIsSafe ? lineStart : item.offset, endOf(item));
   const spareComma = ownComma === undefined && previous ? commaAfter(text, previous) : undefined;
   if (spareComma !== undefined) return cut(result, spareComma, spareComma + 1);
