@@ -7,9 +7,7 @@ import { cursor } from "./cursor/index.ts";
 import { gemini } from "./gemini/index.ts";
 
 /** The first adapter that recognises a payload gets it. Several agents imitate Claude Code's, so it comes last. */
-export const adapters: Adapter[] = [cursor, copilot, gemini, codex, claudeCode].filter(
-  (adapter) => adapter !== undefined,
-);
+export const adapters: Adapter[] = [cursor, copilot, gemini, codex, claudeCode];
 
 /** Takes the id, or how people write it: `claude_code`, `claude-code` or `claude`. */
 export function findAdapter(name: string): Adapter | undefined {

@@ -21,7 +21,9 @@ const TOKEN = new RegExp(
     /eyJ[\w-]{8,}(?:\.[\w-]+\.[\w.-]*)?/, // JWT; the optional tail spares a search from every "eyJ" of a long line
   ]
     .map(({ source }) => source)
-    .join("|"),
+    .join("|")
+    // V8 keeps a stack entry for each character of a counted repeat, which a line of megabytes would overflow.
+    .replace(/(\[[^\]]+\]|\\w)\{(\d+),\}/g, "$1{$2}$1*"),
   "g",
 );
 
@@ -31,7 +33,7 @@ const URL_PASSWORD = /(:\/\/[^\s/:@"'<>]{0,128}:)([^\s/"'<>]{1,512})@(?=[\w[$%{]
 const KEY_OPENING = /-----BEGIN [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/g;
 /** Lines of key material, also with escaped line ends, line numbers or a diff's marks in front. */
 const KEY_LINE =
-  /(?:[\s"'>+,|→#*-]|\\+[nrt]|\d{1,6}(?=[\s→:]):?){0,40}(?:[A-Za-z\d+/=\\]{16,}|(?:Proc-Type|DEK-Info|Version|Comment): [^\n\\]{1,100})/y;
+  /(?:[\s"'>+,|→#*-]|\\+[nrt]|\d{1,6}(?=[\s→:]):?){0,40}(?:[A-Za-z\d+/=\\]{16}[A-Za-z\d+/=\\]*|(?:Proc-Type|DEK-Info|Version|Comment): [^\n\\]{1,100})/y;
 const KEY_CLOSING = /.{0,80}?-----END [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/sy;
 const KEY_LAST_LINE = /(?:\r?\n|\\+n)[A-Za-z\d+/]{1,15}={0,2}(?=$|[\r\n"])/y;
 
