@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { UserError } from "../core/errors.ts";
+import { codeOf, UserError } from "../core/errors.ts";
 import { asObject } from "../core/json.ts";
 import { readJson } from "../files/text.ts";
 import type { Layout } from "./layout.ts";
@@ -36,7 +36,7 @@ export type EditedFile = z.infer<typeof editedFile>;
 
 /** Undefined if there is none or it is damaged: entries are recognised by their command, so it can be done without. */
 export function readRecord({ record }: Layout): InstallRecord | undefined {
-  const json = readJson(record);
+  const json = readIfAllowed(record);
   const { version } = asObject(json);
   if (typeof version === "number" && version > RECORD_VERSION) {
     throw new UserError(`${record} was written by a newer cai. Upgrade cai to change this installation.`);
@@ -50,4 +50,14 @@ export function emptyRecord(): InstallRecord {
 
 export function saveRecord(layout: Layout, record: InstallRecord): void {
   writeAtomically(layout.record, `${JSON.stringify(record, null, 2)}\n`);
+}
+
+/** A closed `CAI_HOME` must not stop doctor, which is there to say so. */
+function readIfAllowed(path: string): unknown {
+  try {
+    return readJson(path);
+  } catch (error) {
+    if (codeOf(error) === "EACCES") return undefined;
+    throw error;
+  }
 }

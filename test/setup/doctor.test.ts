@@ -132,6 +132,16 @@ test("a flush that cannot start is found by the probe", async () => {
   expect(readdirSync(join(box.caiHome, "buffer"))).toEqual([]);
 });
 
+test("a CAI_HOME that its owner cannot enter is found and opened", async ({ skip }) => {
+  const box = await installed();
+  chmodSync(box.caiHome, 0);
+  // Permissions do not bind root, so the check runs as an ordinary user.
+  const asUser = process.getuid?.() === 0 ? ["unshare", "--map-user=1000", "--map-group=1000"] : [];
+  const { code, stdout, stderr } = await box.run("env", [...asUser, "node", CAI, "doctor", "--fix"]);
+  if (stderr.startsWith("unshare")) skip("This system allows no user namespace.");
+  expect([code, stdout]).toEqual([0, expect.stringContaining("Fixed: You lack permission to use ~/.cai (mode 0)")]);
+});
+
 test("a full disk is found", async ({ skip }) => {
   const box = sandbox();
   const script = 'mkdir .cai && mount -t tmpfs -o size=64k,mode=700 none .cai && exec node "$0" doctor';

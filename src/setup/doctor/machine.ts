@@ -50,10 +50,11 @@ export async function checkNode({ layout }: Site): Promise<Finding[]> {
   return [failed("Node", { problem, fix: RUN_FIX }, () => reinstall(layout))];
 }
 
-export function checkPermissions({ paths }: Site): Finding[] {
-  const folders = [paths.home, paths.buffer, paths.locks, paths.setAside].map((path) => checkMode(path, 0o700));
-  const files = [paths.config, paths.store, paths.log].map((path) => checkMode(path, 0o600));
-  return orPassed([...folders, ...files].flat(), "Permissions", `${paths.home} is private and writable`);
+export function checkPermissions({ paths, layout }: Site): Finding[] {
+  const folders = [paths.home, paths.buffer, paths.locks, paths.setAside].map((path) => checkMode(path, "folder"));
+  const files = [paths.config, paths.store, paths.log].map((path) => checkMode(path, "file"));
+  const programs = [layout.hook, layout.command].map((path) => checkMode(path, "program"));
+  return orPassed([...folders, ...files, ...programs].flat(), "Permissions", `${paths.home} is private and writable`);
 }
 
 export function checkDisk({ paths }: Site): Finding[] {
@@ -69,12 +70,13 @@ export function checkDisk({ paths }: Site): Finding[] {
   return [bytes < FULL_DISK_BYTES ? failed("Disk", obstacle) : warned("Disk", obstacle)];
 }
 
-function checkMode(path: string, wanted: number): Finding[] {
+function checkMode(path: string, kind: "folder" | "file" | "program"): Finding[] {
+  const wanted = kind === "file" ? 0o600 : 0o700;
   const check = "Permissions";
   const stats = visibleStats(path);
   if (!stats) return [];
-  if (stats.isDirectory() !== (wanted === 0o700)) {
-    const problem = `${path} should be a ${wanted === 0o700 ? "folder" : "file"} and is not.`;
+  if (stats.isDirectory() !== (kind === "folder")) {
+    const problem = `${path} should be a ${kind} and is not.`;
     return [failed(check, { problem, fix: "Move it away; cai will make a new one." })];
   }
   if (WINDOWS) return [];
