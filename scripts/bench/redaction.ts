@@ -17,6 +17,7 @@ const HARD_LINES = [
   "eyJ",
   "sk-",
   "key=",
+  "password=a.b(",
   'password="',
   "://a:",
   "curl ",

@@ -21,6 +21,11 @@ test("only the secret goes, and redacting twice changes nothing more", () => {
   expect(redactSecrets(redacted)).toBe(redacted);
 });
 
+test("a long secret is redacted to its end, also on a line of megabytes", () => {
+  expect(redactSecrets(`SECRET=${"a1-".repeat(2000)} next`)).toBe("SECRET=[redacted] next");
+  expect(redactSecrets(`${KEY}${"-x".repeat(4_000_000)} next`)).toBe("[redacted] next");
+});
+
 test.each([
   "commit 9fceb02d0ae598e95dc970b74767f19372d61af8",
   '{"key": "550e8400-e29b-41d4-a716-446655440000", "sort_key": "a1b2c3d4e5f6a7b8c9"}',

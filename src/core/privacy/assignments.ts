@@ -1,27 +1,25 @@
 import { REDACTED } from "./policy.ts";
+import { isCredential, isSecretValue, kindOfName, looksRandom, type NameKind } from "./secret-values.ts";
 
 /** The end of a name that may hold a secret, and what parts it from its value. */
 const LEAD =
   /(?:pass(?:word|wd|phrase)?|pwd|secret|token|key|auth(?:orization)?|credentials?|cookie|sig(?:nature)?)(?:[_-][a-z\d]{1,12}){0,2}(?:\\{0,4}["'\]]){0,2}[ \t]{0,20}(?::=|=>|[:=])[ \t]{0,20}|--(?:password|token|api-key|secret) |bearer /gi;
 const CURL_LOGIN = /(\bcurl\b[^\n]{0,200}? (?:-u|--user) ?["']?[^\s:"']{1,100}:)[^\s"'$][^\s"']*/g;
-const NAME = /[\w.-]*$/;
-const QUOTE = /\\{0,4}["'`]/y;
-const BARE = /(?:[^\s"'`\\]|\\(?![nrt"'\\])){1,4096}/y;
-const HEADER_VALUE = /(?:[^\r\n"'`\\]){1,8192}/y;
-const MAX_QUOTED = 8192;
+const SCHEME = /^(?:bearer|basic|token|digest|negotiate|ntlm|api-?key|bot|aws4\S*) +/i;
+/** A value without quotes ends at a space, a quote or an escaped line end. */
+const BARE_END = /[\s"'`]|\\[nrt"'\\]/;
+/** In a query or a connection string it also ends where the next pair starts. */
+const PAIR_END = new RegExp(`${BARE_END.source}|[&;][\\w-]{1,40}=`);
+const NAME_PART = /[\w.-]/;
+const LONGEST_NAME = 48;
+/** A value is judged by its start, which keeps a line of many leads linear. Only a secret is followed to its end. */
+const GLANCE = 160;
+const LONGEST_VALUE = 65_536;
 
-const NOT_A_SECRET =
-  /(?:^|_)(?:file|path|dir|url|uri|id|ids|name|names|type|types|length|len|count|size|limit|usage|field|label|prompt|hint|policy|header|prefix|pattern|regex|env|var|ttl|expiry|expires|at|enabled|required|mode|method|endpoint|sock|provider|format|error|arn|ref|version)$|(?:public|pub|publishable|primary|foreign|sort|cache|partition|page|next|cancellation|idempotency)_(?:key|token)/;
-const STRONG =
-  /(?:password|passwd|passphrase|secret|_pwd|_pass|apikey|(?:api|access|private|signing|encryption|master|account|license|auth|app|client|subscription)_?key|(?:access|refresh|auth|api|bearer|session|bot|private|id|oauth|security)_?token)(?:_|$)/;
-const WEAK = /(?:^|_)(?:token|auth|credentials?|pass|pwd|sig)(?:_|$)|_key(?:_|$)|amz_signature$/;
-const REFERENCE =
-  /^(?:\$[{(]|\$[A-Z_][A-Z\d_]*$|\$[a-z_]+$|%\w+%$|<[\w -]+>?$|\{\{|\{\w+\}$|#\{|\[redacted\]|__REDACTED__|[*.•…]+$|~?\.{0,2}\/(?:Users|[a-z.][a-z\d._-]*)\/[\w./-]*$)/;
-const KEYWORD =
-  /^(?:true|false|null|none|nil|undefined|string|str|u?int\d+(?:array)?|number|boolean|required|optional|password|secret|token|inherit|include|omit|same-origin)$/i;
-const CODE = /^[!&*@:]?[A-Za-z_$][\w$]*(?:\??\.[A-Za-z_]\w*)*(?:[(<[]|\??\.[A-Za-z_]+[,;)!}]*$)|^[([{=>]/;
-
-type Form = "quoted" | "tight" | "colon" | "spaced";
+interface Extent {
+  start: number;
+  end: number;
+}
 
 /** Replaces the value in `API_KEY=…`, `"password": "…"`, `Authorization: …` and the like. Ordinary code stays. */
 export function redactAssignments(text: string): string {
@@ -29,10 +27,14 @@ export function redactAssignments(text: string): string {
   let copied = 0;
   LEAD.lastIndex = 0;
   for (let lead = LEAD.exec(text); lead; lead = LEAD.exec(text)) {
-    const secret = secretAfter(text, lead);
-    if (!secret) continue;
-    result += text.slice(copied, secret.start) + REDACTED;
-    copied = LEAD.lastIndex = secret.end;
+    const kind = /^bearer $/i.test(lead[0]) ? "bearer" : kindOfName(nameAt(text, lead));
+    const after = lead.index + lead[0].length;
+    const glimpsed = kind && secretIn(text.slice(after, after + GLANCE), kind, lead[0]);
+    if (!glimpsed) continue;
+    const mayGoOn = glimpsed.end === GLANCE || glimpsed.start > 0;
+    const secret = (mayGoOn && secretIn(text.slice(after, after + LONGEST_VALUE), kind, lead[0])) || glimpsed;
+    result += text.slice(copied, after + secret.start) + REDACTED;
+    copied = LEAD.lastIndex = after + secret.end;
   }
   result = copied === 0 ? text : result + text.slice(copied);
   return result.includes("curl ") ? result.replace(CURL_LOGIN, `$1${REDACTED}`) : result;
@@ -40,97 +42,61 @@ export function redactAssignments(text: string): string {
 
 /** Whether a field of structured data, such as a tool's argument, holds a secret. */
 export function isSecretField(name: string, value: string): boolean {
-  if (!/pass|pwd|secret|token|key|auth|credential|cookie/i.test(name)) return false;
-  return isHeader(name) ? isCredential(name, value) : isSecret(name, value, "quoted");
+  const kind = /pass|pwd|secret|token|key|auth|credential|cookie/i.test(name)
+    ? kindOfName(name.slice(-LONGEST_NAME))
+    : undefined;
+  if (!kind) return false;
+  const start = value.slice(0, GLANCE);
+  return kind.header ? isCredential(kind, start) : isSecretValue(kind, start, "quoted");
 }
 
-function secretAfter(text: string, lead: RegExpExecArray): { start: number; end: number } | undefined {
-  const stem = /^[\w-]+/.exec(lead[0])?.[0] ?? "";
-  const before = NAME.exec(text.slice(Math.max(0, lead.index - 48), lead.index).replace(/\\[nrt]/g, " "))?.[0];
-  const name = `${before}${stem}`;
-  const after = lead.index + lead[0].length;
-  const quote = matchAt(QUOTE, text, after);
-  const start = after + quote.length;
-  const found = (value: string, from = start) => ({ start: from, end: from + value.length });
+function nameAt(text: string, lead: RegExpExecArray): string {
+  let start = lead.index;
+  while (start > lead.index - LONGEST_NAME && NAME_PART.test(text[start - 1] ?? "")) start--;
+  // The letter of an escape, as in "\nTOKEN=", is not part of the name.
+  if (start < lead.index && text[start - 1] === "\\" && /[nrt]/.test(text[start] ?? "")) start++;
+  return text.slice(start, lead.index) + (/^[\w-]+/.exec(lead[0])?.[0] ?? "");
+}
 
-  if (/^bearer$/i.test(stem)) {
-    const value = /^[\w.~+/=-]*/.exec(matchAt(BARE, text, start))?.[0] ?? "";
-    return looksRandom(value) ? found(value) : undefined;
+/** Where the secret lies in the text that follows a lead, if there is one. */
+function secretIn(following: string, kind: NameKind | "bearer", lead: string): Extent | undefined {
+  const quote = startOf(/^\\{0,4}["'`]/, following);
+  const rest = following.slice(quote.length);
+  const found = (value: string, skip = 0) => ({ start: quote.length + skip, end: quote.length + skip + value.length });
+
+  if (kind === "bearer") {
+    const token = startOf(/^[\w.~+/=-]*/, rest);
+    return looksRandom(token) ? found(token) : undefined;
   }
-  if (isHeader(name)) {
-    const line = matchAt(HEADER_VALUE, text, start);
-    const scheme = /^(?:bearer|basic|token|digest|negotiate|ntlm|api-?key|bot|aws4\S*) +/i.exec(line)?.[0] ?? "";
-    const whole = quote !== "" || /cookie$/i.test(name) || /^(digest|aws4)/i.test(scheme);
-    const value = whole ? line.slice(scheme.length) : (/^\S*/.exec(line.slice(scheme.length))?.[0] ?? "");
-    return isCredential(name, scheme + value) ? found(value, start + scheme.length) : undefined;
+  if (kind.header) {
+    const scheme = startOf(SCHEME, rest);
+    const hasSpaces = quote !== "" || kind.header === "cookie" || /^(digest|aws4)/i.test(scheme);
+    const value = startOf(hasSpaces ? /^[^\r\n"'`\\]*/ : /^[^\s"'`\\]*/, rest.slice(scheme.length));
+    return isCredential(kind, scheme + value) ? found(value, scheme.length) : undefined;
   }
   if (quote) {
-    const value = quotedAt(text, start, quote);
-    return isSecret(name, value, "quoted") ? found(value) : undefined;
+    const value = upToQuote(rest, quote) ?? upTo(BARE_END, rest);
+    return isSecretValue(kind, value, "quoted") ? found(value) : undefined;
   }
-  const form = /[ \t]=|= |:=/.test(lead[0]) ? "spaced" : lead[0].includes(":") ? "colon" : "tight";
-  const bare = matchAt(BARE, text, start);
-  // In a query or a connection string the value ends where the next pair starts.
-  const value = isConstant(name) && form === "tight" ? bare : bare.replace(/[&;][\w-]+=.*|[,;)}\]]{1,8}$/, "");
-  return isSecret(name, value, form) ? found(value) : undefined;
+  const form = /[ \t]=|= |:=/.test(lead) ? "spaced" : lead.includes(":") ? "colon" : "tight";
+  const value =
+    kind.isConstant && form === "tight" ? upTo(BARE_END, rest) : upTo(PAIR_END, rest).replace(/[,;)}\]]{1,8}$/, "");
+  return isSecretValue(kind, value, form) ? found(value) : undefined;
 }
 
-function isSecret(name: string, value: string, form: Form): boolean {
-  if (value.length < 4 || REFERENCE.test(value) || KEYWORD.test(value)) return false;
-  const words = name
-    .replace(/([a-z\d])([A-Z])/g, "$1_$2")
-    .replace(/[.-]/g, "_")
-    .toLowerCase();
-  const strong = STRONG.test(words);
-  if (NOT_A_SECRET.test(words) || !(strong || WEAK.test(words))) return false;
-  if (form !== "quoted" && CODE.test(value) && !(form === "tight" && isConstant(name) && !/[(.[]/.test(value)))
-    return false;
-  if (isConstant(name) && (form === "quoted" || form === "tight") && (strong || /_token$/.test(words))) return true;
-  if (!strong) return looksRandom(value) && (isConstant(name) || !words.endsWith("_key") || !/[/:.]/.test(value));
-  // A value that repeats its name, as in `password=new_password` or `"api_key": "API key"`, is a variable or a label.
-  if (
-    /^[A-Za-z_ :.-]+$/.test(value) &&
-    /pass(?!ed)|secret|token|key/i.test(value) &&
-    (form !== "quoted" || /[ :]|^[A-Z_]+$/.test(value))
-  )
-    return false;
-  if (form === "quoted") return !/\s/.test(value) || /pass/.test(words);
-  if (/\d/.test(value) && value.length >= 6) return true;
-  return form !== "spaced" && value.length >= 8 && (/^[a-z-]+$|[!@#%^*+/]/.test(value) || value.length >= 24);
+function upTo(ending: RegExp, text: string): string {
+  const end = text.search(ending);
+  return end === -1 ? text : text.slice(0, end);
 }
 
-function isHeader(name: string): boolean {
-  return /(?:authorization|cookie)$/i.test(name);
+/** Up to the closing quote on the same line, passing over escaped ones. */
+function upToQuote(text: string, quote: string): string | undefined {
+  let end = text.indexOf(quote);
+  while (end > 0 && text[end - 1] === "\\") end = text.indexOf(quote, end + 1);
+  const value = end === -1 ? undefined : text.slice(0, end);
+  return value?.includes("\n") ? undefined : value;
 }
 
-function isCredential(name: string, value: string): boolean {
-  if (/cookie$/i.test(name)) return /^[\w.-]+=[^\s;$]{8}|; [\w.-]+=[^\s;$]{8}/.test(value);
-  const [, scheme, credential = ""] = /^(\S+ +)?(.*)$/s.exec(value) ?? [];
-  if (credential.length < 6 || REFERENCE.test(credential) || CODE.test(credential)) return false;
-  return (
-    /\d/.test(credential) || (scheme !== undefined && !/\s/.test(credential) && !/^[A-Z]?[a-z]+\W?$/.test(credential))
-  );
-}
-
-function isConstant(name: string): boolean {
-  return /(?:^|[.-])[A-Z][A-Z\d_]*$/.test(name);
-}
-
-function looksRandom(value: string): boolean {
-  if (value.length < 16 || /\s/.test(value)) return false;
-  return (/\d/.test(value) && /[A-Za-z]/.test(value)) || (value.match(/[a-z][A-Z]/g)?.length ?? 0) > value.length / 7;
-}
-
-/** Up to the closing quote, passing over escaped ones. With none on the line, up to the first space. */
-function quotedAt(text: string, start: number, quote: string): string {
-  const lineEnd = text.slice(start, start + MAX_QUOTED).indexOf("\n");
-  const line = text.slice(start, start + (lineEnd === -1 ? MAX_QUOTED : lineEnd));
-  let end = line.indexOf(quote);
-  while (end > 0 && line[end - 1] === "\\") end = line.indexOf(quote, end + 1);
-  return end === -1 ? matchAt(BARE, text, start) : line.slice(0, end);
-}
-
-function matchAt(sticky: RegExp, text: string, at: number): string {
-  sticky.lastIndex = at;
-  return sticky.exec(text)?.[0] ?? "";
+function startOf(pattern: RegExp, text: string): string {
+  return pattern.exec(text)?.[0] ?? "";
 }
