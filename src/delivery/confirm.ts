@@ -57,7 +57,7 @@ export async function confirmStorage(context: Waiting, project: string, batch: Q
       for (const span of waiting) ledger.suspect(span, VANISHED);
       return;
     }
-    if (waiting.length > 0) await sleep(stall.pollMs(), undefined, { signal });
+    if (waiting.length > 0) await sleep(stall.pollMs(waiting.length), undefined, { signal });
   }
 }
 
@@ -89,8 +89,9 @@ class Stall {
     return performance.now() - this.startedAt;
   }
 
-  pollMs(): number {
-    return clamp(this.elapsedMs() / 3, POLL_MS);
+  /** Each poll takes time from Phoenix's storing, which needs well over a millisecond for each span. */
+  pollMs(awaitedSpans: number): number {
+    return clamp(Math.max(this.elapsedMs() / 3, awaitedSpans * 0.8), POLL_MS);
   }
 
   isOverdue(): boolean {
