@@ -4,7 +4,7 @@ import type { Connection } from "./client.ts";
 import { DestinationFailure } from "./failure.ts";
 import { postSpans } from "./json-route.ts";
 import type { Ledger } from "./ledger.ts";
-import { IDS_PER_READ, readNewest, readSpans } from "./read-back.ts";
+import { readNewest, readOutlines, readSpans } from "./read-back.ts";
 
 const POLL_MS = { least: 40, most: 1000 };
 const PATIENCE_MS = { least: 1000, most: 8000 };
@@ -35,8 +35,9 @@ export async function confirmStorage(context: Waiting, project: string, batch: Q
   let resent: QueuedSpan | undefined;
   while (waiting.length > 0) {
     const isOverdue = stall.isOverdue();
-    const held = await readSpans(connection, project, isOverdue ? waiting : waiting.slice(0, IDS_PER_READ));
+    const held = await readSpans(connection, project, waiting.slice(-1));
     const isHeld = ({ spanId }: QueuedSpan) => held.has(spanId);
+    if (isOverdue || waiting.some(isHeld)) await sweep(connection, project, waiting, held);
     if (isOverdue && !waiting.some(isHeld)) {
       // This finds a span that lies in another project, and replaces one that a restart lost, at little cost to a
       // Phoenix that is only behind. But its arrival then says nothing about the spans before it.
@@ -52,13 +53,21 @@ export async function confirmStorage(context: Waiting, project: string, batch: Q
       for (const span of overtaken) if (!isHeld(span)) ledger.suspect(span, VANISHED);
       waiting = waiting.slice(reached.length);
       stall = new Stall(context, project, stall.elapsedMs());
-      if (reached.length >= IDS_PER_READ) continue;
     } else if (isOverdue && (await stall.extend()) > 1 && isDroppedTail(waiting, batch)) {
       for (const span of waiting) ledger.suspect(span, VANISHED);
       return;
     }
     if (waiting.length > 0) await sleep(stall.pollMs(waiting.length), undefined, { signal });
   }
+}
+
+/** Adds the stored ones of `waiting` to `held`: cheaply where it can, and by id where that leaves doubt. */
+async function sweep(connection: Connection, project: string, waiting: QueuedSpan[], held: Set<string>): Promise<void> {
+  const unseen = (spans: QueuedSpan[]) => spans.filter(({ spanId }) => !held.has(spanId));
+  for (const spanId of await readOutlines(connection, project, unseen(waiting))) held.add(spanId);
+  const last = waiting.findLastIndex(({ spanId }) => held.has(spanId));
+  const doubtful = unseen(last === -1 ? waiting : waiting.slice(0, last));
+  for (const spanId of await readSpans(connection, project, doubtful)) held.add(spanId);
 }
 
 /** Phoenix is known to have come as far as these spans, in this batch or when it dropped them before. */

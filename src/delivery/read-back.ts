@@ -5,11 +5,16 @@ import type { Connection } from "./client.ts";
 import { notPhoenix } from "./failure.ts";
 
 /** Keeps a URL under the 8 KB that proxies commonly allow. */
-export const IDS_PER_READ = 100;
+const IDS_PER_READ = 100;
+const SESSIONS = { perRead: 50, longestId: 100 };
 
 const Page = z.object({
   data: z.array(z.object({ context: z.object({ span_id: z.string() }) })),
   next_cursor: z.nullish(z.string()),
+});
+
+const Outlines = z.object({
+  data: z.array(z.object({ spans: z.nullish(z.array(z.object({ span_id: z.string() }))) })),
 });
 
 interface Filter {
@@ -19,18 +24,37 @@ interface Filter {
   end_time?: string;
 }
 
-/** Span ids that the project holds, among them those of `spans` that have been stored. */
+/**
+ * Span ids in the traces of `spans`, without their content, which costs Phoenix a tenth of `readSpans`.
+ * It can miss some: that list takes no trace ids, its cursor is unreliable, and a session may lie in another project.
+ */
+export async function readOutlines(connection: Connection, project: string, spans: QueuedSpan[]): Promise<string[]> {
+  const sessions = [...new Set(spans.map(({ session }) => session))].filter((id) => id.length <= SESSIONS.longestId);
+  const held: string[][] = [];
+  for (const group of inGroups(sessions, SESSIONS.perRead)) {
+    const own = spans.filter(({ session }) => group.includes(session));
+    const window = windowAround(own.flatMap(({ startedAt, turnStartedAt }) => [startedAt, turnStartedAt]));
+    const query = { ...window, session_identifier: group, include_spans: true, limit: 1000 };
+    const response = await connection.replyIfFound(
+      connection.client.GET("/v1/projects/{project_identifier}/traces", {
+        params: { path: { project_identifier: project }, query },
+        parseAs: "stream",
+      }),
+    );
+    const traces = Outlines.safeParse(response && parseJson(await response.text())).data?.data ?? [];
+    held.push(traces.flatMap((trace) => trace.spans ?? []).map(({ span_id }) => span_id));
+  }
+  return held.flat();
+}
+
+/** Span ids that the project holds, among them all those of `spans` that have been stored. */
 export async function readSpans(connection: Connection, project: string, spans: QueuedSpan[]): Promise<Set<string>> {
-  const filters = inGroups(spans).map((group) => {
-    const starts = group.map(({ startedAt }) => startedAt);
-    return {
-      span_id: group.map(({ spanId }) => spanId),
-      // Phoenix before 19.6 ignores `span_id`, and these keep its answer small.
-      trace_id: [...new Set(group.map(({ traceId }) => traceId))],
-      start_time: new Date(Math.min(...starts)).toISOString(),
-      end_time: new Date(Math.max(...starts) + 1).toISOString(),
-    };
-  });
+  const filters = inGroups(spans).map((group) => ({
+    span_id: group.map(({ spanId }) => spanId),
+    // Phoenix before 19.6 ignores `span_id`, and these keep its answer small.
+    trace_id: [...new Set(group.map(({ traceId }) => traceId))],
+    ...windowAround(group.map(({ startedAt }) => startedAt)),
+  }));
   return readAll(connection, project, filters);
 }
 
@@ -70,7 +94,12 @@ async function readPage(connection: Connection, project: string, query: Filter &
   return page.data;
 }
 
-function inGroups<Item>(items: Item[]): Item[][] {
-  const count = Math.ceil(items.length / IDS_PER_READ);
-  return Array.from({ length: count }, (_, index) => items.slice(index * IDS_PER_READ, (index + 1) * IDS_PER_READ));
+function windowAround(times: number[]): Filter {
+  const [first, last] = [Math.min(...times), Math.max(...times)];
+  return { start_time: new Date(first).toISOString(), end_time: new Date(last + 1).toISOString() };
+}
+
+function inGroups<Item>(items: Item[], size = IDS_PER_READ): Item[][] {
+  const count = Math.ceil(items.length / size);
+  return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
 }

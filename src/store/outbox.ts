@@ -12,7 +12,9 @@ const BY_SPAN_ID = "span = (SELECT id FROM spans WHERE span_id = ?)";
 export interface QueuedSpan {
   spanId: string;
   traceId: string;
+  session: string;
   project: string;
+  turnStartedAt: number;
   startedAt: number;
   strikes: number;
   /** JSON, ready to send. */
@@ -49,7 +51,8 @@ export function* queuedSpans(store: Store): Generator<QueuedSpan> {
     .map(({ span }) => span);
   for (const row of rows) {
     const span = store.get<QueuedSpan>(
-      `SELECT span_id spanId, trace_id traceId, project, spans.started_at startedAt, attempts strikes, body
+      `SELECT span_id spanId, trace_id traceId, session_id session, project, traces.started_at turnStartedAt,
+         spans.started_at startedAt, attempts strikes, body
        FROM ${QUEUE} WHERE span = ? AND refusal IS NULL`,
       row,
     );

@@ -1,6 +1,9 @@
+import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, describe, test } from "vitest";
+import { Connection } from "../../src/delivery/client.ts";
 import { checkConnection, deleteTrace, heldSpanIds } from "../../src/delivery/phoenix.ts";
-import { requeue, setAsideSpans } from "../../src/store/outbox.ts";
+import { readOutlines } from "../../src/delivery/read-back.ts";
+import { queuedSpans, requeue, setAsideSpans } from "../../src/store/outbox.ts";
 import { type Phoenix, PhoenixServer, sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
 import { FaultProxy } from "../support/proxy.ts";
 import { destinationAt, idsOf, Queue, turnOf } from "../support/queue.ts";
@@ -43,6 +46,24 @@ describe.each(["20.26.1", "13.15.0"])("delivery to Phoenix %s", { concurrent: tr
     later.add(turn);
     expect(await later.deliver(phoenix.url)).toEqual({ delivered: 7, setAside: 0 });
     expect(idsOf(await phoenix.spans(earlier.project))).toEqual(idsOf(turn));
+  });
+
+  test("finds a batch in its traces' outlines, without reading content back", async ({ expect }) => {
+    const queue = new Queue();
+    const spans = [...queue.add(turnOf(5)), ...queue.add(turnOf(2))];
+    const batch = [...queuedSpans(queue.store)];
+    await queue.deliver(phoenix.url);
+    const held = await readOutlines(new Connection(destinationAt(phoenix.url)), queue.project, batch);
+    expect(held.sort()).toEqual(idsOf(spans));
+  });
+
+  test("confirms a turn whose session began in another project, with no second send", async ({ expect }) => {
+    const [earlier, later, session] = [new Queue(), new Queue(), randomUUID()];
+    earlier.add(turnOf(0, "ls", session));
+    await earlier.deliver(phoenix.url);
+    later.add(turnOf(5, "ls", session));
+    expect(await later.deliver(phoenix.url)).toEqual({ delivered: 6, setAside: 0 });
+    expect(later.logged.filter((line) => line.startsWith("sending"))).toHaveLength(1);
   });
 
   test("sets aside the spans that Phoenix calls invalid or malformed, and no others", async ({ expect }) => {

@@ -44,9 +44,9 @@ export class Queue {
 
   /** The spans are of one trace. */
   add(spans: Span[], project = this.project): Span[] {
-    const [{ context, parent_id, attributes }] = spans as [Span];
+    const [{ context, parent_id, attributes, start_time }] = spans as [Span];
     const trace = { traceId: context.trace_id, root: parent_id ?? context.span_id, agent: "test", project };
-    const record = { ...trace, session: String(attributes["session.id"]), startedAt: Date.now() };
+    const record = { ...trace, session: String(attributes["session.id"]), startedAt: Date.parse(start_time) };
     this.store.transaction(() => addSpans(this.store, record, spans, Date.now()));
     return spans;
   }
