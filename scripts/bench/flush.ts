@@ -25,7 +25,7 @@ export async function benchLongTranscript(): Promise<void> {
     inSandbox(async (short) => {
       reportRatio(
         "Flush of one turn on a 200 MB transcript",
-        ...(await medians(21, flusher(long, 200 * MB), flusher(short, 0))),
+        ...(await medians(21, flusher(long, 200 * MB), flusher(short, 1))),
         1.25,
       );
     }),

@@ -69,7 +69,10 @@ export function writeSession(
     attachment: { type: "prompt_snapshot", text: CORPUS.slice(0, 120_000) },
     type: "attachment",
   });
-  for (append(); written < bytes; append()) addTurn(log);
+  while (written < bytes) {
+    addTurn(log);
+    append();
+  }
   return { log, path, written, append };
 }
 
