@@ -123,7 +123,8 @@ async function spansOfTurn(
   const stored = withSpans(capture.ledger.storedTurn(id), earlier);
   const end = mode === "live" && stored?.end === undefined && turn.events.find(({ type }) => type === "turn_end");
   if (end && turn.cwd && (reading.done?.length || Date.now() - end.at < LIVE_WITHIN_MS)) {
-    turn.git = { ...turn.git, ...(await gitFactsOf(turn, turn.cwd, end.at, adapter)) };
+    const facts = await gitFactsOf(turn, turn.cwd, end.at, adapter);
+    if (facts) turn.git = { ...turn.git, ...facts };
   }
   builder ??= await import("../core/spans/build.ts");
   const { buildSpans, isRunning, labelOf } = builder;

@@ -13,6 +13,8 @@ const program = new Command("cai")
   .version(manifest.version)
   .showHelpAfterError("(add --help for usage)")
   .helpCommand(false)
+  // Without "[options]" and arguments, each command's summary fits its line.
+  .configureHelp({ subcommandTerm: (command) => command.name() })
   .enablePositionalOptions()
   .exitOverride();
 

@@ -2,6 +2,9 @@ const ISO_LIKE =
   /^(\d{4})[-/](\d\d)[-/](\d\d)[Tt ](\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))? ?(Z|z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$/;
 const WITH_MONTH_NAME_AND_ZONE = /^(?=.*\b[A-Z][a-z]{2}\b).* \d{4},? \d\d:\d\d(:\d\d)? (GMT|UTC|[+-]\d{4})$/;
 const LATEST = Date.UTC(2200, 0);
+const MINUTE_MS = 60_000;
+
+let minute = { start: -1, text: "" };
 
 /**
  * Epoch milliseconds from an ISO 8601 or RFC 2822 time, or from epoch seconds, milli-, micro- or nanoseconds.
@@ -15,9 +18,13 @@ export function parseTime(value: unknown): number | undefined {
 /** ISO 8601 in UTC, with microseconds only when the time has a fraction of a millisecond. */
 export function formatTime(time: number): string {
   const whole = Math.floor(time);
+  const withinMinute = whole % MINUTE_MS;
+  // A date is slow to print, and neighbouring spans share their minute.
+  if (minute.start !== whole - withinMinute)
+    minute = { start: whole - withinMinute, text: new Date(whole).toISOString().slice(0, 17) };
+  const digits = String(100_000 + withinMinute);
   const micros = Math.min(999, Math.round((time - whole) * 1000));
-  const text = new Date(whole).toISOString();
-  return micros === 0 ? text : `${text.slice(0, -1)}${String(micros).padStart(3, "0")}Z`;
+  return `${minute.text}${digits.slice(1, 3)}.${digits.slice(3)}${micros === 0 ? "" : String(micros).padStart(3, "0")}Z`;
 }
 
 function fromEpoch(value: number): number {

@@ -6,7 +6,7 @@ import { costOf } from "../../src/core/cost.ts";
 import { DEFAULT_POLICY } from "../../src/core/privacy/policy.ts";
 import { buildSpans } from "../../src/core/spans/build.ts";
 import { cut } from "../../src/core/spans/cut.ts";
-import { parseTime } from "../../src/core/time.ts";
+import { formatTime, parseTime } from "../../src/core/time.ts";
 import { KEY } from "../support/secrets.ts";
 import { expectWellFormed, metadata, tokensOf, treeOf } from "../support/traces.ts";
 
@@ -281,6 +281,14 @@ test.each([
   AT * 1000,
 ])("the time %s is read", (spelling) => {
   expect(parseTime(spelling)).toBe(AT);
+});
+
+test("a time is written as a Date would write it, with microseconds where it has them", () => {
+  fc.assert(
+    fc.property(fc.integer({ min: 0, max: AT }), (time) => formatTime(time) === new Date(time).toISOString()),
+    { seed: 1 },
+  );
+  expect(formatTime(AT + 2.091)).toBe("2026-12-01T00:00:00.002091Z");
 });
 
 test.each(["01/12/2026 00:00", "soon", "", null, 0])("the time %j is not guessed", (spelling) => {

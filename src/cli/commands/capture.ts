@@ -31,7 +31,7 @@ export function addCaptureCommands(program: Command): void {
     .option(...DRY_RUN)
     .addOption(new Option("--background").hideHelp())
     .addHelpText("after", example("cai flush", "cai flush --transcript session.jsonl --dry-run"))
-    .action(async (options) => (await import("../run/flush.ts")).runFlush(options));
+    .action(async (options) => (await import("../capture/flush.ts")).runFlush(options));
 
   program
     .command("import")
@@ -45,7 +45,7 @@ export function addCaptureCommands(program: Command): void {
     .option(...DRY_RUN)
     .option("--json", "print the summary as JSON")
     .addHelpText("after", example("cai import --since 30d"))
-    .action(async (paths, options) => (await import("../run/import.ts")).runImport(paths, options));
+    .action(async (paths, options) => (await import("../capture/import.ts")).runImport(paths, options));
 
   program
     .command("watch")
@@ -54,5 +54,5 @@ export function addCaptureCommands(program: Command): void {
     .option(...AGENT)
     .option("--json", "print each span as JSON")
     .addHelpText("after", example("cai watch"))
-    .action(async (options) => (await import("../run/watch.ts")).runWatch(options));
+    .action(async (options) => (await import("../capture/watch.ts")).runWatch(options));
 }

@@ -9,7 +9,7 @@ export function addDataCommands(program: Command): void {
     .option("--repair", "fill the gaps")
     .option("--json", "print each gap as JSON")
     .addHelpText("after", example("cai verify --repair"))
-    .action(async (paths, options) => (await import("../run/verify.ts")).runVerify(paths, options));
+    .action(async (paths, options) => (await import("../capture/verify.ts")).runVerify(paths, options));
 
   program
     .command("forget")
@@ -22,5 +22,5 @@ export function addDataCommands(program: Command): void {
     .option("--trace <id>", "one turn")
     .option("-y, --yes", "do not ask (it asks only on a terminal)")
     .addHelpText("after", example("cai forget 3f9a1c20"))
-    .action(async (id, options) => (await import("../run/forget.ts")).runForget(id, options));
+    .action(async (id, options) => (await import("../capture/forget.ts")).runForget(id, options));
 }

@@ -63,7 +63,7 @@ function reportAgents(site: Site, answers: Answers): void {
 }
 
 async function importHistory({ agents }: Answers): Promise<void> {
-  const { runImport } = await import("../run/import.ts");
+  const { runImport } = await import("../capture/import.ts");
   for (const { id } of agents) await runImport([], { agent: id });
 }
 

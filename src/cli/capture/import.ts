@@ -39,10 +39,13 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
       since: flags.since,
       signal,
       output: printOutput,
-      onProgress: ({ sources, bytes, turns }, all) =>
-        showProgress(
-          `Reading: ${Math.floor((100 * bytes) / all.bytes)}% (${sources} of ${plural(all.sources, "transcript")}), ${plural(turns, "turn")}`,
-        ),
+      onProgress({ sources, bytes, turns }, all) {
+        const share =
+          all.sources > 1
+            ? `${Math.floor((100 * bytes) / all.bytes)}% (${sources} of ${plural(all.sources, "transcript")}), `
+            : "";
+        showProgress(`Reading: ${share}${plural(turns, "turn")}`);
+      },
     });
     const sent = signal.aborted ? undefined : await sendQueued(capture, { signal, onProgress: showDelivery });
     if (capture.dryRun && settings.destination) await printQueue(capture);
