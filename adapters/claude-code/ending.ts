@@ -35,7 +35,8 @@ export function closingTime(segment: Segment, { state, modifiedAt, whole, silenc
     answered && (ending?.answer === undefined || ending.answer === answerDigest(answerOf(segment.body) ?? ""));
   if (state.closing && state.closing.at >= (state.openedAt ?? 0)) {
     const lag = ending && !answerOnDisk && ending.name === "Stop" ? LAG_MS : BRIEF_LAG_MS;
-    return soon(answerOnDisk || hasExited(segment) ? 0 : state.closing.at + lag);
+    // A tool that the exit cut short has its result written after the exit record.
+    return soon(answerOnDisk || (hasExited(segment) && latest?.kind !== "reply") ? 0 : state.closing.at + lag);
   }
   if (ending?.name === "Stop" && latest?.kind !== "stop_blocked") {
     if (answerOnDisk && ending.blocking) return soon(0);
@@ -52,10 +53,18 @@ export function closingTime(segment: Segment, { state, modifiedAt, whole, silenc
 }
 
 /** The ending hook, if it is about this turn. Older releases give no id, so there it is about the last one. */
-export function endingOf({ turnId, opener, latest, superseded }: Segment, { ending }: State): Ending | undefined {
-  const id = turnId ?? opener?.promptId;
-  const matches = id && ending?.promptId ? ending.promptId === id : latest !== undefined && !superseded;
+export function endingOf(segment: Segment, { ending }: State): Ending | undefined {
+  if (!ending) return undefined;
+  const id = hookIdOf(segment);
+  const matches = id && ending.promptId ? ending.promptId === id : segment.latest !== undefined && !segment.superseded;
   return matches ? ending : undefined;
+}
+
+/** The `prompt_id` of the turn's hooks. Of prompts that were sent together, the last gives it. */
+export function hookIdOf({ turnId, body }: Segment): string | undefined {
+  const firstReply = body.findIndex(({ kind }) => kind === "reply");
+  const prompts = body.slice(0, firstReply === -1 ? undefined : firstReply).filter((entry) => entry.kind === "prompt");
+  return turnId ?? prompts.at(-1)?.promptId;
 }
 
 export function outcomeOf(segment: Segment, hook: Ending | undefined): Outcome {

@@ -27,6 +27,8 @@ export interface Prompt {
   content: Content;
   /** What an editor put in front of the typed text. */
   context?: string;
+  /** A command that is recorded as it was typed, as a skill that runs in a subagent is. */
+  bare?: boolean;
   promptId?: string;
   /** Newer releases mark the record that opens a turn. */
   turnId?: string;
@@ -44,9 +46,15 @@ export interface Reply {
   stopReason?: string;
 }
 
+export interface Result {
+  callId: string;
+  content: Content;
+  isError: boolean;
+}
+
 export interface Results {
   kind: "results";
-  results: { callId: string; content: Content; isError: boolean }[];
+  results: Result[];
   /** The record's `toolUseResult`. */
   detail: JsonObject;
   denial?: string;

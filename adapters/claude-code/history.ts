@@ -2,8 +2,8 @@ import { join } from "node:path";
 import type { JsonObject } from "../../src/core/json.ts";
 import type { History } from "../adapter.ts";
 import { configFolder } from "./account.ts";
+import { isAgentFile } from "./agent-file.ts";
 import { BOOKKEEPING } from "./records.ts";
-import { isAgentFile } from "./side-files.ts";
 
 export const history: History = {
   folders: (variables) => [variables.CLAUDE_PROJECTS_DIR || join(configFolder(variables), "projects")],

@@ -28,6 +28,7 @@ export function absorbHooks(state: State, hooks: HookEvent[]): void {
       state.durations[callId] = duration;
     }
     state.hooked = name !== "SessionEnd";
+    state.exited = name === "SessionEnd" && payload.reason !== "clear" && payload.reason !== "resume";
     if (name === "SessionEnd") {
       state.closing = { at, reason: asText(payload.reason) };
     } else if (name === "SessionStart" && payload.source !== "compact") {

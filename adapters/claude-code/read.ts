@@ -5,13 +5,14 @@ import { readLines } from "../../src/files/lines.ts";
 import { positionAt, stillHolds } from "../../src/files/position.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../adapter.ts";
-import { closingTime, endingOf, LAG_MS } from "./ending.ts";
+import { AgentFile, isAgentFile } from "./agent-file.ts";
+import { closingTime, endingOf, hookIdOf, LAG_MS } from "./ending.ts";
 import { absorbHooks } from "./hooks.ts";
 import { readEntries } from "./records.ts";
 import { Session } from "./scope.ts";
-import { type Segment, splitTurns } from "./segments.ts";
-import { AgentFile, isAgentFile, SideFiles } from "./side-files.ts";
-import { restoreState, type State } from "./state.ts";
+import { dequeuedAfter, type Segment, splitTurns } from "./segments.ts";
+import { SideFiles } from "./side-files.ts";
+import { type LastTurn, restoreState, type State } from "./state.ts";
 import { continuedWork, isNamedByParent, turnlessWork } from "./strays.ts";
 import { type Built, buildTurn, type Circumstances } from "./turn.ts";
 
@@ -44,7 +45,7 @@ class Transcript {
   private readonly path: string;
   /** Turns that wait for a subagent, with how they were built. The position stays before the first. */
   private readonly held: { segment: Segment; circumstances: Circumstances; claimed: string[] }[] = [];
-  private previous: State["last"];
+  private previous?: LastTurn;
 
   constructor(
     private readonly session: Session,
@@ -59,7 +60,7 @@ class Transcript {
   *read(): Generator<Reading, { turns: Turn[]; waits: Pending[] }> {
     const { session, state } = this;
     const entries = readEntries(this.path, state.position?.offset ?? 0, session.request.notes);
-    const segments = splitTurns(session.observe(entries));
+    const segments = splitTurns(session.observe(entries), state.last?.dequeued);
     for (;;) {
       const { done, value: segment } = segments.next();
       if (done) return this.finish(segment);
@@ -88,6 +89,8 @@ class Transcript {
     turns.push(...strays.flatMap((found) => found.turns));
     waits.push(...strays.flatMap((found) => found.waits));
 
+    if (last.ended && state.ending?.promptId && state.ending.promptId === this.previous?.hookId)
+      state.ending = undefined;
     // The hook came before even the turn's prompt or answer reached the disk.
     if (state.ending && now < state.ending.at + LAG_MS) waits.push({ until: state.ending.at + LAG_MS, soon: true });
     else if (last.ended) state.ending = undefined;
@@ -151,9 +154,16 @@ class Transcript {
   }
 }
 
-function lastOf({ body }: Segment, turn: TurnHeader, previous: State["last"]): State["last"] {
-  const reply = body.findLast((entry) => entry.kind === "reply");
-  return { turn, messageId: reply?.messageId ?? previous?.messageId };
+/** A segment with no prompt only adds to the turn before. */
+function lastOf(segment: Segment, turn: TurnHeader, previous: LastTurn | undefined): LastTurn {
+  const reply = segment.body.findLast((entry) => entry.kind === "reply");
+  const same = segment.opener ? undefined : previous;
+  return {
+    turn,
+    messageId: reply?.messageId ?? previous?.messageId,
+    hookId: hookIdOf(segment) ?? same?.hookId,
+    dequeued: dequeuedAfter(segment) + (reply ? 0 : (same?.dequeued ?? 0)),
+  };
 }
 
 function endsMidLine(path: string, from: number | undefined): boolean {

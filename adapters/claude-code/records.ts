@@ -10,17 +10,21 @@ import type { Entry, Line, Meaning, Prompt } from "./entries.ts";
 export const BOOKKEEPING = new Set(
   `summary last-prompt ai-title custom-title agent-name agent-color agent-setting tag pr-link worktree-state mode
   permission-mode file-history-snapshot file-history-delta tools-used call-started declined-call atis-latch
-  api-request-route api-request-blob api-request-shape attribution-snapshot content-replacement`.split(/\s+/),
+  api-request-route api-request-blob api-request-shape attribution-snapshot content-replacement fork-context-ref`.split(
+    /\s+/,
+  ),
 );
 
 /** A line's type, where only plain fields stand before it, so that the match cannot lie inside other data. */
 const HEAD = /^\{(?:"\w+":(?:"[^"\\]*"|null|true|false),)*?"(?:type|(attachment)":\{"type)":"([\w-]+)"/;
 const USED_ATTACHMENTS = new Set(["queued_command", "hook_blocking_error"]);
 const EDITOR_CONTEXT = /^(?:\s*<(ide_\w+|system-reminder)>.*?<\/\1>)+\s*/s;
+const BARE_COMMAND = /^\/[a-z][\w:-]*(\s|$)/;
+const NO_NOTES: Notes = { skipped() {}, unknown() {} };
 const NEED_TIME = new Set(["prompt", "reply", "results"]);
 
 /** Streams a transcript's entries from a byte offset. Most bytes are bookkeeping, which is never parsed. */
-export function* readEntries(path: string, from: number, notes: Notes): Generator<Entry> {
+export function* readEntries(path: string, from = 0, notes = NO_NOTES): Generator<Entry> {
   let latest: number | undefined;
   for (const { value, start, end } of readRecords(path, { from, notes, ignore: isBookkeeping })) {
     const entry = entryOf(value, end, notes);
@@ -46,7 +50,7 @@ function entryOf(record: JsonObject, end: number, notes: Notes): Entry | undefin
   const meaning = meaningOf(record, end, notes);
   if (!meaning) return undefined;
   const session = asText(record.sessionId);
-  const origin = asText(asObject(record.forkedFrom).sessionId) ?? asText(record.requestSessionId);
+  const origin = asText(record.requestSessionId) ?? asText(asObject(record.forkedFrom).sessionId);
   const line: Line = {
     id: asText(record.uuid) ?? digest(`${record.timestamp}${JSON.stringify(record.message)}`),
     at: parseTime(record.timestamp) ?? 0,
@@ -133,7 +137,8 @@ function userMeaning(record: JsonObject, notes: Notes): Meaning {
   const text = plainText(content).trimStart();
   const turnId = asText(record.turnPromptId);
   if (record.isCompactSummary === true) return { kind: "summary", text };
-  if (record.isMeta === true && !turnId) {
+  const notifies = asObject(record.origin).kind === "task-notification";
+  if (record.isMeta === true && !turnId && !notifies) {
     if (/^(Subagent)?Stop hook feedback/.test(text)) return { kind: "stop_blocked", content };
     return /^(<local-command-caveat>|Caveat: The messages below)/.test(text)
       ? { kind: "local_output" }
@@ -144,11 +149,11 @@ function userMeaning(record: JsonObject, notes: Notes): Meaning {
   if (!turnId && text.startsWith("[Request interrupted by user")) {
     return { kind: "interrupt", whileRunning: record.interruptedMessageId !== undefined };
   }
-  const automatic = record.isMeta === true || asObject(record.origin).kind === "task-notification";
-  return { kind: "prompt", ...promptOf(content, text, automatic), promptId: asText(record.promptId), turnId };
+  const prompt = promptOf(content, text, notifies || record.isMeta === true);
+  return { kind: "prompt", ...prompt, promptId: asText(record.promptId), turnId };
 }
 
-function promptOf(content: Content, text: string, automatic: boolean): Pick<Prompt, "form" | "content" | "context"> {
+function promptOf(content: Content, text: string, automatic: boolean): Omit<Prompt, "kind"> {
   if (automatic || text.startsWith("<task-notification>")) return { form: "notification", content };
   const shell = text.startsWith("<bash-input>") ? tagged(text, "bash-input") : undefined;
   if (shell !== undefined) return { form: "shell", content: withText(content, `!${shell}`) };
@@ -157,6 +162,7 @@ function promptOf(content: Content, text: string, automatic: boolean): Pick<Prom
     const typed = `${command.replace(/^\/?/, "/")} ${tagged(text, "command-args") ?? ""}`.trimEnd();
     return { form: "command", content: withText(content, typed) };
   }
+  if (BARE_COMMAND.test(text)) return { form: "command", content, bare: true };
   const context = text.startsWith("<") ? EDITOR_CONTEXT.exec(text)?.[0] : undefined;
   if (context === undefined || context.length === text.length) return { form: "typed", content };
   return { form: "typed", content: withText(content, text.slice(context.length)), context: context.trim() };

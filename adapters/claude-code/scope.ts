@@ -3,9 +3,10 @@ import type { Notes } from "../../src/core/notes.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import type { Pending, ReadRequest } from "../adapter.ts";
 import { silenceEnds } from "../silence.ts";
+import type { AgentFile } from "./agent-file.ts";
 import { plainText, tagged } from "./content.ts";
-import type { Entry, Reply } from "./entries.ts";
-import type { AgentFile, SideFiles } from "./side-files.ts";
+import type { Entry, Prompt, Reply } from "./entries.ts";
+import type { SideFiles } from "./side-files.ts";
 import type { AgentProgress, State } from "./state.ts";
 
 const REMEMBERED_REQUESTS = 10_000;
@@ -18,6 +19,8 @@ export class Session {
   readonly notified = new Map<string, string | undefined>();
   readonly requests = new Map<string, number>();
   readonly compactions = new Map<number, ReturnType<SideFiles["takeCompactionCall"]>>();
+  /** Commands that may have run in a subagent. */
+  readonly commands: Entry<Prompt>[] = [];
   latestAt = 0;
   exitedAt = 0;
   compactedAt = 0;
@@ -36,6 +39,7 @@ export class Session {
       else if (entry.kind === "exit") this.exitedAt = this.latestAt;
       else if (entry.kind === "boundary") this.compactedAt = at;
       else if (entry.kind === "queue") this.noteNotification(entry.text ?? "");
+      else if (entry.kind === "prompt" && entry.bare) this.commands.push(entry);
       else if (entry.kind === "prompt" || entry.kind === "joined") this.noteNotification(plainText(entry.content));
       yield entry;
     }

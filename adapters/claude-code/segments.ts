@@ -1,4 +1,5 @@
 import { type Entry, endsInText, isActivity, type Prompt } from "./entries.ts";
+import { inOriginalOrder } from "./forks.ts";
 
 /** The entries of one turn. With no `opener` they precede the first prompt that was read. */
 export interface Segment {
@@ -17,9 +18,17 @@ export interface Segment {
   superseded: boolean;
 }
 
-/** Splits a main transcript's entries into turns. Yields each that another follows, and returns the last, even if empty. */
-export function* splitTurns(entries: Iterable<Entry>): Generator<Segment, Segment> {
+/** Prompts that leave the queue together are parted only by the time that their hooks take. */
+const BATCH_MS = 60_000;
+
+/**
+ * Splits a main transcript's entries into turns. Yields each that another follows, and returns the last, even if empty.
+ * `dequeued` is how many prompts had left the queue, and were not written yet, where the entries begin.
+ */
+export function* splitTurns(entries: Iterable<Entry>, dequeued = 0): Generator<Segment, Segment> {
   let current = open(undefined, []);
+  // How many more prompts left the queue together with the opener. One model call answers them all.
+  let companions = 0;
   // A command, shell line or notification opens a turn only if the model answers it.
   let candidate: Entry<Prompt> | undefined;
 
@@ -30,13 +39,21 @@ export function* splitTurns(entries: Iterable<Entry>): Generator<Segment, Segmen
     yield current;
     current = open(opener, carried);
     candidate = undefined;
+    [companions, dequeued] = [dequeued - 1, 0];
   }
 
-  for (const entry of entries) {
+  for (const entry of inOriginalOrder(entries)) {
+    if (isDequeue(entry)) dequeued++;
+    else if (entry.kind === "reply" || entry.kind === "local_output") dequeued = 0;
+
     if (entry.line.sidechain) {
       extend(current, entry);
     } else if (entry.kind === "prompt") {
-      if (opensTurn(entry, current)) {
+      if (companions > 0 && followsOpener(entry, current)) {
+        companions--;
+        extend(current, entry);
+        current.turnId = entry.turnId ?? current.turnId;
+      } else if (opensTurn(entry, current)) {
         yield* advance(entry);
       } else {
         current.trailing.push(entry);
@@ -54,6 +71,19 @@ export function* splitTurns(entries: Iterable<Entry>): Generator<Segment, Segmen
     }
   }
   return current;
+}
+
+/** How many prompts left the queue at the very end of this turn, for the next one. */
+export function dequeuedAfter({ body }: Segment): number {
+  return body.slice(body.findLastIndex(({ kind }) => kind === "reply") + 1).filter(isDequeue).length;
+}
+
+function isDequeue(entry: Entry): boolean {
+  return entry.kind === "queue" && entry.operation === "dequeue";
+}
+
+function followsOpener({ line }: Entry, { opener, body }: Segment): boolean {
+  return !!opener && line.at - opener.line.at < BATCH_MS && body.findLast(isActivity)?.kind === "prompt";
 }
 
 function open(opener: Entry<Prompt> | undefined, carried: Entry[]): Segment {

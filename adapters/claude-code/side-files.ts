@@ -1,64 +1,17 @@
 import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
 import type { ModelUse } from "../../src/core/events.ts";
-import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
+import { asObject, asText } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { readRecords } from "../../src/files/records.ts";
-import { readJson, readText, statIfPresent } from "../../src/files/text.ts";
+import { readText, statIfPresent } from "../../src/files/text.ts";
 import { listFiles } from "../../src/files/walk.ts";
+import { AgentFile, isAgentFile } from "./agent-file.ts";
 import { usageOf } from "./content.ts";
-import { type Entry, endsInText } from "./entries.ts";
 import { readEntries } from "./records.ts";
 
 const MAX_SAVED_OUTPUT_BYTES = 16 * 1024 * 1024;
 const COMPACTION_WINDOW_MS = 30 * 60_000;
-const NO_NOTES: Notes = { skipped() {}, unknown() {} };
-
-/** A subagent's transcript. */
-export class AgentFile {
-  readonly id: string;
-  private cachedMeta?: JsonObject;
-  private cachedFirst?: { entry?: Entry };
-
-  constructor(readonly path: string) {
-    this.id = basename(path, ".jsonl").replace(/^agent-/, "");
-  }
-
-  get meta(): JsonObject {
-    this.cachedMeta ??= asObject(readJson(this.path.replace(/\.jsonl$/, ".meta.json")));
-    return this.cachedMeta;
-  }
-
-  /** Its task, or its first reply where the task was not written. */
-  get first(): Entry | undefined {
-    if (!this.cachedFirst) {
-      this.cachedFirst = {};
-      for (const entry of readEntries(this.path, 0, NO_NOTES)) {
-        if (entry.kind !== "prompt" && entry.kind !== "reply") continue;
-        this.cachedFirst.entry = entry;
-        break;
-      }
-    }
-    return this.cachedFirst.entry;
-  }
-
-  get isCompaction(): boolean {
-    return this.id.startsWith("acompact-");
-  }
-
-  /** One stretch of work. A prompt after a finished answer continues the subagent, and begins the next stretch. */
-  readRun(from: number, notes: Notes): { entries: Entry[]; continued: boolean } {
-    const entries: Entry[] = [];
-    let answered = false;
-    for (const entry of readEntries(this.path, from, notes)) {
-      if (entry.kind === "prompt" && answered) return { entries, continued: true };
-      if (entry.kind === "reply" || entry.kind === "results") answered = endsInText(entry);
-      entries.push(entry);
-    }
-    return { entries, continued: false };
-  }
-}
 
 interface CompactionCall extends ModelUse {
   at: number;
@@ -69,6 +22,7 @@ interface CompactionCall extends ModelUse {
 export class SideFiles {
   private cachedAgents?: AgentFile[];
   private compactions?: CompactionCall[];
+  private readonly originals = new Map<string, SideFiles>();
 
   constructor(
     private readonly projectFolder: string,
@@ -80,6 +34,13 @@ export class SideFiles {
       .filter(isAgentFile)
       .map((path) => new AgentFile(path));
     return this.cachedAgents;
+  }
+
+  /** The files for a turn that a fork copied. `/branch` copies subagents too, which serves if the original is gone. */
+  ofOriginal(session: string): SideFiles {
+    const original = this.originals.get(session) ?? new SideFiles(this.projectFolder, session);
+    this.originals.set(session, original);
+    return existsSync(original.inFolder()) ? original : this;
   }
 
   /** Releases 2.0 keep a subagent's file beside the session's. */
@@ -116,7 +77,7 @@ export class SideFiles {
 
   private *agentCompactions(): Generator<CompactionCall> {
     for (const agent of this.agents.filter(({ isCompaction }) => isCompaction)) {
-      const reply = [...readEntries(agent.path, 0, NO_NOTES)].findLast((entry) => entry.kind === "reply");
+      const reply = [...readEntries(agent.path)].findLast((entry) => entry.kind === "reply");
       if (reply) yield { at: reply.line.at, model: reply.model, usage: reply.usage, agent };
     }
   }
@@ -124,8 +85,4 @@ export class SideFiles {
   private inFolder(...names: string[]): string {
     return join(this.projectFolder, basename(this.session), ...names);
   }
-}
-
-export function isAgentFile(path: string): boolean {
-  return basename(path).startsWith("agent-");
 }

@@ -20,15 +20,27 @@ export interface AgentProgress {
   thread?: string;
 }
 
+/** What the next reading must know of the turn before its start. */
+export interface LastTurn {
+  turn: TurnHeader;
+  messageId?: string;
+  /** The `prompt_id` of its hooks. */
+  hookId?: string;
+  /** Prompts that left the queue just before its end. */
+  dequeued?: number;
+}
+
 export interface State {
   version: 1;
   /** The end of the last turn that, like all before it, needs no second reading. */
   position?: Position;
   /** That turn, to which anything before the next prompt is added. */
-  last?: { turn: TurnHeader; messageId?: string };
+  last?: LastTurn;
   agents: Record<string, AgentProgress>;
   /** Hooks have reported this session, and not its end. */
   hooked?: boolean;
+  /** The last hook said that the process was ending, and not just moving to another session. */
+  exited?: boolean;
   /** This transcript logs the result of Stop hooks. */
   logsStops?: boolean;
   ending?: Ending;

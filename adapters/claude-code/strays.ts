@@ -1,14 +1,19 @@
 import { dirname, join } from "node:path";
-import type { Turn } from "../../src/core/events.ts";
+import type { Turn, TurnStart } from "../../src/core/events.ts";
+import { asText } from "../../src/core/json.ts";
 import { readLines } from "../../src/files/lines.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import type { Pending } from "../adapter.ts";
+import type { AgentFile } from "./agent-file.ts";
 import { answerOf } from "./ending.ts";
 import { isActivity } from "./entries.ts";
+import { isOver, outcomeOfRun, readRun, taskOf } from "./runs.ts";
 import { Scope, type Session } from "./scope.ts";
-import type { AgentFile, SideFiles } from "./side-files.ts";
-import { isOver, outcomeOfRun, readRun, runEvents, taskOf } from "./subagents.ts";
+import type { SideFiles } from "./side-files.ts";
+import { runEvents } from "./subagents.ts";
 import { headerOf, isWarmup } from "./turn.ts";
+
+const COMMAND_SLACK_MS = 1000;
 
 /** Subagent work that no turn of this reading accounts for. */
 export interface Strays {
@@ -56,23 +61,11 @@ export function turnlessWork(session: Session, files: SideFiles, candidates: Age
     const steps = isOver(run, scope, first.line.at) ? runEvents(run, undefined, scope, true) : [];
     strays.waits.push(...scope.waits);
     if (scope.waits.length > 0) continue;
-    const label = isWarmup(first)
-      ? "Warm-up (no turn)"
-      : file.isCompaction
-        ? "Compaction (no turn)"
-        : "Subagent (no turn)";
     const endedAt = run.entries.findLast(isActivity)?.line.at ?? first.line.at;
     strays.turns.push({
       ...scope.turn,
       events: [
-        {
-          type: "turn_start",
-          at: first.line.at,
-          origin: "none",
-          label,
-          prompt: taskOf(first),
-          metadata: { agent_id: file.id },
-        },
+        { type: "turn_start", at: first.line.at, ...causeOf(file, endedAt, session), metadata: { agent_id: file.id } },
         ...steps,
         { type: "turn_end", at: endedAt, outcome: outcomeOfRun(run), answer: answerOf(run.entries, true) },
       ],
@@ -91,4 +84,16 @@ export function isNamedByParent(file: AgentFile): boolean {
     if (bytes?.includes(id) && bytes.includes('"agentId"')) return true;
   }
   return false;
+}
+
+function causeOf(file: AgentFile, endedAt: number, session: Session): Pick<TurnStart, "origin" | "label" | "prompt"> {
+  const prompt = taskOf(file.first);
+  if (isWarmup(file.first)) return { origin: "none", label: "Warm-up (no turn)", prompt };
+  if (file.isCompaction) return { origin: "none", label: "Compaction (no turn)", prompt };
+  if (file.isSideQuestion) return { origin: "none", label: "Side question (no turn)", prompt };
+  // A skill that a person ran in a subagent. Releases date the command at the subagent's start or at its end.
+  const edges = [file.first?.line.at ?? endedAt, endedAt];
+  const typed = session.commands.find(({ line }) => edges.some((at) => Math.abs(line.at - at) < COMMAND_SLACK_MS));
+  const command = typed?.content ?? /^\/.*/s.exec(asText(file.meta.description) ?? "")?.[0];
+  return command ? { prompt: command } : { origin: "none", label: "Subagent (no turn)", prompt };
 }

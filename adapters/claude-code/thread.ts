@@ -2,10 +2,11 @@ import type { Content, ModelCall, NormalizedEvent, Part, ToolEnd } from "../../s
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { actionOf, LAUNCH_TOOLS, partOf, plainText, tagged } from "./content.ts";
 import type { Boundary, Entry, Reply, Results } from "./entries.ts";
+import { PromptQueue } from "./queue.ts";
+import { outcomeOfTool } from "./results.ts";
 import type { Scope } from "./scope.ts";
 
-const DENIAL =
-  /^(The user doesn't want to|Permission to use .* (has been|was) denied|Claude requested permissions? to)/;
+const API_REQUEST_ID = /^req_[\w-]{20}/;
 const PROVIDER = "anthropic";
 
 /** A call to the tool that starts a subagent. */
@@ -32,11 +33,9 @@ export class Thread {
   private readonly calls = new Map<string, ModelCall>();
   private readonly openTools = new Map<string, Launch | { type: "tool"; key: string }>();
   private readonly seen = new Set<string>();
-  private readonly queue: string[] = [];
+  private readonly queue = new PromptQueue();
   private lastCall?: ModelCall;
   private lastResults: ToolEnd[] = [];
-  /** Queued text that left the queue for the running turn, until an attachment repeats it. */
-  private dequeued: string[] = [];
 
   constructor(
     private readonly scope: Scope,
@@ -81,11 +80,11 @@ export class Thread {
         this.tell(at, `${tagged(entry.text, "bash-stdout") ?? ""}${tagged(entry.text, "bash-stderr") ?? ""}`);
         break;
       case "joined":
-        this.dequeued = this.dequeued.filter((text) => text !== plainText(entry.content));
+        this.queue.noteAttached(plainText(entry.content));
         this.tell(at, entry.content);
         return;
       case "queue":
-        this.readQueue(entry.operation, entry.text);
+        this.queue.apply(entry.operation, entry.text);
         return;
       case "retry":
         this.retries.push({ status: entry.status, message: entry.message });
@@ -109,13 +108,6 @@ export class Thread {
 
   private tell(at: number, content: Content | undefined): void {
     if (content) this.items.push({ type: "user_message", at, thread: this.thread, content });
-  }
-
-  private readQueue(operation: string | undefined, text: string | undefined): void {
-    if (operation === "enqueue") this.queue.push(text ?? "");
-    else if (operation === "dequeue") this.queue.shift();
-    else if (operation === "remove")
-      this.dequeued.push(this.queue.splice(Math.max(0, this.queue.indexOf(text ?? "")), 1)[0] ?? "");
   }
 
   private readReply(reply: Entry<Reply>): void {
@@ -144,12 +136,12 @@ export class Thread {
   }
 
   private beginCall(reply: Entry<Reply>): ModelCall {
-    for (const text of this.dequeued.splice(0)) this.tell(this.previousAt, text);
+    for (const text of this.queue.takeJoined()) this.tell(this.previousAt, text);
     const at = Math.min(this.scope.requestTime(reply.requestRef) ?? this.previousAt, reply.line.at);
     const retries = this.retries.splice(0);
     const call: ModelCall = {
       type: "model_call",
-      key: `${reply.line.id}/${reply.messageId}`,
+      key: keyOf(reply),
       at,
       endedAt: at,
       thread: this.thread,
@@ -183,20 +175,18 @@ export class Thread {
     }
   }
 
-  private readResults({ results, detail, denial, line }: Entry<Results>, afterKill: boolean): void {
+  private readResults(entry: Entry<Results>, afterKill: boolean): void {
+    const { results, detail, line } = entry;
     const madeUp = afterKill && results.every(({ isError }) => isError);
     const at = madeUp ? this.previousAt : line.at;
     this.previousAt = at;
-    for (const { callId, content, isError } of results) {
-      const savedAt = asText(detail.persistedOutputPath);
-      const whole = savedAt && (this.scope.files.savedOutput(savedAt) ?? asText(detail.stdout));
-      const text = isError ? plainText(content) : "";
-      const denied = denial !== undefined || DENIAL.test(text);
-      const interrupted = madeUp || /interrupt|cancel/.test(denial ?? "") || text.startsWith("[Request interrupted");
-      const status = !isError ? "ok" : interrupted ? "interrupted" : denied ? "denied" : "error";
-      const outputs = whole ? { output: whole, modelSaw: content } : { output: content };
-      const error = tagged(text, "tool_use_error");
-      this.endTool(callId, { at, status, error, durationMs: this.scope.durationOf(callId), ...outputs }, detail);
+    for (const result of results) {
+      const end = {
+        ...outcomeOfTool(result, entry, this.scope.files),
+        at,
+        durationMs: this.scope.durationOf(result.callId),
+      };
+      this.endTool(result.callId, madeUp ? { ...end, status: "interrupted" } : end, detail);
     }
   }
 
@@ -235,4 +225,9 @@ export class Thread {
   private wasCutOff(call: ModelCall, previous: Entry | undefined): boolean {
     return previous?.kind === "reply" && this.calls.get(previous.messageId) === call;
   }
+}
+
+/** The API's own ids tell one response wherever it is copied. A gateway may repeat its ids, so there the line counts. */
+function keyOf({ messageId, requestId, line }: Entry<Reply>): string {
+  return `${requestId && API_REQUEST_ID.test(requestId) ? requestId : line.id}/${messageId}`;
 }

@@ -1,15 +1,16 @@
-import { dirname } from "node:path";
 import type { NormalizedEvent, Turn, TurnHeader, TurnStart } from "../../src/core/events.ts";
 import type { Pending } from "../adapter.ts";
 import { userOf } from "./account.ts";
 import { plainText, tagged } from "./content.ts";
 import { answerOf, outcomeOf } from "./ending.ts";
 import { type Entry, isActivity, type Line, type Prompt } from "./entries.ts";
+import { hasOriginal, originOf } from "./forks.ts";
+import { InlineRuns, readRun, taskOf } from "./runs.ts";
 import { Scope, type Session } from "./scope.ts";
 import type { Segment } from "./segments.ts";
-import { SideFiles } from "./side-files.ts";
-import type { Ending } from "./state.ts";
-import { adoptedEvents, expandLaunches, InlineRuns, readRun, taskOf } from "./subagents.ts";
+import type { SideFiles } from "./side-files.ts";
+import type { Ending, LastTurn } from "./state.ts";
+import { adoptedEvents, expandLaunches } from "./subagents.ts";
 import { Thread } from "./thread.ts";
 
 export interface Built {
@@ -24,7 +25,7 @@ export interface Circumstances {
   session: Session;
   files: SideFiles;
   /** The turn before, to which a segment with no prompt belongs. */
-  previous?: { turn: TurnHeader; messageId?: string };
+  previous?: LastTurn;
   /** No more of the turn's own entries will come. */
   over: boolean;
   hook?: Ending;
@@ -34,16 +35,12 @@ export function buildTurn(segment: Segment, { session, files, previous, over, ho
   const { opener, body } = segment;
   const isLate = !opener && previous !== undefined;
   const first = opener ?? body.find(({ kind }) => kind === "reply");
-  const copiedFrom = body.find(({ line }) => line.copiedFrom)?.line.copiedFrom;
+  const copiedFrom = originOf(body);
   const header = isLate ? previous.turn : first && headerOf(first.line, session, copiedFrom);
-  // A fork made after a compaction opens with the rest of a turn whose prompt only the original has.
-  if (!header || (!opener && !isLate && copiedFrom)) return { turns: [], waits: [], ended: over };
+  const isCopiedRest = first && !opener && !isLate && hasOriginal(session.request.source, first.line);
+  if (!header || isCopiedRest) return { turns: [], waits: [], ended: over };
 
-  const scope = new Scope(
-    session,
-    copiedFrom ? new SideFiles(dirname(session.request.source), copiedFrom) : files,
-    header,
-  );
+  const scope = new Scope(session, copiedFrom ? files.ofOriginal(copiedFrom) : files, header);
   if (isLate) scope.storedMessageId = previous.messageId;
   const replies = body.filter((entry) => entry.kind === "reply");
   if (replies.length > 0 && replies.every((reply) => scope.isEmptiedCopy(reply)))

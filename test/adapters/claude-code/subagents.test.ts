@@ -137,3 +137,56 @@ test("a subagent is not taken for a stray while its launch is still on the way t
   const turns = turnsOf(await captureIn(box).flush(log.result("a").answer().save(box)));
   expect(turns.map(({ subagents }) => subagents.length)).toEqual([0, 1]);
 });
+
+test.each([
+  ["with", { toolUseId: "a", agentType: "fork" }],
+  ["without", {}],
+])("a forked subagent's copy of the reply that launched it does not count, %s a meta file", async (_name, meta) => {
+  const log = new ClaudeLog().prompt("Go").reply([launch("a", "Task", { subagent_type: "fork" })]);
+  const fork = log.agent("one", meta);
+  fork.records.push({ ...log.records.at(-1), uuid: "copy", isSidechain: true });
+  fork.result("a", "Started").reply([say("Report")]);
+  const turns = await imported(log.result("a", "Launched", LAUNCHED).answer());
+  expect(turns.map(treeOfTurn)).toEqual([["response", ["subagent:fork", ["response"]], "response"]]);
+});
+
+test("a side question's copy of the conversation does not count", async () => {
+  const log = new ClaudeLog({}).turn("One");
+  const aside = log.agent("aside_question-1");
+  aside.records = log.records.map((record) => ({ ...record, isSidechain: true }));
+  aside.user("<system-reminder>A side question.</system-reminder>\nWhy?").reply([say("Because.")]);
+  const turns = await imported(log.turn("Two"));
+  expect(turns.map((turn) => [turn.root.name, turn.prompt, treeOfTurn(turn)])).toEqual([
+    ["One", "One", WORK],
+    ["Side question (no turn)", "Why?", ["response"]],
+    ["Two", "Two", WORK],
+  ]);
+});
+
+test("a command that runs in a subagent is one turn, with that subagent's work", async () => {
+  const log = new ClaudeLog().user("/tidy all");
+  log
+    .agent("one")
+    .user("Be tidy", { isMeta: true })
+    .reply([say("Tidied.")]);
+  const turns = await imported(log.system("local_command"));
+  expect(turns.map(({ prompt, outcome, answer }) => [prompt, outcome, answer])).toEqual([
+    ["/tidy all", "completed", "Tidied."],
+  ]);
+});
+
+test("a subagent that a notification wakes keeps its first report, as it does live", async () => {
+  const log = new ClaudeLog().prompt("Go").reply([launch("a", "Task")]);
+  work(log.agent("one", { toolUseId: "a" }))
+    .user("A task finished", { isMeta: true, origin: { kind: "task-notification" } })
+    .reply([say("Noted")]);
+  const [turn] = await imported(log.result("a", "Launched", LAUNCHED).answer());
+  expect([turn.subagents[0].attributes["output.value"], turn.responses.length]).toEqual(["Report", 5]);
+});
+
+test("a subagent's API error fails it, also where its parent is given a good result", async () => {
+  const log = new ClaudeLog({}).prompt("Go").reply([launch("a", "Task")]);
+  log.agent("one").user("Task").synthetic("API Error: 400", true);
+  const [turn] = await imported(log.result("a", "API Error: 400").answer());
+  expect([turn.subagents[0].status_message, turn.outcome]).toEqual(["API Error: 400", "completed"]);
+});

@@ -97,6 +97,32 @@ test.each([
   expect(turns.map((turn) => inputsOf(turn.responses[1]))).toEqual([["ok", "Also tax"]]);
 });
 
+test("a joined prompt whose attachment comes before its removal from the queue is told once", async () => {
+  const log = new ClaudeLog()
+    .prompt("Go")
+    .reply([bash("a")])
+    .add("queue-operation", { operation: "enqueue" });
+  log.result("a").add("attachment", { attachment: { type: "queued_command", prompt: [say("Also tax")] } });
+  const [turn] = await imported(log.add("queue-operation", { operation: "remove", content: "Also tax" }).answer());
+  expect(inputsOf(turn.responses[1])).toEqual(["ok", "Also tax"]);
+});
+
+test.each([true, false])("prompts that leave the queue together are one turn (marked: %s)", async (modern) => {
+  const box = sandbox();
+  const dequeue = { operation: "dequeue" };
+  const log = new ClaudeLog({ modern }).prompt("Go").reply([say("Gone.")]);
+  log.add("queue-operation", dequeue).add("queue-operation", dequeue).system("stop_hook_summary");
+  await captureIn(box).flush(log.save(box));
+  await captureIn(box).flush(log.system("turn_duration").save(box));
+  const turns = turnsOf(await captureIn(box).flush(log.prompt("One").prompt("Two").answer("Both.").save(box)));
+  expect(gist(turns)).toEqual([
+    ["Go", "completed", "Gone."],
+    ["One", "completed", "Both."],
+  ]);
+  expect(inputsOf(turns[1].responses[0])).toEqual(["One", "Two"]);
+  expect(gist(await imported(log))).toEqual(gist(turns));
+});
+
 test("a notification joins a running turn, and otherwise opens one that no person started", async () => {
   const notice = "<task-notification><task-id>b1</task-id><summary>Build finished</summary></task-notification>";
   const turns = await imported(
@@ -210,43 +236,6 @@ test("a compaction joins the nearest turn, with its usage where that is on recor
   expect([turns.length, durationOf(turns[0].root) < 60_000]).toEqual([2, true]);
 });
 
-test("a fork's copies count once and stay in the original's session, whichever file is read first", async () => {
-  const original = new ClaudeLog().turn("One");
-  const fork = new ClaudeLog({ modern: true }, undefined, original.clock);
-  fork.records = original.records.map((record) => ({
-    ...record,
-    sessionId: fork.session,
-    forkedFrom: { sessionId: original.session },
-  }));
-  const box = sandbox();
-  await captureIn(box).import(fork.turn("Two").save(box));
-  const turns = turnsOf(await captureIn(box).import(original.save(box)));
-  expect(turns.map(({ root, responses }) => [root.attributes["session.id"], responses.length])).toEqual([
-    [original.session, 2],
-    [fork.session, 2],
-  ]);
-});
-
-test("lines that a fork copied across a compaction with zero usage do not replace the originals", async () => {
-  const original = new ClaudeLog().turn("One");
-  const fork = new ClaudeLog({ modern: true }, undefined, original.clock)
-    .system("compact_boundary")
-    .user("Summary", { isCompactSummary: true });
-  const kept = original.records.at(-2);
-  fork.records.push({
-    ...kept,
-    sessionId: fork.session,
-    message: { ...kept.message, usage: { input_tokens: 0, output_tokens: 0 } },
-  });
-  const box = sandbox();
-  await captureIn(box).import(fork.turn("Two").save(box));
-  const turns = turnsOf(await captureIn(box).import(original.save(box)));
-  expect(turns.map(({ prompt, spans }) => [prompt, tokensOf(spans).completion])).toEqual([
-    ["One", 80],
-    ["Two", 80],
-  ]);
-});
-
 test("a clock that steps back keeps file order and gives no negative duration", async () => {
   const log = old()
     .prompt("Go")
@@ -265,18 +254,4 @@ test("a large output is read whole from the session's folder, while the model's 
     box.write(log.path.replace(".jsonl", "/tool-results/out.txt"), "Everything"),
   );
   expect([turn.tools[0].attributes["output.value"], inputsOf(turn.responses[1])]).toEqual(["Everything", ["Preview"]]);
-});
-
-test("hooks add a tool's run time without the wait for permission, and the session's edges", async () => {
-  const box = sandbox();
-  const log = new ClaudeLog().prompt("Go").reply([bash("a")]);
-  log.clock.now += 3000;
-  log.result("a").answer().save(box);
-  await box.hook(log.payload(box, "SessionStart", { source: "startup" }));
-  await box.hook(log.payload(box, "PostToolUse", { tool_use_id: "a", duration_ms: 222 }));
-  await box.hook(log.payload(box, "SessionEnd", { reason: "logout" }));
-  const [turn] = turnsOf(await captureIn(box).flush());
-  expect(treeOf(turn.root, turn.spans)).toEqual(["session", "response", "shell", "response", "session.end"]);
-  expect([durationOf(turn.tools[0]), metadata(turn.spans.at(-1)).reason]).toEqual([222, "logout"]);
-  expect(turn.spans.at(-1).start_time).toBe(turn.root.end_time);
 });
