@@ -4,7 +4,7 @@ import type { JsonObject } from "../core/json.ts";
 import { statIfPresent, unlessMissing } from "../files/text.ts";
 import { decodeEventFile, type EventFile, isReadable, parsePayload } from "./format.ts";
 
-export const MAX_PAYLOAD_BYTES = 64 * 1024 * 1024;
+const MAX_PAYLOAD_BYTES = 64 * 1024 * 1024;
 /** A hook that has not finished its file by now was killed, or ran out of disk. */
 const ABANDONED_AFTER_MS = 5 * 60_000;
 

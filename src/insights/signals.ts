@@ -26,7 +26,7 @@ export function signalsOf(root: Span, spans: Span[]): Signal[] {
 }
 
 /** The action ran and went wrong, as opposed to being refused or cut short. */
-export function wentWrong(span: Span): boolean {
+function wentWrong(span: Span): boolean {
   return hasFailed(span) && (metadataOf(span).status ?? "error") === "error";
 }
 

@@ -27,7 +27,7 @@ export async function versionOf({ adapter: { setup }, variables }: Agent): Promi
   return failed ? undefined : /\d+\.\d+\.\d+/.exec(stdout)?.[0];
 }
 
-export function findProgram(name: string, variables: Variables): string | undefined {
+function findProgram(name: string, variables: Variables): string | undefined {
   const names = WINDOWS ? [`${name}.exe`, `${name}.cmd`] : [name];
   return searchPath(variables)
     .flatMap((folder) => names.map((each) => join(folder, each)))

@@ -22,6 +22,7 @@ export interface TraceRecord {
 export function addSpans(store: Store, trace: TraceRecord, spans: Span[], now: number): Span[] {
   if (isPruned(store, trace.traceId)) return [];
   const id = traceRow(store, trace, now);
+  let firstRow: number | undefined;
   const added = spans.filter((span) => {
     const { changes, lastInsertRowid } = store.run(
       "INSERT OR IGNORE INTO spans (span_id, trace, started_at, body) VALUES (?, ?, ?, ?)",
@@ -30,10 +31,11 @@ export function addSpans(store: Store, trace: TraceRecord, spans: Span[], now: n
       Date.parse(span.start_time),
       JSON.stringify(span),
     );
-    if (changes > 0) store.run("INSERT INTO outbox (span) VALUES (?)", lastInsertRowid);
+    if (changes > 0) firstRow ??= lastInsertRowid;
     return changes > 0;
   });
-  if (added.length === 0) return added;
+  if (firstRow === undefined) return added;
+  store.run("INSERT INTO outbox (span) SELECT id FROM spans WHERE id >= ?", firstRow);
   const root = added.find((span) => span.parent_id === null);
   const endedAt = root ? Date.parse(root.end_time) : null;
   store.run("UPDATE traces SET stored_at = ?, ended_at = coalesce(ended_at, ?) WHERE id = ?", now, endedAt, id);

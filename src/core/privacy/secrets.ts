@@ -27,6 +27,10 @@ const TOKEN = new RegExp(
   "g",
 );
 
+const SHORTEST_TOKEN = 18;
+const TOKEN_CHARACTERS = new Uint8Array(0x10000);
+for (let code = 0; code < 128; code++) TOKEN_CHARACTERS[code] = Number(/[\w.+/=-]/.test(String.fromCharCode(code)));
+
 const WEBHOOK =
   /(hooks\.slack\.com\/(?:services|workflows|triggers)\/|discord(?:app)?\.com\/api\/webhooks\/|api\.telegram\.org\/bot)[\w/:-]{20,}/g;
 const URL_PASSWORD = /(:\/\/[^\s/:@"'<>]{0,128}:)([^\s/"'<>]{1,512})@(?=[\w[$%{])/g;
@@ -41,7 +45,7 @@ const KEY_LAST_LINE = /(?:\r?\n|\\+n)[A-Za-z\d+/]{1,15}={0,2}(?=$|[\r\n"])/y;
 export function redactSecrets(text: string): string {
   if (text.length < 8) return text;
   let result = text.includes("PRIVATE KEY") ? redactPrivateKeys(text) : text;
-  result = result.replace(TOKEN, redactToken);
+  if (mayHoldToken(result)) result = result.replace(TOKEN, redactToken);
   if (result.includes("://")) {
     result = result
       .replace(URL_PASSWORD, (whole, start, password) =>
@@ -50,6 +54,22 @@ export function redactSecrets(text: string): string {
       .replace(WEBHOOK, `$1${REDACTED}`);
   }
   return redactAssignments(result);
+}
+
+/** Tokens lie in long runs of their own characters. Looking only there is several times quicker than one search. */
+function mayHoldToken(text: string): boolean {
+  const inToken = (at: number) => TOKEN_CHARACTERS[text.charCodeAt(at)] === 1;
+  for (let last = SHORTEST_TOKEN - 1; last < text.length; ) {
+    let before = last;
+    while (before > last - SHORTEST_TOKEN && inToken(before)) before--;
+    if (before === last - SHORTEST_TOKEN) {
+      while (last < text.length && inToken(last)) last++;
+      if (text.slice(before + 1, last).search(TOKEN) !== -1) return true;
+      before = last;
+    }
+    last = before + SHORTEST_TOKEN;
+  }
+  return false;
 }
 
 function redactToken(token: string, at: number, text: string): string {

@@ -1,6 +1,6 @@
 import { MimeType, SemanticConventions as Names } from "@arizeai/openinference-semantic-conventions";
 import type { TurnHeader } from "../events.ts";
-import { parseJson, withoutUndefined } from "../json.ts";
+import { parseJson } from "../json.ts";
 import type { Attributes, Span, SpanMetadata } from "../span.ts";
 import { formatTime } from "../time.ts";
 import { cut, headline } from "./cut.ts";
@@ -28,16 +28,18 @@ export interface TraceContext {
 /** Adds what every span has, and cuts what is too long. */
 export function renderSpan(place: Placement, description: Description, trace: TraceContext): Span {
   const { kind, failure } = description;
-  const attributes: Attributes = withoutUndefined({
-    [Names.OPENINFERENCE_SPAN_KIND]: kind,
-    [Names.SESSION_ID]: trace.turn.session,
-    [Names.USER_ID]: trace.turn.user,
-    "agent.type": trace.agent,
-    // Milliseconds into the turn: unlike a count, this keeps the order when late work joins.
-    "event.sequence": place.start - trace.origin,
-    ...description.attributes,
-    [Names.METADATA]: fitMetadata(description.metadata, trace.maxValueBytes),
-  });
+  const attributes: Attributes = {};
+  const set = (name: string, value: unknown) => {
+    if (value !== undefined) attributes[name] = value;
+  };
+  set(Names.OPENINFERENCE_SPAN_KIND, kind);
+  set(Names.SESSION_ID, trace.turn.session);
+  set(Names.USER_ID, trace.turn.user);
+  set("agent.type", trace.agent);
+  // Milliseconds into the turn: unlike a count, this keeps the order when late work joins.
+  set("event.sequence", place.start - trace.origin);
+  for (const name in description.attributes) set(name, description.attributes[name]);
+  set(Names.METADATA, fitMetadata(description.metadata, trace.maxValueBytes));
   addValue(attributes, "input", description.input, kind, trace.maxValueBytes);
   addValue(attributes, "output", description.output, kind, trace.maxValueBytes);
   const span: Span = {
