@@ -60,8 +60,14 @@ export function usageOf(raw: unknown): Usage | undefined {
   if (!input && !output) return undefined;
   const reasoning = asAmount(asObject(usage.output_tokens_details).thinking_tokens) || undefined;
   // Fast mode and web searches cost extra, which the price list does not cover.
-  const approximate = usage.speed === "fast" || Object.values(asObject(usage.server_tool_use)).some(Boolean);
+  const approximate = usage.speed === "fast" || Object.values(asObject(usage.server_tool_use)).some(asAmount);
   return { input, output, cacheRead, cacheWrite, cacheWrite1h, reasoning, approximate };
+}
+
+/** Whether a count is there but is no number, so that it would go missing from the totals. */
+export function hasUnreadableCount(raw: unknown): boolean {
+  const { input_tokens, output_tokens } = asObject(raw);
+  return [input_tokens, output_tokens].some((count) => count !== undefined && asAmount(count) === undefined);
 }
 
 export function blocksOf(content: unknown): unknown[] {

@@ -1,7 +1,6 @@
-import { readdirSync } from "node:fs";
+import { readdirSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { readLines } from "../../src/files/lines.ts";
-import { statIfPresent } from "../../src/files/text.ts";
 import { isAgentFile } from "./agent-file.ts";
 import type { Entry, Line } from "./entries.ts";
 import { readEntries } from "./records.ts";
@@ -36,8 +35,13 @@ export function hasOriginal(path: string, reply: Line): boolean {
   return readdirSync(folder).some((name) => {
     const other = join(folder, name);
     if (other === path || !name.endsWith(".jsonl") || isAgentFile(name)) return false;
-    const stats = statIfPresent(other);
-    return stats?.isFile() && stats.mtimeMs > reply.at - CLOCK_SLACK_MS && holdsWithPrompt(other, reply);
+    try {
+      const stats = statSync(other);
+      return stats.isFile() && stats.mtimeMs > reply.at - CLOCK_SLACK_MS && holdsWithPrompt(other, reply);
+    } catch {
+      // Its own reading reports a file that cannot be read.
+      return false;
+    }
   });
 }
 

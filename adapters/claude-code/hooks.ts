@@ -6,6 +6,7 @@ import type { HookEvent, Route } from "../adapter.ts";
 import type { State } from "./state.ts";
 
 const ENDINGS = new Set(["Stop", "StopFailure", "Interrupt"]);
+const LONGEST_PATH = 4096;
 const MOST_DURATIONS = 5000;
 
 export function sent(payload: JsonObject): boolean {
@@ -15,7 +16,7 @@ export function sent(payload: JsonObject): boolean {
 
 export function route({ payload }: HookEvent): Route | undefined {
   const path = asText(payload.transcript_path);
-  if (!path || !isAbsolute(path) || path.includes("\0")) return undefined;
+  if (!path || !isAbsolute(path) || path.includes("\0") || path.length > LONGEST_PATH) return undefined;
   return { source: canonical(path), session: asText(payload.session_id) ?? basename(path, ".jsonl") };
 }
 

@@ -4,7 +4,7 @@ import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/
 import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { readRecords } from "../../src/files/records.ts";
-import { blocksOf, contentOf, plainText, tagged, usageOf } from "./content.ts";
+import { blocksOf, contentOf, hasUnreadableCount, plainText, tagged, usageOf } from "./content.ts";
 import type { Entry, Line, Meaning, Prompt } from "./entries.ts";
 
 export const BOOKKEEPING = new Set(
@@ -33,6 +33,9 @@ export function* readEntries(path: string, from = 0, notes = NO_NOTES): Generato
       const effect = latest === undefined ? "" : " (kept, with the time of the line before)";
       notes.skipped(`no readable timestamp${effect}`, `${path}, byte ${start}`);
       if (latest === undefined) continue;
+    }
+    if (entry.kind === "reply" && hasUnreadableCount(asObject(value.message).usage)) {
+      notes.skipped("a token count that is not a number (the rest is kept)", `${path}, byte ${start}`);
     }
     entry.line.at ||= latest ?? 0;
     latest = entry.line.at || undefined;

@@ -44,3 +44,11 @@ test("a background subagent is closed soon after its process has exited, not aft
   const [turn] = turnsOf(await captureIn(box).flush());
   expect(turn.subagents.map((span) => metadata(span).outcome)).toEqual(["unfinished"]);
 });
+
+test("a payload with an impossibly long path holds up no other", async () => {
+  const box = sandbox();
+  const log = new ClaudeLog().turn("Go");
+  await box.hook(log.payload(box, "Stop", { transcript_path: "/a".repeat(20_000) }));
+  await log.stop(box);
+  expect(turnsOf(await captureIn(box).flush())).toHaveLength(1);
+});

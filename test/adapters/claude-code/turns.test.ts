@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { captureIn } from "../../support/capture.ts";
 import { bash, ClaudeLog, call, say, think, USAGE } from "../../support/claude-log.ts";
-import { sandbox } from "../../support/sandbox.ts";
+import { jsonLines, sandbox } from "../../support/sandbox.ts";
 import { durationOf, expectWellFormed, metadata, tokensOf, treeOf, turnsOf } from "../../support/traces.ts";
 
 const old = () => new ClaudeLog({});
@@ -254,4 +254,18 @@ test("a large output is read whole from the session's folder, while the model's 
     box.write(log.path.replace(".jsonl", "/tool-results/out.txt"), "Everything"),
   );
   expect([turn.tools[0].attributes["output.value"], inputsOf(turn.responses[1])]).toEqual(["Everything", ["Preview"]]);
+});
+
+test("counts in quotes are read, and one that is no number is reported", async () => {
+  const box = sandbox();
+  const quoted = { ...USAGE, output_tokens: "40", server_tool_use: { web_search_requests: "0" } };
+  const log = new ClaudeLog()
+    .prompt("Go")
+    .reply([bash("a")], { usage: quoted })
+    .result("a");
+  log.reply([say("Done.")], { usage: { ...USAGE, input_tokens: "n/a" } });
+  const { stdout, stderr } = await box.cai(["import", "--dry-run", log.save(box)]);
+  const [first] = turnsOf(jsonLines(stdout))[0].responses;
+  expect([tokensOf([first]).completion, metadata(first).cost_approximate]).toEqual([40, false]);
+  expect(stderr).toContain("a token count that is not a number");
 });
