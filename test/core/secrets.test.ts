@@ -39,6 +39,7 @@ test.each([
   'if (text.startsWith("-----BEGIN RSA PRIVATE KEY-----")) return parse(text);',
   "http://localhost:3000/@scope/name and git@example.com:team/shop.git",
   '{"input_tokens": 12345678, "password": "Enter your password", "passed": "everything"}',
+  'API_KEY=os.environ["KEY"]\nSECRET=load_secret()\nmysql -P 3306 -p shop\nhttp://localhost:8080/u/me@example.com',
   "Use bearer authentication. The password: is required. Authorization: required",
 ])("ordinary text survives: %s", (text) => {
   expect(redactSecrets(text)).toBe(text);

@@ -94,6 +94,21 @@ test("a secret is in no field, while the text around it stays", () => {
   expect(text).toContain('"name":"edit:file [redacted]"');
 });
 
+test("a secret field of structured data goes, as text, number, list or named pair", () => {
+  const input = {
+    password: 12_345_678,
+    Authorization: ["Basic YTpi9w=="],
+    env: { name: "DB_PASSWORD", value: "hunter" },
+    max_tokens: 12_345_678,
+  };
+  expect(JSON.parse(withTool("", { input }).tool.attributes["input.value"])).toEqual({
+    password: "[redacted]",
+    Authorization: "[redacted]",
+    env: { name: "DB_PASSWORD", value: "[redacted]" },
+    max_tokens: 12_345_678,
+  });
+});
+
 test("a secret is redacted before a name or a value is cut through it", () => {
   const { root, tool } = withTool(`${"x ".repeat(110)}${KEY}${" y".repeat(500)}`, {
     prompt: `${"x ".repeat(50)}${KEY}`,

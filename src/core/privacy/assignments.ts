@@ -1,10 +1,22 @@
 import { REDACTED } from "./policy.ts";
 import { isCredential, isSecretValue, kindOfName, looksRandom, type NameKind } from "./secret-values.ts";
 
-/** The end of a name that may hold a secret, and what parts it from its value. */
-const LEAD =
-  /(?:pass(?:word|wd|phrase)?|pwd|secret|token|key|auth(?:orization)?|credentials?|cookie|sig(?:nature)?)(?:[_-][a-z\d]{1,12}){0,2}(?:\\{0,4}["'\]]){0,2}[ \t]{0,20}(?::=|=>|[:=])[ \t]{0,20}|--(?:password|token|api-key|secret) |bearer /gi;
-const CURL_LOGIN = /(\bcurl\b[^\n]{0,200}? (?:-u|--user) ?["']?[^\s:"']{1,100}:)[^\s"'$][^\s"']*/g;
+const LEAD = new RegExp(
+  [
+    // The end of a name that may hold a secret,
+    /(?:pass(?:word|wd|phrase)?|pwd|secret|token|key|auth(?:orization)?|credentials?|cookie|sig(?:nature)?)/,
+    /(?:[_-][a-z\d]{1,12}){0,2}/,
+    // closing quotes or the colour codes of `grep`, the rest of a name-and-value pair,
+    /(?:\\{0,4}["'\]]|\W\[[\d;]{0,9}[mK]){0,3}/,
+    /(?:,?\s{0,40}\\{0,4}"?value\\{0,4}"?)?/,
+    // and what parts it from its value.
+    /[ \t]{0,20}(?::=|=>|[:=])[ \t]{0,20}(?:\[(?=\\{0,4}"))?/,
+    /|--(?:password|token|api-key|secret) |b(?:earer|asic) /,
+  ]
+    .map(({ source }) => source)
+    .join(""),
+  "gi",
+);
 const SCHEME = /^(?:bearer|basic|token|digest|negotiate|ntlm|api-?key|bot|aws4\S*) +/i;
 /** A value without quotes ends at a space, a quote or an escaped line end. */
 const BARE_END = /[\s"'`]|\\[nrt"'\\]/;
@@ -27,7 +39,7 @@ export function redactAssignments(text: string): string {
   let copied = 0;
   LEAD.lastIndex = 0;
   for (let lead = LEAD.exec(text); lead; lead = LEAD.exec(text)) {
-    const kind = /^bearer $/i.test(lead[0]) ? "bearer" : kindOfName(nameAt(text, lead));
+    const kind = /^b/i.test(lead[0]) ? "scheme" : kindOfName(nameAt(text, lead));
     const after = lead.index + lead[0].length;
     const glimpsed = kind && secretIn(text.slice(after, after + GLANCE), kind, lead[0]);
     if (!glimpsed) continue;
@@ -36,8 +48,7 @@ export function redactAssignments(text: string): string {
     result += text.slice(copied, after + secret.start) + REDACTED;
     copied = LEAD.lastIndex = after + secret.end;
   }
-  result = copied === 0 ? text : result + text.slice(copied);
-  return result.includes("curl ") ? result.replace(CURL_LOGIN, `$1${REDACTED}`) : result;
+  return copied === 0 ? text : result + text.slice(copied);
 }
 
 /** Whether a field of structured data, such as a tool's argument, holds a secret. */
@@ -59,12 +70,12 @@ function nameAt(text: string, lead: RegExpExecArray): string {
 }
 
 /** Where the secret lies in the text that follows a lead, if there is one. */
-function secretIn(following: string, kind: NameKind | "bearer", lead: string): Extent | undefined {
+function secretIn(following: string, kind: NameKind | "scheme", lead: string): Extent | undefined {
   const quote = startOf(/^\\{0,4}["'`]/, following);
   const rest = following.slice(quote.length);
   const found = (value: string, skip = 0) => ({ start: quote.length + skip, end: quote.length + skip + value.length });
 
-  if (kind === "bearer") {
+  if (kind === "scheme") {
     const token = startOf(/^[\w.~+/=-]*/, rest);
     return looksRandom(token) ? found(token) : undefined;
   }

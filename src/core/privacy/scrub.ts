@@ -52,9 +52,7 @@ export function createScrubber(policy: Policy): Scrubber {
     for (const name in raw) {
       const field = raw[name];
       if (field === undefined) continue;
-      const hidden =
-        (skipped.size > 0 && skipped.has(name.toLowerCase())) ||
-        (policy.redact && typeof field === "string" && isSecretField(name, field));
+      const hidden = (skipped.size > 0 && skipped.has(name.toLowerCase())) || (policy.redact && holdsSecret(raw, name));
       result[fieldName(name)] = hidden ? REDACTED : value(field, depth + 1);
     }
     return result;
@@ -67,6 +65,16 @@ export function createScrubber(policy: Policy): Scrubber {
   }
 
   return { text, value };
+}
+
+/** Also in a list of header values, and in a pair such as `{ name: "DB_PASSWORD", value: "…" }`. */
+function holdsSecret(fields: JsonObject, name: string): boolean {
+  const field = fields[name];
+  const first = Array.isArray(field) ? field[0] : field;
+  if (typeof first === "number") return /password|passwd/i.test(name) && isSecretField(name, String(first));
+  const pairName =
+    name === "value" || name === "Value" ? (fields.name ?? fields.Name ?? fields.key ?? fields.Key) : name;
+  return typeof first === "string" && typeof pairName === "string" && isSecretField(pairName, first);
 }
 
 /** Phoenix accepts a lone surrogate, or U+0000 on PostgreSQL, and then drops the span. */

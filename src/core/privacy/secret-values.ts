@@ -12,6 +12,8 @@ const KEYWORD =
   /^(?:true|false|null|none|nil|undefined|string|str|u?int\d+(?:array)?|number|boolean|required|optional|password|secret|token|inherit|include|omit|same-origin)$/i;
 /** A call, an index or a member, or the start of a literal. */
 const CODE = /^[!&*@:]?[A-Za-z_$][\w$]*(?:\??\.[A-Za-z_]\w*)*(?:[(<[]|\??\.[A-Za-z_]+[,;)!}]*$)|^[([{=>]/;
+/** After `NAME=` almost any text is a value, except a plain call or a look-up of a setting. */
+const LOOKUP = /^(?:os|process|import|env|self|this|config|settings)[.[]|^[A-Za-z_.]+(?:[([]$|\([\w.]*\),?$)|^=/;
 const MOST_REMEMBERED = 5000;
 
 /** How the value is joined to its name: in quotes, by a bare `=`, by a colon, or by ` = `. */
@@ -39,7 +41,7 @@ export function kindOfName(name: string): NameKind | undefined {
 export function isSecretValue({ words, isStrong, isConstant }: NameKind, value: string, form: Form): boolean {
   if (value.length < 4 || REFERENCE.test(value) || KEYWORD.test(value)) return false;
   const isVariable = isConstant && (form === "quoted" || form === "tight");
-  if (form !== "quoted" && CODE.test(value) && !(isVariable && !/[(.[]/.test(value))) return false;
+  if (form !== "quoted" && (isVariable ? LOOKUP : CODE).test(value)) return false;
   if (isVariable && (isStrong || words.endsWith("_token"))) return true;
   if (!isStrong) return looksRandom(value) && (isConstant || !words.endsWith("_key") || !/[/:.]/.test(value));
   if (repeatsItsName(value, form)) return false;

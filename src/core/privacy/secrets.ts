@@ -1,4 +1,5 @@
 import { redactAssignments } from "./assignments.ts";
+import { redactLogins } from "./logins.ts";
 import { REDACTED } from "./policy.ts";
 
 /** Keys and tokens that their issuer marks with a prefix. Each runs to the end of the token, so time stays linear. */
@@ -31,9 +32,6 @@ const SHORTEST_TOKEN = 18;
 const TOKEN_CHARACTERS = new Uint8Array(0x10000);
 for (let code = 0; code < 128; code++) TOKEN_CHARACTERS[code] = Number(/[\w.+/=-]/.test(String.fromCharCode(code)));
 
-const WEBHOOK =
-  /(hooks\.slack\.com\/(?:services|workflows|triggers)\/|discord(?:app)?\.com\/api\/webhooks\/|api\.telegram\.org\/bot)[\w/:-]{20,}/g;
-const URL_PASSWORD = /(:\/\/[^\s/:@"'<>]{0,128}:)([^\s/"'<>]{1,512})@(?=[\w[$%{])/g;
 const KEY_OPENING = /-----BEGIN [A-Z\d ]{0,30}PRIVATE KEY(?: BLOCK)?-----/g;
 /** Lines of key material, also with escaped line ends, line numbers or a diff's marks in front. */
 const KEY_LINE =
@@ -46,14 +44,7 @@ export function redactSecrets(text: string): string {
   if (text.length < 8) return text;
   let result = text.includes("PRIVATE KEY") ? redactPrivateKeys(text) : text;
   if (mayHoldToken(result)) result = result.replace(TOKEN, redactToken);
-  if (result.includes("://")) {
-    result = result
-      .replace(URL_PASSWORD, (whole, start, password) =>
-        /^\$\{?[A-Z_]+\}?$/.test(password) ? whole : `${start}${REDACTED}@`,
-      )
-      .replace(WEBHOOK, `$1${REDACTED}`);
-  }
-  return redactAssignments(result);
+  return redactAssignments(redactLogins(result));
 }
 
 /** Tokens lie in long runs of their own characters. Looking only there is several times quicker than one search. */
