@@ -1,6 +1,7 @@
 // npm run bench [-- name…]. Each benchmark makes its own input and measures its baseline in turn.
 import { cpus } from "node:os";
 import { runOffline } from "../../test/support/namespace.ts";
+import { benchDelivery } from "./delivery.ts";
 import { benchLatency, benchLongTranscript } from "./flush.ts";
 import { benchHooks } from "./hooks.ts";
 import { benchImport, benchMemory } from "./import.ts";
@@ -14,6 +15,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   transcript: benchLongTranscript,
   import: benchImport,
   memory: benchMemory,
+  delivery: benchDelivery,
   views: benchViews,
   watch: benchWatch,
   redaction: benchRedaction,

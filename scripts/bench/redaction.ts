@@ -21,6 +21,7 @@ const HARD_LINES = [
   'password="',
   "://a:",
   "curl ",
+  "mysql ",
   "\\",
   "token: x ",
   "bearer ",
