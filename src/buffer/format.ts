@@ -10,6 +10,7 @@ import { decodeText, detectEncoding } from "../files/text.ts";
  * The fields are `agent`, `event` and the shell's privacy settings. The trailer shows that the hook finished.
  */
 const OPENING = "cai-event-1\0";
+const MAX_DEPTH = 500;
 const TRAILER = Buffer.from("\0cai-end\0");
 
 export interface EventFile {
@@ -46,7 +47,7 @@ export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
   const text = decodeText(bytes).trim();
   if (text === "") return undefined;
   const payload = parseJson(text);
-  if (isObject(payload)) return payload;
+  if (isObject(payload)) return isTooDeep(payload) ? `the payload is nested deeper than ${MAX_DEPTH} levels` : payload;
   if (payload !== undefined) return "the payload is not a JSON object";
   return isReadable(bytes) ? "the payload is not valid JSON" : "the payload is neither UTF-8 nor UTF-16 text";
 }
@@ -54,4 +55,9 @@ export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
 /** False for bytes in a legacy code page, whose letters come out as U+FFFD. */
 export function isReadable(bytes: Buffer): boolean {
   return detectEncoding(bytes).encoding !== "utf8" || isUtf8(bytes);
+}
+
+function isTooDeep(value: unknown, depth = 0): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return depth > MAX_DEPTH || Object.values(value).some((inner) => isTooDeep(inner, depth + 1));
 }

@@ -41,7 +41,9 @@ export function findHistory(capture: Capture, { paths, agent, since = 0 }: Histo
   const sources = new Map<string, Omit<HistorySource, "stamp" | "isUnchanged">>();
 
   function add(file: string, preferred: Adapter | undefined, named: boolean): void {
-    const { size, mtimeMs } = statSync(file);
+    const stats = statSync(file);
+    if (!stats.isFile()) throw new Error("it is not a regular file");
+    const { size, mtimeMs } = stats;
     if (size === 0) return;
     // A file that has been read before need not be opened to learn whose it is.
     const knownWriter =
@@ -66,7 +68,10 @@ export function findHistory(capture: Capture, { paths, agent, since = 0 }: Histo
   for (const { path, owner } of roots) {
     const isFolder = statSync(path).isDirectory();
     const cannotRead = (file: string, error: unknown) =>
-      reportProblem(capture, `Cannot read ${file}: ${messageOf(error)}. Check its permissions, then import again.`);
+      reportProblem(
+        capture,
+        `Cannot read ${file}: ${messageOf(error)}. Check the path and its permissions, then import again.`,
+      );
     for (const file of isFolder ? listFiles(path, ".jsonl", cannotRead) : [path]) {
       try {
         add(file, owner, !isFolder);

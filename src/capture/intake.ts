@@ -5,17 +5,16 @@ import { adapters, findAdapter } from "../../adapters/registry.ts";
 import { type BufferEntry, type BufferedEvent, type EventReading, listBuffer, readEvent } from "../buffer/buffer.ts";
 import { drainLegacyBuffer, peekLegacyBuffer } from "../buffer/legacy.ts";
 import { setAside } from "../buffer/set-aside.ts";
-import { messageOf } from "../core/errors.ts";
+import { messageOf, UserError } from "../core/errors.ts";
 import { asText, type JsonObject } from "../core/json.ts";
 import { getFact, setFact } from "../store/facts.ts";
+import { isStoreFailure } from "../store/open.ts";
 import { type Capture, reportProblem } from "./context.ts";
 import { type PolicyFinder, shellSettings } from "./policies.ts";
 import type { Source } from "./source.ts";
 
 /** A backlog is read this much at a time. */
 const BYTES_PER_PASS = 256 * 1024 * 1024;
-/** A turn begins a moment before the hook that announces it. */
-const HOOK_DELAY_MS = 2000;
 
 export interface RoutedEvent extends Source, Route {
   hook: HookEvent;
@@ -38,7 +37,7 @@ export function takeIn(capture: Capture, policyOf: PolicyFinder, only: Adapter |
     if (reading.kind === "blank") discard(capture, entry);
     if (reading.kind === "bad") refuse(capture, entry, reading.reason);
     if (reading.kind !== "event") continue;
-    const event = routeBuffered(capture, entry, reading, only);
+    const event = routeOrRefuse(capture, entry, reading, only);
     if (!event || !hasPolicy(capture, policyOf, event.cwd)) continue;
     events.push(event);
     bytes += entry.size;
@@ -59,6 +58,15 @@ export function refuse(capture: Capture, entry: BufferEntry, reason: string): vo
   const path = capture.dryRun ? entry.path : setAside(capture.settings.paths, entry, reason);
   capture.notes.for("hook").skipped(reason, path);
   capture.log.error(`set aside ${path}: ${reason}`);
+}
+
+function routeOrRefuse(capture: Capture, entry: BufferEntry, event: BufferedEvent, only?: Adapter) {
+  try {
+    return routeBuffered(capture, entry, event, only);
+  } catch (error) {
+    if (isStoreFailure(error) || error instanceof UserError) throw error;
+    return void refuse(capture, entry, `its source cannot be found: ${messageOf(error)}`);
+  }
 }
 
 function routeBuffered(
@@ -91,8 +99,7 @@ function routeBuffered(
   capture.heardAt = Math.max(capture.heardAt, entry.at);
   if (!route) return void discard(capture, entry);
   if (event.garbled) capture.notes.for(adapter.id).skipped("bytes that are not UTF-8 (shown as U+FFFD)", entry.path);
-  if (route.session)
-    capture.exclusions.noteShell(route.session, shellSettings(event.variables), entry.at - HOOK_DELAY_MS);
+  if (route.session) capture.exclusions.noteShell(route.session, shellSettings(event.variables), entry.at);
   return { adapter, ...route, hook, entry };
 }
 

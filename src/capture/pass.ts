@@ -1,7 +1,8 @@
 import type { Adapter, Pending } from "../../adapters/adapter.ts";
 import { findAdapter } from "../../adapters/registry.ts";
-import { codeOf, messageOf, UserError } from "../core/errors.ts";
+import { messageOf, UserError } from "../core/errors.ts";
 import { saveNotes } from "../store/notes.ts";
+import { isStoreFailure } from "../store/open.ts";
 import { saveSourceFailure, unfinishedSources } from "../store/sources.ts";
 import { type Capture, reportProblem } from "./context.ts";
 import { discard, type RoutedEvent, refuse, takeIn } from "./intake.ts";
@@ -53,7 +54,7 @@ export async function captureOrReport(
   try {
     return await captureSource(capture, request);
   } catch (error) {
-    if (codeOf(error) === "ERR_SQLITE_ERROR" || codeOf(error) === "ENOSPC") throw error;
+    if (isStoreFailure(error)) throw error;
     // A `UserError` here is a broken `.cai.env`: its turns wait until the user has mended it.
     const waits = error instanceof UserError;
     const failure = waits
@@ -67,7 +68,13 @@ export async function captureOrReport(
   }
 }
 
-async function captureWork(capture: Capture, { events, ...source }: Work, policyOf: PolicyFinder, eager?: boolean) {
+async function captureWork(
+  capture: Capture,
+  work: Work,
+  policyOf: PolicyFinder,
+  eager?: boolean,
+): Promise<Pending | undefined> {
+  const { events, ...source } = work;
   const entries = new Map(events.flatMap(({ hook, entry }) => (entry ? [[hook.id, entry] as const] : [])));
   const onConsumed = (ids: string[]) => {
     for (const id of ids) {
@@ -76,14 +83,25 @@ async function captureWork(capture: Capture, { events, ...source }: Work, policy
       entries.delete(id);
     }
   };
-  const hooks = events.map(({ hook }) => hook);
-  const pending = await captureOrReport(
-    capture,
-    { ...source, hooks, mode: "live", policyOf, eager, onConsumed },
-    (reason) => {
-      for (const entry of entries.values()) refuse(capture, entry, reason);
-    },
-  );
+  let failure: string | undefined;
+  const request: SourceRequest = {
+    ...source,
+    hooks: events.map(({ hook }) => hook),
+    mode: "live",
+    policyOf,
+    eager,
+    onConsumed,
+  };
+  let pending = await captureOrReport(capture, request, (reason) => {
+    failure = reason;
+  });
+  const sessions = new Set(events.map(({ session }) => session));
+  if (failure && sessions.size === 1) for (const entry of entries.values()) refuse(capture, entry, failure);
+  // Where one source serves many sessions, each is tried alone, so that only the one at fault is set aside.
+  for (const session of failure && sessions.size > 1 ? sessions : []) {
+    const own = events.filter((event) => event.session === session && entries.has(event.hook.id));
+    pending = (await captureWork(capture, { ...source, events: own }, policyOf, eager)) ?? pending;
+  }
   if (pending) {
     const awaited = pending.soon ? "the end of a turn that has stopped" : "a turn to end";
     capture.log.debug(

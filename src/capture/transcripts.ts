@@ -16,6 +16,7 @@ export function namedSource(path: string, agent: Adapter | undefined): Source | 
   const file = existingPath(path);
   const stats = statSync(file);
   if (stats.isDirectory()) throw new UsageError(`${path} is a folder. Name one transcript, or use \`cai import\`.`);
+  if (!stats.isFile()) throw new UsageError(`${path} is not a regular file. Save it to one first.`);
   const adapter = writerOf(file, firstRecords(file), agent) ?? agent;
   if (!adapter && stats.size > 0) throw new UserError(unrecognised(path));
   const source = adapter?.history.sourceOf(file);

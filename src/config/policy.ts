@@ -47,7 +47,7 @@ function tighten(policy: Policy, lookup: Lookup): Policy {
     "a regular expression, or a JSON list of them",
     parsePatterns,
   );
-  const skip = lookup.list("TRACES_SKIP", "CURSOR_TRACES_SKIP").flatMap((item) => item.split(/\s+/));
+  const skip = lookup.list("TRACES_SKIP", "CURSOR_TRACES_SKIP").flatMap((item) => item.normalize("NFKC").split(/\s+/));
   return {
     ...policy,
     off: policy.off || lookup.flag("TRACES_ENABLED") === false,

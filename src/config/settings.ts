@@ -52,7 +52,7 @@ export function loadSettings({ env = process.env, background = false }: Settings
     policy: { ...policy, off: policy.off && new Lookup([file]).flag("TRACES_ENABLED") === false },
     offInShell: new Lookup([shell]).flag("TRACES_ENABLED") === false,
     defaultAgent: lookup.text("AGENT_TYPE"),
-    debug: lookup.flag("TRACES_DEBUG", "CURSOR_TRACES_DEBUG") ?? false,
+    debug: !/^(0|false|no|off)$/i.test(lookup.text("TRACES_DEBUG", "CURSOR_TRACES_DEBUG") ?? "off"),
     logFile: path("TRACES_LOG") ?? paths.log,
     legacyBuffer: path("TRACES_BUFFER", "CURSOR_TRACES_BUFFER"),
     retentionDays: lookup.count("TRACES_RETENTION_DAYS") ?? 90,

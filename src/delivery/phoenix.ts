@@ -5,7 +5,7 @@ import { DestinationFailure, type FailureKind } from "./failure.ts";
 import { postSpans } from "./json-route.ts";
 import { readTraces } from "./read-back.ts";
 
-export const OLDEST_VERSION = "13.15.0";
+const OLDEST_VERSION = "13.15.0";
 const CHECK_TIMEOUT_MS = 5000;
 
 export type ConnectionCheck =

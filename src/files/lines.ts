@@ -1,5 +1,5 @@
-import { closeSync, openSync, readSync } from "node:fs";
-import { decodeAs, detectEncoding, type Encoding, unlessMissing } from "./text.ts";
+import { closeSync, readSync } from "node:fs";
+import { decodeAs, detectEncoding, type Encoding, openRegularFile } from "./text.ts";
 
 export const MAX_LINE_BYTES = 64 * 1024 * 1024;
 const CHUNK_BYTES = 256 * 1024;
@@ -21,7 +21,7 @@ export interface Line {
 
 /** Streams a file's lines from a byte offset, in memory bounded by the longest line. A missing file has none. */
 export function* readLines(path: string, from = 0): Generator<Line> {
-  const file = unlessMissing(() => openSync(path, "r"));
+  const file = openRegularFile(path);
   if (file === undefined) return;
   try {
     const head = Buffer.alloc(4);

@@ -1,6 +1,6 @@
-import { closeSync, openSync, readSync } from "node:fs";
+import { closeSync, readSync } from "node:fs";
 import { digest } from "../core/ids.ts";
-import { unlessMissing } from "./text.ts";
+import { openRegularFile } from "./text.ts";
 
 const MARK_BYTES = 512;
 
@@ -20,7 +20,7 @@ export function stillHolds(path: string, position: Position): boolean {
 }
 
 function markOf(path: string, offset: number): string | undefined {
-  const file = unlessMissing(() => openSync(path, "r"));
+  const file = openRegularFile(path);
   if (file === undefined) return undefined;
   try {
     const length = Math.min(MARK_BYTES, offset);

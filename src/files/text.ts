@@ -1,4 +1,4 @@
-import { readFileSync, type Stats, statSync } from "node:fs";
+import { closeSync, constants, fstatSync, openSync, readFileSync, type Stats, statSync } from "node:fs";
 import { codeOf } from "../core/errors.ts";
 import { parseJson } from "../core/json.ts";
 
@@ -49,4 +49,12 @@ export function unlessMissing<Result>(read: () => Result): Result | undefined {
     if (codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR") return undefined;
     throw error;
   }
+}
+
+/** A descriptor, or undefined if there is no such file. Opening a named pipe the usual way would wait for ever. */
+export function openRegularFile(path: string): number | undefined {
+  const file = unlessMissing(() => openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)));
+  if (file === undefined || fstatSync(file).isFile()) return file;
+  closeSync(file);
+  throw new Error("it is not a regular file");
 }

@@ -7,6 +7,8 @@ import { asAmount, asObject, asText, type JsonObject } from "../core/json.ts";
 import { readRecords } from "../files/records.ts";
 
 const VERSION = 1;
+/** A turn can begin a moment before the hook that announces it. */
+const HOOK_DELAY_MS = 500;
 const FOR_EVER = Number.POSITIVE_INFINITY;
 
 type Values = Record<string, string>;
@@ -31,6 +33,7 @@ export class Exclusions {
   private readonly traces = new Map<string, KnownTurn & { session?: string }>();
   private readonly sessions = new Set<string>();
   private readonly restrictions = new Map<string, Restriction[]>();
+  private readonly heardAt = new Map<string, number>();
   private offset = 0;
 
   constructor(
@@ -68,7 +71,9 @@ export class Exclusions {
 
   /** Notes the settings that a session's shell had at `at`. Earlier ones go on applying to earlier turns. */
   noteShell(session: string, values: Values, at: number): void {
-    if (!this.isCurrent(session, values)) this.add({ session, values, at });
+    const changedAt = Math.max(at - HOOK_DELAY_MS, this.heardAt.get(session) ?? 0);
+    if (!this.isCurrent(session, values)) this.add({ session, values, at: changedAt });
+    this.heardAt.set(session, at);
   }
 
   /** Notes what a repository asked to hide, which then holds for the whole session. */

@@ -2,7 +2,7 @@ import { closeSync, existsSync, openSync, renameSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { makePrivateFolder } from "../config/paths.ts";
-import { messageOf, UserError } from "../core/errors.ts";
+import { codeOf, messageOf, UserError } from "../core/errors.ts";
 import { SCHEMA, STORE_VERSION } from "./schema.ts";
 import { Store } from "./store.ts";
 
@@ -49,6 +49,11 @@ export function openMemoryStore(): Store {
 /** A database in memory that every connection of this process with the same name shares. */
 export function openScratch(name: string): Store {
   return new Store(new DatabaseSync(new URL(`file:/${name}?vfs=memdb`), { timeout: BUSY_TIMEOUT_MS }));
+}
+
+/** The fault is the store's or its disk's, and not that of the input at hand. */
+export function isStoreFailure(error: unknown): boolean {
+  return codeOf(error) === "ERR_SQLITE_ERROR" || codeOf(error) === "ENOSPC";
 }
 
 export function isDamage(error: unknown): boolean {

@@ -60,10 +60,6 @@ export function* queuedSpans(store: Store): Generator<QueuedSpan> {
   }
 }
 
-export function* queuedBodies(store: Store): Generator<string> {
-  for (const { body } of queuedSpans(store)) yield body;
-}
-
 /** Queues stored spans afresh, delivered and set-aside ones alike, and returns how many. Needs no transaction. */
 export function requeue(store: Store, spanIds: Iterable<string>): number {
   return store.run(

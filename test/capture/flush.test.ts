@@ -107,6 +107,22 @@ test("bad payloads and an unreadable transcript are set aside with their reasons
   expect([await prompts(box), (await box.cai(["flush"])).code]).toEqual([["Good"], 0]);
 });
 
+test("a named pipe for a transcript, and payloads nested too deeply, hold up no other session", async () => {
+  const box = sandbox();
+  const piped = new ClaudeLog();
+  box.write(".claude/projects/work/other", "");
+  await box.run("mkfifo", [join(box.home, piped.path)]);
+  await box.hook(piped.payload(box, "Stop"));
+  const deep = `${"[".repeat(20_000)}${"]".repeat(20_000)}`;
+  await box.hook(JSON.stringify(conversation().nextTurn()[1]).replace('"word0"', deep));
+  for (const payload of conversation().nextTurn())
+    await box.hook({ ...payload, prompt: "Deep", tool_input: deep, tool_output: deep });
+  for (const payload of conversation().nextTurn()) await box.hook(payload);
+  const { stderr } = await box.cai(["flush"]);
+  expect(stderr).toMatch(/nested deeper than 500 levels.*it is not a regular file/s);
+  expect(await prompts(box)).toContain("Question 1");
+});
+
 test("a payload in UTF-16 with a mark and CRLF is read", async () => {
   const box = sandbox();
   for (const payload of conversation().nextTurn())

@@ -55,6 +55,14 @@ test("a shell's off switch keeps its session out for good, and no other", async 
   expect([await prompts(box), holders(box, "Parsnip")]).toEqual([["Public", "Resumed in another shell"], []]);
 });
 
+test("resuming a switched-off session at once does not reveal its last turn", async () => {
+  const box = sandbox();
+  const log = new ClaudeLog(undefined, undefined, { now: Date.now() - 100 }).turn("Parsnip");
+  await log.stop(box, { TRACES_ENABLED: "0" });
+  await box.hook(log.payload(box, "SessionStart", { source: "resume" }));
+  expect(await box.spans()).toEqual([]);
+});
+
 test("a shell's metadata-only mode holds whichever shell flushes, and after a rebuild", async () => {
   const box = sandbox();
   await new ClaudeLog().turn("Parsnip", "Parsnip", "Parsnip").stop(box, { TRACES_METADATA_ONLY: "1" });

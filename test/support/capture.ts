@@ -5,7 +5,7 @@ import { importHistory } from "../../src/capture/import.ts";
 import { capturePass } from "../../src/capture/pass.ts";
 import { namedSource } from "../../src/capture/transcripts.ts";
 import { loadSettings } from "../../src/config/settings.ts";
-import { queuedBodies } from "../../src/store/outbox.ts";
+import { queuedSpans } from "../../src/store/outbox.ts";
 import type { Sandbox } from "./sandbox.ts";
 
 /** The pipeline in this process, for tests that need many flushes or a look at one rule. It returns all stored spans. */
@@ -15,7 +15,7 @@ export function captureIn(box: Sandbox, env = {}) {
     withCapture(settings, false, async (capture) => {
       await work(capture);
       if (capture.problems.size > 0) throw new Error([...capture.problems].join("\n"));
-      return Array.from(queuedBodies(capture.store), (body) => JSON.parse(body));
+      return Array.from(queuedSpans(capture.store), ({ body }) => JSON.parse(body));
     });
   return {
     flush: (transcript?: string, eager = false) =>
