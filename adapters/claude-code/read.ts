@@ -6,6 +6,7 @@ import { positionAt, stillHolds } from "../../src/files/position.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../adapter.ts";
 import { AgentFile, isAgentFile } from "./agent-file.ts";
+import { closeSession, openSession } from "./edges.ts";
 import { closingTime, endingOf, hookIdOf, LAG_MS } from "./ending.ts";
 import { absorbHooks } from "./hooks.ts";
 import { readEntries } from "./records.ts";
@@ -15,9 +16,6 @@ import { SideFiles } from "./side-files.ts";
 import { type LastTurn, restoreState, type State } from "./state.ts";
 import { continuedWork, isNamedByParent, turnlessWork } from "./strays.ts";
 import { type Built, buildTurn, type Circumstances } from "./turn.ts";
-
-/** A session's first turn can be dated a little before its SessionStart hook. */
-const OPENING_SLACK_MS = 2000;
 
 export function* read(request: ReadRequest): Generator<Reading> {
   const { source, hooks } = request;
@@ -73,29 +71,32 @@ class Transcript {
     const { now } = session.request;
     const closing = final.marker || final.body.length === 0 ? undefined : this.closingOf(final);
     const running = closing !== undefined && now < closing.until;
-    const waits = running ? [closing] : [];
     // What the rest of the file told, such as a subagent's notification, may settle the turns that waited.
     const retried = this.held.splice(0).map(({ segment, circumstances, claimed }) => {
       for (const id of claimed) session.claimed.delete(id);
       return this.build(segment, circumstances);
     });
     const last = this.take(final, !running);
-    const turns = [...retried, last].flatMap((built) => built.turns);
-    waits.push(...[...retried, last].flatMap((built) => built.waits));
-
     const unsettled = new Set(this.held.flatMap(({ claimed }) => claimed));
-    const strays = [continuedWork(session, files, unsettled)];
-    if (this.held.length === 0) strays.push(turnlessWork(session, files, files.agents));
-    turns.push(...strays.flatMap((found) => found.turns));
-    waits.push(...strays.flatMap((found) => found.waits));
-
-    if (last.ended && state.ending?.promptId && state.ending.promptId === this.previous?.hookId)
-      state.ending = undefined;
-    // The hook came before even the turn's prompt or answer reached the disk.
-    if (state.ending && now < state.ending.at + LAG_MS) waits.push({ until: state.ending.at + LAG_MS, soon: true });
-    else if (last.ended) state.ending = undefined;
-    if (state.closing && last.ended && !state.ending) turns.push(...this.closeSession());
+    const found = [...retried, last, continuedWork(session, files, unsettled)];
+    if (this.held.length === 0) found.push(turnlessWork(session, files, files.agents));
+    const turns = found.flatMap((work) => work.turns);
+    const waits = [...(running ? [closing] : []), ...found.flatMap((work) => work.waits), ...this.awaitEnding(last)];
+    if (state.closing && last.ended && !state.ending)
+      turns.push(...closeSession(state, this.path, this.previous?.turn));
     return { turns, waits };
+  }
+
+  /** A hook can come before even its turn's prompt or answer has reached the disk. */
+  private awaitEnding(last: Built): Pending[] {
+    const { session, state, previous } = this;
+    const { ending } = state;
+    if (!ending) return [];
+    const until = ending.at + LAG_MS;
+    const isStored = last.ended && ending.promptId !== undefined && ending.promptId === previous?.hookId;
+    if (session.request.now < until && !isStored) return [{ until, soon: true }];
+    if (last.ended) state.ending = undefined;
+    return [];
   }
 
   private closingOf(segment: Segment): Pending {
@@ -114,7 +115,7 @@ class Transcript {
     const built = this.build(segment, { session, files, previous, over, hook });
     if (built.scope) this.previous = lastOf(segment, built.scope.turn, previous);
     if (built.ended && hook) state.ending = undefined;
-    this.openSession(segment, built);
+    openSession(state, segment, built);
     return built;
   }
 
@@ -131,26 +132,6 @@ class Transcript {
       if (built.scope) state.last = lastOf(segment, built.scope.turn, circumstances.previous);
     }
     return built;
-  }
-
-  private openSession({ opener, superseded }: Segment, { turns: [turn], ended }: Built): void {
-    const { opening } = this.state;
-    if (!opening || !opener || !turn || turn.session !== (opener.line.session ?? turn.session)) return;
-    if (superseded && turn.startedAt < opening.at - OPENING_SLACK_MS) return;
-    const metadata = { source: opening.source, model: opening.model };
-    turn.events.push({ type: "session_start", key: turn.key, at: turn.startedAt, metadata });
-    if (ended) this.state.opening = undefined;
-  }
-
-  private closeSession(): Turn[] {
-    const { state, previous } = this;
-    const { closing, openedAt } = state;
-    state.closing = undefined;
-    state.durations = {};
-    if (!closing || !previous || previous.turn.session !== basename(this.path, ".jsonl")) return [];
-    const duration_ms = openedAt === undefined || openedAt > closing.at ? undefined : Math.round(closing.at - openedAt);
-    const metadata = { reason: closing.reason, duration_ms };
-    return [{ ...previous.turn, events: [{ type: "session_end", key: previous.turn.key, at: closing.at, metadata }] }];
   }
 }
 

@@ -1,11 +1,11 @@
-import type { Content } from "../../src/core/events.ts";
 import { digest } from "../../src/core/ids.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { readRecords } from "../../src/files/records.ts";
-import { blocksOf, contentOf, hasUnreadableCount, plainText, tagged, usageOf } from "./content.ts";
-import type { Entry, Line, Meaning, Prompt } from "./entries.ts";
+import { blocksOf, contentOf, hasUnreadableCount, usageOf } from "./content.ts";
+import type { Entry, Line, Meaning } from "./entries.ts";
+import { userMeaning } from "./user-records.ts";
 
 export const BOOKKEEPING = new Set(
   `summary last-prompt ai-title custom-title agent-name agent-color agent-setting tag pr-link worktree-state mode
@@ -18,8 +18,6 @@ export const BOOKKEEPING = new Set(
 /** A line's type, where only plain fields stand before it, so that the match cannot lie inside other data. */
 const HEAD = /^\{(?:"\w+":(?:"[^"\\]*"|null|true|false),)*?"(?:type|(attachment)":\{"type)":"([\w-]+)"/;
 const USED_ATTACHMENTS = new Set(["queued_command", "hook_blocking_error"]);
-const EDITOR_CONTEXT = /^(?:\s*<(ide_\w+|system-reminder)>.*?<\/\1>)+\s*/s;
-const BARE_COMMAND = /^\/[a-z][\w:-]*(\s|$)/;
 const NO_NOTES: Notes = { skipped() {}, unknown() {} };
 const NEED_TIME = new Set(["prompt", "reply", "results"]);
 
@@ -121,60 +119,6 @@ function assistantMeaning(record: JsonObject): Meaning {
     usage: usageOf(message.usage),
     stopReason: asText(message.stop_reason),
   };
-}
-
-function userMeaning(record: JsonObject, notes: Notes): Meaning {
-  const raw = asObject(record.message).content;
-  const resultBlocks = asArray(raw)
-    .map(asObject)
-    .filter((block) => block.type === "tool_result");
-  if (resultBlocks.length > 0) {
-    const results = resultBlocks.map((block) => ({
-      callId: asText(block.tool_use_id) ?? "",
-      content: contentOf(block.content, notes),
-      isError: block.is_error === true,
-    }));
-    return { kind: "results", results, detail: asObject(record.toolUseResult), denial: asText(record.toolDenialKind) };
-  }
-  const content = contentOf(raw, notes);
-  const text = plainText(content).trimStart();
-  const turnId = asText(record.turnPromptId);
-  if (record.isCompactSummary === true) return { kind: "summary", text };
-  const notifies = asObject(record.origin).kind === "task-notification";
-  if (record.isMeta === true && !turnId && !notifies) {
-    if (/^(Subagent)?Stop hook feedback/.test(text)) return { kind: "stop_blocked", content };
-    return /^(<local-command-caveat>|Caveat: The messages below)/.test(text)
-      ? { kind: "local_output" }
-      : { kind: "aside", content };
-  }
-  if (/^<bash-std(out|err)>/.test(text)) return { kind: "shell_output", text, turnId };
-  if (!turnId && /^<local-command-std(out|err)>/.test(text)) return { kind: "local_output" };
-  if (!turnId && text.startsWith("[Request interrupted by user")) {
-    return { kind: "interrupt", whileRunning: record.interruptedMessageId !== undefined };
-  }
-  const prompt = promptOf(content, text, notifies || record.isMeta === true);
-  return { kind: "prompt", ...prompt, promptId: asText(record.promptId), turnId };
-}
-
-function promptOf(content: Content, text: string, automatic: boolean): Omit<Prompt, "kind"> {
-  if (automatic || text.startsWith("<task-notification>")) return { form: "notification", content };
-  const shell = text.startsWith("<bash-input>") ? tagged(text, "bash-input") : undefined;
-  if (shell !== undefined) return { form: "shell", content: withText(content, `!${shell}`) };
-  const command = /^<command-(name|message)>/.test(text) ? tagged(text, "command-name") : undefined;
-  if (command !== undefined) {
-    const typed = `${command.replace(/^\/?/, "/")} ${tagged(text, "command-args") ?? ""}`.trimEnd();
-    return { form: "command", content: withText(content, typed) };
-  }
-  if (BARE_COMMAND.test(text)) return { form: "command", content, bare: true };
-  const context = text.startsWith("<") ? EDITOR_CONTEXT.exec(text)?.[0] : undefined;
-  if (context === undefined || context.length === text.length) return { form: "typed", content };
-  return { form: "typed", content: withText(content, text.slice(context.length)), context: context.trim() };
-}
-
-function withText(content: Content, text: string): Content {
-  return typeof content === "string"
-    ? text
-    : [{ type: "text", text }, ...content.filter((part) => part.type !== "text")];
 }
 
 function systemMeaning(record: JsonObject): Meaning | undefined {

@@ -53,7 +53,8 @@ export class SideFiles {
   /** The model call that wrote the summary for a compaction at this time. Each is given out once. */
   takeCompactionCall(at: number): CompactionCall | undefined {
     this.compactions ??= [...this.loggedCompactions(), ...this.agentCompactions()].sort((a, b) => a.at - b.at);
-    const index = this.compactions.findLastIndex((call) => call.at <= at + 1000 && call.at > at - COMPACTION_WINDOW_MS);
+    const before = this.compactions.findLastIndex((call) => call.at <= at && call.at > at - COMPACTION_WINDOW_MS);
+    const index = before === -1 ? this.compactions.findIndex((call) => Math.abs(call.at - at) <= 1000) : before;
     return index === -1 ? undefined : this.compactions.splice(index, 1)[0];
   }
 

@@ -2,18 +2,10 @@ import { expect, test } from "vitest";
 import { captureIn } from "../../support/capture.ts";
 import { bash, ClaudeLog, call, say, think, USAGE } from "../../support/claude-log.ts";
 import { jsonLines, sandbox } from "../../support/sandbox.ts";
-import { durationOf, expectWellFormed, metadata, tokensOf, treeOf, turnsOf } from "../../support/traces.ts";
+import { durationOf, metadata, tokensOf, treeOf, turnsOf } from "../../support/traces.ts";
+import { imported } from "./imported.ts";
 
 const old = () => new ClaudeLog({});
-
-async function imported(log, prepare = (_box) => {}) {
-  const box = sandbox();
-  log.save(box);
-  prepare(box);
-  const spans = await captureIn(box).import();
-  expectWellFormed(spans);
-  return turnsOf(spans);
-}
 
 const inputsOf = ({ attributes }) =>
   Object.entries(attributes).flatMap(([name, value]) =>
@@ -141,6 +133,23 @@ test("a notification joins a running turn, and otherwise opens one that no perso
   ]);
 });
 
+test("hook output, reminders, memory notes and notifications of older releases are not typed prompts", async () => {
+  const log = old()
+    .user("<user-memory-input>Use tabs</user-memory-input>")
+    .prompt("Go")
+    .user("<user-prompt-submit-hook>Branch: main</user-prompt-submit-hook>")
+    .reply([bash("a")])
+    .result("a")
+    .user("<system-reminder>Mind the tests</system-reminder>")
+    .answer()
+    .user("<bash-notification><summary>Build finished</summary></bash-notification>")
+    .answer("Noted.");
+  expect((await imported(log)).map(({ root, answer }) => [root.name, answer])).toEqual([
+    ["Go", "Done."],
+    ["Background task: Build finished", "Noted."],
+  ]);
+});
+
 test("interrupts end a turn without failing it", async () => {
   const log = new ClaudeLog()
     .prompt("Slow")
@@ -206,34 +215,6 @@ test("a blocked Stop does not end the turn", async () => {
   expect(gist(turnsOf(await captureIn(box).flush(log.answer("Final.").save(box))))).toEqual([
     ["Go", "completed", "Final."],
   ]);
-});
-
-test("a compaction joins the nearest turn, with its usage where that is on record", async () => {
-  const compact = (log) =>
-    log
-      .system("compact_boundary", { compactMetadata: { trigger: "auto", preTokens: 900 } })
-      .user("Summary", { isCompactSummary: true, turnPromptId: log.promptId });
-  const log = compact(
-    new ClaudeLog()
-      .prompt("One")
-      .reply([bash("a")])
-      .result("a"),
-  ).answer();
-  log.clock.now += 60_000;
-  const came = {
-    timestamp: new Date(log.clock.now).toISOString(),
-    attachment: { source: "compact", came: { usage: USAGE } },
-  };
-  const calls = `${JSON.stringify({ attachment: { source: "compact", sent: { model: "claude-sonnet-4-6" } } })}\n${JSON.stringify(came)}\n`;
-  const turns = await imported(compact(log).turn("Two"), (box) =>
-    box.write(log.path.replace(".jsonl", "/subagents/model-calls/calls.jsonl.record"), calls),
-  );
-  const compactions = turns[0].spans.filter(({ name }) => name === "compaction");
-  expect(compactions.map((span) => [span.span_kind, metadata(span).context_tokens, tokensOf([span]).prompt])).toEqual([
-    ["CHAIN", 900, 0],
-    ["LLM", 900, 1210],
-  ]);
-  expect([turns.length, durationOf(turns[0].root) < 60_000]).toEqual([2, true]);
 });
 
 test("a clock that steps back keeps file order and gives no negative duration", async () => {

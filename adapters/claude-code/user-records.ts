@@ -1,0 +1,73 @@
+import type { Content } from "../../src/core/events.ts";
+import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
+import type { Notes } from "../../src/core/notes.ts";
+import { contentOf, plainText, tagged } from "./content.ts";
+import type { Meaning, Prompt } from "./entries.ts";
+
+const EDITOR_CONTEXT = /^(?:\s*<(ide_\w+|system-reminder)>.*?<\/\1>)+\s*/s;
+const BARE_COMMAND = /^\/[a-z][\w:-]*(\s|$)/;
+const NOTIFICATION = /^<(task|bash|agent)-notification>/;
+/** Older releases write a reminder or a hook's output as a record of its own, and do not mark it `isMeta`. */
+const INJECTED = /^(?:<(system-reminder|[a-z-]+-hook)>.*?<\/\1>\s*)+/s;
+
+/** Few `user` records are prompts that a person typed. */
+export function userMeaning(record: JsonObject, notes: Notes): Meaning {
+  const raw = asObject(record.message).content;
+  const resultBlocks = asArray(raw)
+    .map(asObject)
+    .filter((block) => block.type === "tool_result");
+  if (resultBlocks.length > 0) {
+    const results = resultBlocks.map((block) => ({
+      callId: asText(block.tool_use_id) ?? "",
+      content: contentOf(block.content, notes),
+      isError: block.is_error === true,
+    }));
+    return { kind: "results", results, detail: asObject(record.toolUseResult), denial: asText(record.toolDenialKind) };
+  }
+  const content = contentOf(raw, notes);
+  const text = plainText(content).trimStart();
+  const turnId = asText(record.turnPromptId);
+  if (record.isCompactSummary === true) return { kind: "summary", text };
+  const notifies = asObject(record.origin).kind === "task-notification";
+  if (record.isMeta === true && !turnId && !notifies) {
+    if (/^(Subagent)?Stop hook feedback/.test(text)) return { kind: "stop_blocked", content };
+    return /^(<local-command-caveat>|Caveat: The messages below)/.test(text)
+      ? { kind: "local_output" }
+      : { kind: "aside", content };
+  }
+  if (/^<bash-std(out|err)>/.test(text)) return { kind: "shell_output", text, turnId };
+  if (!turnId && /^<local-command-std(out|err)>/.test(text)) return { kind: "local_output" };
+  if (!turnId && text.startsWith("[Request interrupted by user")) {
+    return { kind: "interrupt", whileRunning: record.interruptedMessageId !== undefined };
+  }
+  if (!turnId && !notifies && typeof content === "string" && isInjected(text)) return { kind: "aside", content };
+  const prompt = promptOf(content, text, notifies || record.isMeta === true);
+  return { kind: "prompt", ...prompt, promptId: asText(record.promptId), turnId };
+}
+
+function promptOf(content: Content, text: string, automatic: boolean): Omit<Prompt, "kind"> {
+  if (automatic || NOTIFICATION.test(text)) return { form: "notification", content };
+  const shell = text.startsWith("<bash-input>") ? tagged(text, "bash-input") : undefined;
+  if (shell !== undefined) return { form: "shell", content: withText(content, `!${shell}`) };
+  const command = /^<command-(name|message)>/.test(text) ? tagged(text, "command-name") : undefined;
+  if (command !== undefined) {
+    const typed = `${command.replace(/^\/?/, "/")} ${tagged(text, "command-args") ?? ""}`.trimEnd();
+    return { form: "command", content: withText(content, typed) };
+  }
+  const memory = text.startsWith("<user-memory-input>") ? tagged(text, "user-memory-input") : undefined;
+  if (memory !== undefined) return { form: "command", content: `# ${memory}` };
+  if (BARE_COMMAND.test(text)) return { form: "command", content, bare: true };
+  const context = text.startsWith("<") ? EDITOR_CONTEXT.exec(text)?.[0] : undefined;
+  if (context === undefined || context.length === text.length) return { form: "typed", content };
+  return { form: "typed", content: withText(content, text.slice(context.length)), context: context.trim() };
+}
+
+function withText(content: Content, text: string): Content {
+  return typeof content === "string"
+    ? text
+    : [{ type: "text", text }, ...content.filter((part) => part.type !== "text")];
+}
+
+function isInjected(text: string): boolean {
+  return text.startsWith("<") && INJECTED.exec(text)?.[0].length === text.length;
+}
