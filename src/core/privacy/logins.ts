@@ -12,17 +12,18 @@ const PLACES: { cue: string; pattern: RegExp; holdsSecret?: (value: string) => b
   { cue: "://", pattern: /(hooks\.slack\.com\/(?:services|workflows|triggers)\/)([\w/-]{20,256})/g },
   { cue: "://", pattern: /(discord(?:app)?\.com\/api\/webhooks\/)([\w/-]{20,256})/g },
   { cue: "://", pattern: /(api\.telegram\.org\/bot)([\w:-]{20,256})/g },
-  { cue: "-u", pattern: /(\bcurl [^\n]{0,200}?(?<= )(?:-u|--user) ?["']?[^\s:"']{1,100}:)([^\s"']{1,256})/g },
-  { cue: "-p", pattern: /(\bmysql\w{0,6} [^\n]{0,200}?(?<= )-p["']?)([^\s"']{1,256})/g },
-  { cue: "-p", pattern: /(\bsshpass -p ?["']?)([^\s"']{1,256})/g },
-  { cue: "-p ", pattern: /(\b(?:docker|podman|helm registry) login [^\n]{0,200}?(?<= )-p ["']?)([^\s"']{1,256})/g },
+  { cue: "url ", pattern: /(\bcurl [^\n]{0,200}?(?<= )(?:-u|--user) ?["']?[^\s:"']{1,100}:)([^\s"']{1,256})/g },
+  { cue: "ysql", pattern: /(\bmysql\w{0,6} [^\n]{0,200}?(?<= )-p["']?)([^\s"']{1,256})/g },
+  { cue: "pass -p", pattern: /(\bsshpass -p ?["']?)([^\s"']{1,256})/g },
+  { cue: "gin ", pattern: /(\b(?:docker|podman|helm registry) login [^\n]{0,200}?(?<= )-p ["']?)([^\s"']{1,256})/g },
   { cue: "word ", pattern: /(\bmachine \S{1,200}\s{1,9}login \S{1,200}\s{1,9}password )(\S{1,256})/g },
   {
     cue: "figure set",
     pattern: /(\bconfigure set \S{0,40}(?:secret_access_key|session_token) ["']?)([^\s"']{1,4096})/g,
   },
   { cue: "ENV ", pattern: /(\bENV \w{0,60}(?:PASSWORD|SECRET|TOKEN|API_KEY) +["']?)([^\s"'=]{4,256})/g },
-  { cue: "</", pattern: /(<(?:\w{0,20}[pP]assword|passphrase|\w{0,20}[sS]ecret|apiKey)>)([^<\s]{4,256})(?=<\/)/g },
+  { cue: "word>", pattern: /([pP]assword>)([^<\s]{4,256})(?=<\/)/g },
+  { cue: "cret>", pattern: /([sS]ecret>)([^<\s]{4,256})(?=<\/)/g },
 ];
 const VARIABLE = /^\$(?:\{|\(|[A-Z_]+$)/;
 
