@@ -40,7 +40,7 @@ export async function captureOnce(capture: Capture, options: FlushOptions = {}):
   const pass = () => capturePass(capture, options);
   // A dry run makes nothing, not even the folder for a lock.
   const unlocked = capture.dryRun && !existsSync(paths.locks);
-  const unfinished = unlocked ? await pass() : await exclusively(paths, "capture", !options.background, pass);
+  const unfinished = unlocked ? await pass() : await exclusively(paths, "capture", options, pass);
   return (unfinished ?? []).filter(({ soon }) => soon).map(({ until }) => until);
 }
 
@@ -62,7 +62,7 @@ async function catchUp(capture: Capture, options: FlushOptions): Promise<number[
 /** Another Stop hook can hold a turn open for minutes, and no event tells when it is done. One process waits for all. */
 async function linger(capture: Capture, options: FlushOptions, send: () => Promise<void>): Promise<void> {
   const { paths } = capture.settings;
-  await exclusively(paths, "waiting", false, async () => {
+  await exclusively(paths, "waiting", { background: true }, async () => {
     const startedAt = Date.now();
     for (let awaited = [0]; awaited.length > 0; ) {
       await sleep(Math.min(SLOWEST_POLL_MS, FIRST_POLL_MS * 5 + (Date.now() - startedAt) / 8));

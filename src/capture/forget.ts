@@ -44,7 +44,7 @@ export async function forget(capture: Capture, { session, turns }: Selection): P
   for (const turn of turns) exclusions.excludeTrace(turn);
   await captureOnce(capture);
   // Under the delivery lock, so that no span of it is on its way while it is erased.
-  const relabelled = await exclusively(settings.paths, "delivery", true, async () =>
+  const relabelled = await exclusively(settings.paths, "delivery", {}, async () =>
     eraseTurns(
       store,
       turns.map(({ traceId }) => traceId),

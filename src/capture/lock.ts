@@ -11,7 +11,8 @@ import { readText, statIfPresent } from "../files/text.ts";
 const STALE_MS = 30_000;
 /** A holder writes its name at once, so a lock that stays nameless was left by one that died just then. */
 const NAMELESS_MS = 2000;
-const POLL_MS = 25;
+const FIRST_POLL_MS = 15;
+const SLOWEST_POLL_MS = 500;
 
 /** Capture and delivery have a lock each, so that a slow server never holds up capture. */
 export type LockName = "capture" | "delivery" | "waiting";
@@ -19,9 +20,7 @@ export type LockName = "capture" | "delivery" | "waiting";
 type Release = () => Promise<void>;
 
 /** Undefined if a living process holds the lock. */
-async function tryLock(paths: Paths, name: LockName): Promise<Release | undefined> {
-  makePrivateFolder(paths.locks);
-  const base = join(paths.locks, name);
+async function tryLock(base: string): Promise<Release | undefined> {
   if (isAbandoned(base)) {
     rmSync(`${base}.owner`, { force: true });
     rmSync(`${base}.lock`, { recursive: true, force: true });
@@ -41,40 +40,51 @@ async function tryLock(paths: Paths, name: LockName): Promise<Release | undefine
   }
 }
 
+export interface Caller {
+  /** Nobody is waiting for this process, so it may leave its work to another that is in line already. */
+  background?: boolean;
+  /** Gives up waiting. */
+  signal?: AbortSignal;
+}
+
 /**
- * Runs `work` while no other process does. If one is at it, a caller that does not `wait` leaves a mark that
- * makes the holder run once more, so no trigger is lost, and gets undefined. One that waits asks the holder,
- * through its signal, to hand over.
+ * Runs `work` while no other process does. Of the background callers that find the lock taken, one waits and the
+ * rest get undefined: the one in line starts after their triggers, so none is lost, even if the holder is killed.
+ * A foreground caller always waits, and asks a background holder, through its signal, to hand over.
  */
 export async function exclusively<Result>(
   paths: Paths,
   name: LockName,
-  wait: boolean,
-  work: (wanted: AbortSignal) => Promise<Result>,
+  { background, signal }: Caller,
+  work: (handOver: AbortSignal) => Promise<Result>,
 ): Promise<Result | undefined> {
-  const again = join(paths.locks, `${name}.again`);
-  const wanted = join(paths.locks, `${name}.wanted`);
-  let release = await tryLock(paths, name);
-  while (!release) {
-    writeFileSync(wait ? wanted : again, "", { mode: 0o600 });
-    if (wait) await sleep(POLL_MS);
-    release = await tryLock(paths, name);
-    if (!wait) break;
+  makePrivateFolder(paths.locks);
+  const lock = join(paths.locks, name);
+  const wanted = `${lock}.wanted`;
+  let release = await tryLock(lock);
+  const leaveLine = !release && background ? await tryLock(`${lock}-next`) : undefined;
+  for (
+    let pause = FIRST_POLL_MS;
+    !release && (leaveLine || !background);
+    pause = Math.min(pause * 1.2, SLOWEST_POLL_MS)
+  ) {
+    if (signal?.aborted || !existsSync(paths.locks)) break;
+    if (!background) writeFileSync(wanted, "", { mode: 0o600 });
+    await sleep(background ? pause : FIRST_POLL_MS);
+    release = await tryLock(lock);
   }
-  let result: Result | undefined;
-  while (release) {
-    for (const mark of [again, wanted]) rmSync(mark, { force: true });
-    const handOver = new AbortController();
-    const watcher = wait ? undefined : setInterval(() => existsSync(wanted) && handOver.abort(), POLL_MS * 2);
-    try {
-      result = await work(handOver.signal);
-    } finally {
-      clearInterval(watcher);
-      await release();
-    }
-    release = existsSync(again) && !handOver.signal.aborted ? await tryLock(paths, name) : undefined;
+  await leaveLine?.();
+  if (!release) return undefined;
+
+  rmSync(wanted, { force: true });
+  const handOver = new AbortController();
+  const watcher = background ? setInterval(() => existsSync(wanted) && handOver.abort(), FIRST_POLL_MS * 4) : undefined;
+  try {
+    return await work(handOver.signal);
+  } finally {
+    clearInterval(watcher);
+    await release();
   }
-  return result;
 }
 
 function isAbandoned(base: string): boolean {

@@ -29,7 +29,7 @@ export async function sendQueued(capture: Capture, options: SendOptions = {}): P
   const sent: Sent = { delivered: 0, setAside: 0 };
   if (!destination || capture.dryRun) return sent;
   if (outboxCounts(store).queued + queuedAnnotationCount(store) + pendingDeletions(store).length === 0) return sent;
-  await exclusively(settings.paths, "delivery", !options.background, async (wanted) => {
+  await exclusively(settings.paths, "delivery", options, async (wanted) => {
     const signal = options.signal ? AbortSignal.any([wanted, options.signal]) : wanted;
     const spans = await sendSpans(capture, destination, { ...options, signal });
     sent.delivered += spans.delivered;

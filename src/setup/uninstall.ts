@@ -28,12 +28,15 @@ export function removeProgram({ layout }: Site): void {
   for (const folder of [layout.bin, layout.runtimes, layout.home]) removeIfEmpty(folder);
 }
 
+export async function removeData(site: Site): Promise<void> {
+  const { paths } = site;
+  if (!existsSync(paths.locks)) return deleteData(site);
+  // A flush that is retrying would make its folders again. It hands over its lock, and those in line find the locks gone.
+  await exclusively(paths, "delivery", {}, () => exclusively(paths, "capture", {}, async () => deleteData(site)));
+}
+
 /** `CAI_HOME` may name a folder that holds other things too, so only what cai makes is deleted. */
-export async function removeData({ paths, layout }: Site): Promise<void> {
-  // A flush that is retrying would make its folders again. Asking for its lock makes it give up.
-  for (const lock of existsSync(paths.locks) ? (["capture", "delivery"] as const) : []) {
-    await exclusively(paths, lock, true, async () => {});
-  }
+function deleteData({ paths, layout }: Site): void {
   const { home, ...data } = paths;
   const names = Object.values(data).map((path) => basename(path));
   for (const entry of existsSync(home) ? readdirSync(home) : []) {

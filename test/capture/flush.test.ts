@@ -171,17 +171,24 @@ test("a lock whose holder has died is cleared without waiting for it to go stale
   await new Promise((resolve) => dead.on("close", resolve));
   mkdirSync(join(box.caiHome, "locks/capture.lock"), { recursive: true });
   box.write(".cai/locks/capture.owner", `${dead.pid} ${hostname()}`);
-  expect(await exclusively(pathsIn(box.caiHome), "capture", false, async () => "ran")).toBe("ran");
+  expect(await exclusively(pathsIn(box.caiHome), "capture", { signal: AbortSignal.abort() }, async () => "ran")).toBe(
+    "ran",
+  );
 });
 
-test("a trigger that arrives while the lock is held makes the holder run again", async () => {
+test("of the triggers that arrive while the lock is held, one runs afterwards for all", async () => {
   const paths = pathsIn(sandbox().caiHome);
-  const turnedAway = [];
-  let runs = 0;
-  await exclusively(paths, "capture", false, async () => {
-    if (++runs === 1) turnedAway.push(await exclusively(paths, "capture", false, async () => "ran"));
+  const order = [];
+  const trigger = (name) => exclusively(paths, "capture", { background: true }, async () => order.push(name));
+  let inLine;
+  await exclusively(paths, "capture", {}, async () => {
+    inLine = trigger("second");
+    await eventually(() => expect(readdirSync(paths.locks)).toContain("capture-next.owner"));
+    expect(await trigger("third")).toBeUndefined();
+    order.push("holder");
   });
-  expect([runs, turnedAway]).toEqual([2, [undefined]]);
+  await inLine;
+  expect(order).toEqual(["holder", "second"]);
 });
 
 test("the log rotates", () => {

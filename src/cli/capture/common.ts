@@ -62,8 +62,8 @@ export function reportLeftovers({ problems, settings, store, dryRun }: Capture, 
   for (const problem of problems) warn(problem);
   const queued = settings.destination && !dryRun ? outboxCounts(store).queued : 0;
   if (sent?.failure)
-    warn(`${sent.failure}${queued > 0 ? ` ${plural(queued, "span")} stay queued for the next flush.` : ""}`);
-  if (sent?.setAside) warn(`${plural(sent.setAside, "span")} were refused and set aside. \`cai status\` shows why.`);
+    warn(`${sent.failure}${queued > 0 ? ` Queued for the next flush: ${plural(queued, "span")}.` : ""}`);
+  if (sent?.setAside) warn(`Refused and set aside: ${plural(sent.setAside, "span")}. \`cai status\` shows why.`);
   if (problems.size > 0 || sent?.failure || sent?.setAside) process.exitCode = 1;
 }
 

@@ -43,7 +43,8 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
     clearProgress();
     for (const note of describeNotes(capture)) warn(note);
     // An agent that runs this as its hook would read our stdout.
-    if (!capture.dryRun && !event) print(summary(capture, sent.delivered));
+    if (!capture.dryRun && !event && (capture.storedSpans > 0 || !sent.failure))
+      print(summary(capture, sent.delivered));
     reportLeftovers(capture, sent);
   });
 }
