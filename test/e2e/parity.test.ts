@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { Chat } from "../adapters/cursor/chat.ts";
 import { type LogAgent, RECIPES, realAgent } from "../support/agents.ts";
@@ -6,6 +7,7 @@ import { realClaude } from "../support/claude.ts";
 import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
 import { eventually, type Sandbox, sandbox } from "../support/sandbox.ts";
 import type { Script, ScriptedCall } from "../support/scripted-model.ts";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expectWellFormed, turnsOf } from "../support/traces.ts";
 
 const PROMPT = "Write a note and run the check";
@@ -41,7 +43,11 @@ const AGENTS: Record<string, (box: Sandbox) => Promise<() => Promise<unknown>>> 
       ...chat.shell(CHECK, "", 3),
       ...chat.answer(ANSWER),
     ];
-    for (const payload of payloads) await box.hook(payload);
+    for (const payload of payloads) {
+      // A step starts its duration before its event, so each event must come later than that after the one before.
+      await sleep(30);
+      await box.hook(payload);
+    }
     await box.hook(chat.end(), ["--flush"]);
   },
 };
