@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 // The entry. `cai hook` is handled here, so that it loads nothing but Node's own modules.
+// This folder is CommonJS, because starting the ES module loader would add a fifth to the hook's time.
 // bin/cai-hook is the same hook in POSIX sh, and src/buffer/format.ts describes the file that both write.
 
 const SHELL_SETTING =
@@ -12,12 +13,11 @@ else import("../dist/main.js");
 
 /** Prints {} and exits 0 whatever happens, because any other result can block the agent. */
 function hook() {
-  // Unlike `import`, this does not set up the streams and promises that the hook never uses.
-  const fs = process.getBuiltinModule("node:fs");
+  const fs = require("node:fs");
   process.on("uncaughtException", () => {});
   try {
     const payload = readInput(fs);
-    const userHome = () => process.env.HOME || process.getBuiltinModule("node:os").homedir();
+    const userHome = () => process.env.HOME || require("node:os").homedir();
     const home = (option("--home") || process.env.CAI_HOME || "~/.cai").replace(/^~(?=$|[/\\])/, userHome);
     writeEvent(fs, `${home}/buffer`, payload);
     if (flags.includes("--no-flush")) return;
@@ -69,8 +69,7 @@ function writeEvent(fs, folder, payload) {
 function startFlush(home) {
   // The agent's Node options are not ours.
   const env = { ...process.env, CAI_HOME: home, NODE_OPTIONS: undefined };
-  process
-    .getBuiltinModule("node:child_process")
+  require("node:child_process")
     .spawn(process.execPath, [process.argv[1], "flush", "--background"], {
       env,
       detached: true,

@@ -5,20 +5,27 @@ import { openStore } from "../../src/store/open.ts";
 import { PhoenixServer, uniqueProject } from "../../test/support/phoenix.ts";
 import { Queue, turnOf } from "../../test/support/queue.ts";
 import { CAI } from "../../test/support/sandbox.ts";
-import { inSandbox, medians, reportRatio } from "./measure.ts";
+import { inSandbox, reportRatio } from "./measure.ts";
 
 const TURNS = 1000;
+const PARTS = 5;
 const SPANS_PER_TURN = 20;
 const DIRECT_BATCH = 1000;
 
+/** Each way has a Phoenix of its own. They take turns, because a shared machine's speed drifts within minutes. */
 export async function benchDelivery(): Promise<void> {
-  // Each way gets a new Phoenix, since one slows down as it fills.
-  const measure = (send: (phoenix: PhoenixServer, turns: Span[][]) => Promise<number>) => async () => {
-    const phoenix = await PhoenixServer.launch();
-    const turns = Array.from({ length: TURNS }, () => turnOf(SPANS_PER_TURN - 1, "word ".repeat(400)));
-    return send(phoenix, turns).finally(() => phoenix.dispose());
-  };
-  reportRatio("Confirmed delivery of 20,000 spans", ...(await medians(1, measure(flush), measure(postDirectly))), 1.25);
+  const [ours, direct] = await Promise.all([PhoenixServer.launch(), PhoenixServer.launch()]);
+  const turns = () => Array.from({ length: TURNS / PARTS }, () => turnOf(SPANS_PER_TURN - 1, "word ".repeat(400)));
+  let [confirmedMs, directMs] = [0, 0];
+  try {
+    for (let part = 0; part < PARTS; part++) {
+      confirmedMs += await flush(ours, turns());
+      directMs += await postDirectly(direct, turns());
+    }
+  } finally {
+    for (const phoenix of [ours, direct]) phoenix.dispose();
+  }
+  reportRatio("Confirmed delivery of 20,000 spans", confirmedMs, directMs, 1.25);
 }
 
 async function postDirectly(phoenix: PhoenixServer, turns: Span[][]): Promise<number> {

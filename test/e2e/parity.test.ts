@@ -7,7 +7,6 @@ import { realClaude } from "../support/claude.ts";
 import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
 import { eventually, type Sandbox, sandbox } from "../support/sandbox.ts";
 import type { Script, ScriptedCall } from "../support/scripted-model.ts";
-import { setTimeout as sleep } from "node:timers/promises";
 import { expectWellFormed, turnsOf } from "../support/traces.ts";
 
 const PROMPT = "Write a note and run the check";

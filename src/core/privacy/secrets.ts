@@ -41,7 +41,8 @@ const KEY_LAST_LINE = /(?:\r?\n|\\+n)[A-Za-z\d+/]{1,15}={0,2}(?=$|[\r\n"])/y;
 
 /** The text with every secret that the built-in rules know replaced. */
 export function redactSecrets(text: string): string {
-  if (text.length < 8) return text;
+  // Most short texts are ids and names, in which only a token could lie.
+  if (!/[\s:=/>]/.test(text)) return mayHoldToken(text) ? text.replace(TOKEN, redactToken) : text;
   let result = text.includes("PRIVATE KEY") ? redactPrivateKeys(text) : text;
   if (mayHoldToken(result)) result = result.replace(TOKEN, redactToken);
   return redactAssignments(redactLogins(result));

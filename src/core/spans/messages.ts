@@ -6,6 +6,8 @@ import { attachmentOf, type Media, textOf, textOfPart } from "./content.ts";
 import { cut } from "./cut.ts";
 import type { InputMessage } from "./steps.ts";
 
+const keys = new Map<string, Map<string | number, string>>();
+
 /** Writes a model call's messages as OpenInference's flat attributes. */
 export function addMessages(
   attributes: Attributes,
@@ -16,23 +18,23 @@ export function addMessages(
   const { hide } = policy;
   if (!hide.includes("INPUTS") && !hide.includes("INPUT_MESSAGES")) {
     for (const [index, { role, content, toolCallId }] of inputs.entries()) {
-      const prefix = `${Names.LLM_INPUT_MESSAGES}.${index}.`;
-      attributes[prefix + Names.MESSAGE_ROLE] = role;
-      if (toolCallId) attributes[prefix + Names.MESSAGE_TOOL_CALL_ID] = toolCallId;
+      const prefix = key(Names.LLM_INPUT_MESSAGES, index);
+      attributes[key(prefix, Names.MESSAGE_ROLE)] = role;
+      if (toolCallId) attributes[key(prefix, Names.MESSAGE_TOOL_CALL_ID)] = toolCallId;
       addContent(attributes, prefix, content, policy, hide.includes("INPUT_TEXT"));
     }
   }
   if (hide.includes("OUTPUTS") || hide.includes("OUTPUT_MESSAGES")) return;
   if (call.output === undefined && !call.toolRequests?.length) return;
-  const prefix = `${Names.LLM_OUTPUT_MESSAGES}.0.`;
-  attributes[prefix + Names.MESSAGE_ROLE] = "assistant";
+  const prefix = key(Names.LLM_OUTPUT_MESSAGES, 0);
+  attributes[key(prefix, Names.MESSAGE_ROLE)] = "assistant";
   if (call.output !== undefined) addContent(attributes, prefix, call.output, policy, hide.includes("OUTPUT_TEXT"));
   for (const [index, { id, name, input }] of (call.toolRequests ?? []).entries()) {
-    const request = `${prefix}${Names.MESSAGE_TOOL_CALLS}.${index}.`;
-    if (id) attributes[request + Names.TOOL_CALL_ID] = id;
-    attributes[request + Names.TOOL_CALL_FUNCTION_NAME] = name;
+    const request = key(key(prefix, Names.MESSAGE_TOOL_CALLS), index);
+    if (id) attributes[key(request, Names.TOOL_CALL_ID)] = id;
+    attributes[key(request, Names.TOOL_CALL_FUNCTION_NAME)] = name;
     const json = typeof input === "string" ? input : JSON.stringify(input ?? {});
-    attributes[request + Names.TOOL_CALL_FUNCTION_ARGUMENTS_JSON] = cut(json, policy.maxValueBytes);
+    attributes[key(request, Names.TOOL_CALL_FUNCTION_ARGUMENTS_JSON)] = cut(json, policy.maxValueBytes);
   }
 }
 
@@ -40,18 +42,18 @@ export function addMessages(
 function addContent(attributes: Attributes, prefix: string, content: Content, policy: Policy, hidden: boolean): void {
   const fit = (text: string) => (hidden ? HIDDEN : cut(text, policy.maxValueBytes));
   if (typeof content === "string" || !content.some((part) => isPicture(part, policy))) {
-    attributes[prefix + Names.MESSAGE_CONTENT] = fit(textOf(content));
+    attributes[key(prefix, Names.MESSAGE_CONTENT)] = fit(textOf(content));
     return;
   }
   for (const [index, part] of content.entries()) {
-    const item = `${prefix}${Names.MESSAGE_CONTENTS}.${index}.`;
+    const item = key(key(prefix, Names.MESSAGE_CONTENTS), index);
     if (isPicture(part, policy)) {
       const url = policy.hide.includes("INPUT_IMAGES") ? HIDDEN : `data:${part.mediaType};base64,${part.base64}`;
-      attributes[item + Names.MESSAGE_CONTENT_TYPE] = "image";
-      attributes[`${item}${Names.MESSAGE_CONTENT_IMAGE}.${Names.IMAGE_URL}`] = url;
+      attributes[key(item, Names.MESSAGE_CONTENT_TYPE)] = "image";
+      attributes[key(key(item, Names.MESSAGE_CONTENT_IMAGE), Names.IMAGE_URL)] = url;
     } else {
-      attributes[item + Names.MESSAGE_CONTENT_TYPE] = "text";
-      attributes[item + Names.MESSAGE_CONTENT_TEXT] = fit(textOfPart(part));
+      attributes[key(item, Names.MESSAGE_CONTENT_TYPE)] = "text";
+      attributes[key(item, Names.MESSAGE_CONTENT_TEXT)] = fit(textOfPart(part));
     }
   }
 }
@@ -65,4 +67,11 @@ function isPicture(part: Part, policy: Policy): part is Media & { base64: string
     (attachmentOf(part).size ?? Number.POSITIVE_INFINITY) <= policy.maxImageBytes &&
     !/[^A-Za-z\d+/=\r\n]/.test(part.base64 ?? "")
   );
+}
+
+/** A dotted name, made once: a new string must be hashed again each time that it is used as a key. */
+function key(parent: string, child: string | number): string {
+  const children = keys.get(parent) ?? new Map<string | number, string>();
+  if (!children.has(child)) keys.set(parent, children.set(child, `${parent}.${child}`));
+  return children.get(child) ?? "";
 }
