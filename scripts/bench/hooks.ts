@@ -2,7 +2,7 @@ import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { CAI, eventually, type Sandbox } from "../../test/support/sandbox.ts";
 import { CORPUS } from "./history.ts";
-import { inSandbox, medians, reportRatio } from "./measure.ts";
+import { inSandbox, medians, report, reportRatio } from "./measure.ts";
 
 const CAT = "cat >/dev/null";
 const APPEND = 'const fs = require("fs"); fs.appendFileSync("events.jsonl", fs.readFileSync(0));';
@@ -70,10 +70,11 @@ export function benchHooks(): Promise<void> {
         2.5,
       );
     }
-    reportRatio(
+    const [floor, cat] = await compare(CALLERS.bash, "PostToolUse", 15, "sh -c 'cat >$$.json'", CAT);
+    report(
       "A second sh that only runs cat, from bash",
-      ...(await compare(CALLERS.bash, "PostToolUse", 15, "sh -c 'cat >$$.json'", CAT)),
-      1.5,
+      `${(floor / cat).toFixed(2)}x`,
+      "the least that this form can cost",
     );
     const append = `exec node '${box.write("append.cjs", APPEND)}'`;
     reportRatio(

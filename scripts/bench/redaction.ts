@@ -31,6 +31,8 @@ const HARD_LINES = [
 ];
 
 export async function benchRedaction(): Promise<void> {
+  // secretlint marks every step for its profiler, which would slow it and then take minutes to digest the marks.
+  Object.assign(performance, { mark() {} });
   const scanners = { "own rules": async (text: string) => redactSecrets(text), secretlint };
   // Other seeds than the tests', which the rules were written against.
   const cases = Array.from({ length: 50 }, (_, seed) => generateSecrets(1000 + seed)).flat();
