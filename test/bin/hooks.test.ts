@@ -141,3 +141,10 @@ describe.each([
     expect(result).toEqual(QUIET);
   });
 });
+
+test("the Node hook needs nothing but its own file and Node's modules", async () => {
+  const box = sandbox();
+  const alone = box.write("alone/cai.cjs", readFileSync(CAI));
+  expect(await box.run(process.execPath, [alone, "hook", "--no-flush"], { input: "{}" })).toEqual(QUIET);
+  expect(listBuffer(join(box.caiHome, "buffer"))).toHaveLength(1);
+});

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { openStoreToRead } from "../../src/store/open.ts";
 import { bash, ClaudeLog } from "../support/claude-log.ts";
 import { eventually, sandbox } from "../support/sandbox.ts";
-import { expectWellFormed, turnsOf } from "../support/traces.ts";
+import { expectWellFormed, stableIds, turnsOf } from "../support/traces.ts";
 
 const prompts = async (box) => turnsOf(await box.spans()).map(({ prompt }) => prompt);
 const logAt = (time) => new ClaudeLog(undefined, undefined, { now: Date.parse(time) });
@@ -69,6 +69,28 @@ test("a named file that is no transcript is an error, and the others are still i
   const result = await box.cai(["import", box.write("notes.txt", "Hello\n"), new ClaudeLog().turn("One").save(box)]);
   expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining("notes.txt is not a transcript") });
   expect(await prompts(box)).toEqual(["One"]);
+});
+
+test("a history large enough for two threads gives each span once, printed or stored", async () => {
+  const box = sandbox();
+  for (let session = 0; session < 30; session++) {
+    const log = logAt(`2026-03-01T10:${10 + session}Z`);
+    for (let turn = 0; turn < 20; turn++) log.turn(`Turn ${turn}`, "word ".repeat(6000));
+    const fork = new ClaudeLog().add("queue-operation");
+    fork.records.push(...log.records);
+    appendFileSync(log.save(box), "{oops\n");
+    fork.save(box);
+  }
+  const printed = await box.spans(["import"]);
+  const summary = JSON.parse((await box.cai(["import", "--json"])).stdout);
+  expect(summary).toMatchObject({
+    transcripts: 60,
+    turns: 600,
+    spans: 2400,
+    completion_tokens: 48_000,
+    skipped: [{ count: 30 }],
+  });
+  expect([printed.length, stableIds(printed)]).toEqual([2400, stableIds(await box.spans())]);
 });
 
 test("after Ctrl-C the same command resumes where it stopped", async () => {
