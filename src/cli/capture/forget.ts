@@ -26,7 +26,8 @@ export async function runForget(
     }
     const { relabelled } = await forget(capture, selection);
     const { failure } = await sendQueued(capture);
-    print(`Removed ${what} from the store${settings.destination && !failure ? " and from Phoenix" : ""}.`);
+    const places = settings.destination && !failure ? "the store and from Phoenix" : "the store";
+    print(turns.length > 0 ? `Removed ${what} from ${places}.` : `Nothing of ${what} was stored, and nothing will be.`);
     if (relabelled > 0 && settings.destination) {
       warn(
         `In Phoenix, the start of its prompt is still the session_label of ${plural(relabelled, "other turn")}. Forget the session to remove that too.`,
