@@ -19,6 +19,7 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CAI = join(ROOT, "bin/cai.js");
 export const SH_HOOK = join(ROOT, "bin/cai-hook");
 
+const DISPOSE_ATTEMPTS = 100;
 const AGENT_PROGRAMS = /^(claude|cursor|cursor-agent|agent|codex|gemini|copilot|cai|node)$/;
 
 export type Env = Record<string, string | undefined>;
@@ -128,9 +129,19 @@ export class Sandbox {
     });
   }
 
+  /** A dying agent can still start a hook, and the hook a flush, so this repeats until nothing is left. */
   dispose(): void {
-    for (const pid of this.processes()) spawnSync("kill", ["-KILL", String(pid)]);
-    rmSync(this.root, { recursive: true, force: true, maxRetries: 5 });
+    for (let attempt = 1; ; attempt++) {
+      const running = this.processes();
+      if (running.length > 0) spawnSync("kill", ["-KILL", ...running.map(String)]);
+      try {
+        rmSync(this.root, { recursive: true, force: true });
+        if (running.length === 0 || attempt >= DISPOSE_ATTEMPTS) return;
+      } catch (error) {
+        if (attempt >= DISPOSE_ATTEMPTS) throw error;
+      }
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+    }
   }
 }
 
