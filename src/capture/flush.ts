@@ -13,7 +13,7 @@ const FIRST_POLL_MS = 20;
 const SLOWEST_POLL_MS = 2000;
 
 export interface FlushOptions extends PassOptions {
-  /** A hook started it: it never waits for a lock, and may wait long for a turn's end. */
+  /** A hook started it: it may leave its work to a flush that is in line already, and may wait long for a turn's end. */
   background?: boolean;
   onProgress?(delivered: number, total: number): void;
 }
