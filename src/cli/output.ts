@@ -1,3 +1,5 @@
+import { formatCount } from "../insights/format.ts";
+
 /** Results go to stdout; progress and warnings to stderr. */
 
 export function print(text = ""): void {
@@ -36,6 +38,5 @@ export function paint(style: Style, text: string): string {
 }
 
 export function plural(count: number, noun: string): string {
-  // The first call of `toLocaleString` costs several milliseconds, which small counts need not pay.
-  return `${count < 1000 ? count : count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+  return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 }

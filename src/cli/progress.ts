@@ -1,3 +1,5 @@
+import { formatCount } from "../insights/format.ts";
+
 const REDRAW_MS = 100;
 /** Where stderr is a log and not a terminal, a line now and then is enough. */
 const LOG_EVERY_MS = 5000;
@@ -20,5 +22,5 @@ export function clearProgress(): void {
 }
 
 export function showDelivery(delivered: number, total: number): void {
-  showProgress(`Sending: ${delivered.toLocaleString("en-US")} of ${total.toLocaleString("en-US")} spans`);
+  showProgress(`Sending: ${formatCount(delivered)} of ${formatCount(total)} spans`);
 }

@@ -7,6 +7,7 @@ import type { Sent } from "../../capture/send.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import type { Span } from "../../core/span.ts";
+import { formatCount } from "../../insights/format.ts";
 import { outboxCounts, queuedSpans } from "../../store/outbox.ts";
 import { plural, warn } from "../output.ts";
 import { clearProgress } from "../progress.ts";
@@ -69,7 +70,7 @@ export function reportLeftovers({ problems, settings, store, dryRun }: Capture, 
 
 export function describeNotes({ notes }: Capture): string[] {
   return notes.list().map(({ kind, what, count, example }) => {
-    const times = count.toLocaleString("en-US");
+    const times = formatCount(count);
     return kind === "skipped"
       ? `Skipped ${times}: ${what} (${count > 1 ? "first: " : ""}${example})`
       : `Unknown ${what}: ${times}`;

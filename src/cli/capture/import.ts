@@ -3,6 +3,7 @@ import { importHistory } from "../../capture/import.ts";
 import { type Sent, sendQueued } from "../../capture/send.ts";
 import type { Totals } from "../../capture/totals.ts";
 import { projectLink } from "../../delivery/links.ts";
+import { formatCount } from "../../insights/format.ts";
 import { plain, plural, print, printJson, tell, warn } from "../output.ts";
 import { clearProgress, showDelivery, showProgress } from "../progress.ts";
 import {
@@ -61,14 +62,13 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
 
 function summaryLines(capture: Capture, totals: Totals, sent?: Sent): string[] {
   const { destination, policy } = capture.settings;
-  const number = (count: number) => count.toLocaleString("en-US");
   const { first, last, sources, running } = totals;
   const lines = [
     sources === 0
       ? "Found no transcripts. Name a file or folder, or check the agent's folder setting."
       : `${capture.dryRun ? "Would import" : "Imported"} ${plural(totals.sessions.size, "session")}, ${plural(totals.turns, "turn")}, ${plural(totals.spans, "span")} from ${plural(sources, "transcript")}${totals.spans === 0 ? ": nothing new" : ""}.`,
     totals.spans > 0 &&
-      `Tokens: ${number(totals.promptTokens + totals.completionTokens)} (${number(totals.promptTokens)} in, cache included; ${number(totals.completionTokens)} out)`,
+      `Tokens: ${formatCount(totals.promptTokens + totals.completionTokens)} (${formatCount(totals.promptTokens)} in, cache included; ${formatCount(totals.completionTokens)} out)`,
     totals.turnless > 0 && `Spending outside any turn: ${plural(totals.turnless, "trace")}, tagged no-turn`,
     first && last && `Dates: ${first.slice(0, 10)} to ${last.slice(0, 10)} (UTC)`,
     running > 0 && `Still running, left for later: ${plural(running, "session")}`,

@@ -2,6 +2,7 @@ import { withCapture } from "../../capture/context.ts";
 import { watch } from "../../capture/watch.ts";
 import { metadataOf, numberAttribute, type Span, textAttribute } from "../../core/span.ts";
 import { headline } from "../../core/spans/cut.ts";
+import { formatCount } from "../../insights/format.ts";
 import { paint, plain, print, printJson, tell, warn } from "../output.ts";
 import { chosenAgent, interruption, requireTracingOn, settingsWithWarnings } from "./common.ts";
 
@@ -24,7 +25,7 @@ function describe(span: Span): string {
   const isRoot = span.parent_id === null;
   const seconds = ((Date.parse(span.end_time) - Date.parse(span.start_time)) / 1000).toFixed(1);
   const tokens = numberAttribute(span, "llm.token_count.total");
-  const detail = isRoot ? "" : (command ?? (tokens === undefined ? "" : `${tokens.toLocaleString("en-US")} tokens`));
+  const detail = isRoot ? "" : (command ?? (tokens === undefined ? "" : `${formatCount(tokens)} tokens`));
   const what = plain(headline(isRoot ? `turn ${outcome}: ${span.name}` : `${span.name} ${detail}`, 42));
   const time = new Date(span.end_time).toTimeString().slice(0, 8);
   const agent = (textAttribute(span, "agent.type") ?? "").padEnd(11);
