@@ -1,5 +1,5 @@
 import { UsageError } from "../src/core/errors.ts";
-import type { Adapter } from "./adapter.ts";
+import type { Adapter } from "./api.ts";
 import { claudeCode } from "./claude-code/index.ts";
 import { codex } from "./codex/index.ts";
 import { copilot } from "./copilot/index.ts";

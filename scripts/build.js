@@ -7,7 +7,7 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 rmSync(new URL("../dist", import.meta.url), { recursive: true, force: true });
 await build({
   absWorkingDir: root,
-  entryPoints: { main: "src/cli/main.ts", "import-worker": "src/capture/import-worker.ts" },
+  entryPoints: { main: "src/cli/main.ts", "import-worker": "src/capture/import/worker-thread.ts" },
   outdir: "dist",
   bundle: true,
   // Each command loads only its own chunks, which keeps start-up short.

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { asObject, asText } from "../../src/core/json.ts";
 import { readJson } from "../../src/files/text.ts";
-import type { Variables } from "../adapter.ts";
+import type { Variables } from "../api.ts";
 
 const users = new WeakMap<Variables, string | undefined>();
 

@@ -1,6 +1,6 @@
 import { basename } from "node:path";
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import { asObject, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { readJson } from "../../src/files/text.ts";
 import { plainText } from "./content.ts";
 import { type Entry, endsInText } from "./entries.ts";
@@ -42,11 +42,11 @@ export class AgentFile {
   }
 
   /** One stretch of work. A prompt after a finished answer continues the subagent, and begins the next stretch. */
-  readRun(from: number, notes: Notes): { entries: Entry[]; continued: boolean } {
+  readRun(from: number, diagnostics: Diagnostics): { entries: Entry[]; continued: boolean } {
     const { offset, first } = this.opening;
     const entries: Entry[] = [];
     let answered = false;
-    for (const entry of offset === undefined ? [] : readEntries(this.path, Math.max(from, offset), notes)) {
+    for (const entry of offset === undefined ? [] : readEntries(this.path, Math.max(from, offset), diagnostics)) {
       if (entry.kind === "prompt" && answered) return { entries, continued: true };
       if (entry.kind === "reply" || entry.kind === "results") answered = endsInText(entry);
       entries.push(entry.line.end === first?.line.end ? first : entry);

@@ -1,26 +1,26 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Action, Content, Part, Usage } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 
 const SHELL_TOOLS = new Set(["Bash", "PowerShell"]);
 const EDIT_TOOLS = new Set(["Edit", "MultiEdit", "Write", "NotebookEdit"]);
 export const LAUNCH_TOOLS = new Set(["Agent", "Task"]);
 
 /** A message's or tool result's content, which is a string or a list of blocks. */
-export function contentOf(raw: unknown, notes: Notes): Content {
+export function contentOf(raw: unknown, diagnostics: Diagnostics): Content {
   if (typeof raw === "string") return raw;
   if (raw === undefined || raw === null) return "";
-  const parts = (Array.isArray(raw) ? raw : [raw]).map((block) => partOf(block, notes));
+  const parts = (Array.isArray(raw) ? raw : [raw]).map((block) => partOf(block, diagnostics));
   return parts.every((part) => part.type === "text") ? plainText(parts) : parts;
 }
 
-export function partOf(raw: unknown, notes: Notes): Part {
+export function partOf(raw: unknown, diagnostics: Diagnostics): Part {
   if (typeof raw === "string") return { type: "text", text: raw };
   const block = asObject(raw);
   if (block.type === "text" && typeof block.text === "string") return { type: "text", text: block.text };
   if (block.type === "tool_reference") return { type: "text", text: `[tool: ${asText(block.tool_name)}]` };
   if ((block.type === "image" || block.type === "document") && block.source !== undefined) return mediaOf(block);
-  notes.unknown(`content block ${asText(block.type) ?? "without a type"}`);
+  diagnostics.unknown(`content block ${asText(block.type) ?? "without a type"}`);
   return { type: "unknown", value: raw };
 }
 

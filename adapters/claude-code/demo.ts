@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import type { JsonObject } from "../../src/core/json.ts";
-import type { DemoConversation } from "../adapter.ts";
+import type { DemoConversation } from "../api.ts";
 import { DEMO_FOLDER, DEMO_TURNS, type DemoCall, type DemoTool } from "./demo-script.ts";
 
 const PAUSE_BETWEEN_TURNS_MS = 24_000;

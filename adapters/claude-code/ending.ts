@@ -1,6 +1,6 @@
 import type { Outcome } from "../../src/core/events.ts";
 import { asObject, asText } from "../../src/core/json.ts";
-import type { Pending } from "../adapter.ts";
+import type { Pending } from "../api.ts";
 import { type Entry, endsInText } from "./entries.ts";
 import { answerDigest } from "./hooks.ts";
 import type { Segment } from "./segments.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { JsonObject } from "../../src/core/json.ts";
-import type { History } from "../adapter.ts";
+import type { History } from "../api.ts";
 import { configFolder } from "./account.ts";
 import { isAgentFile } from "./agent-file.ts";
 import { BOOKKEEPING } from "./records.ts";

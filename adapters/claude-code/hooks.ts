@@ -2,7 +2,7 @@ import { realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { digest } from "../../src/core/ids.ts";
 import { asAmount, asText, type JsonObject } from "../../src/core/json.ts";
-import type { HookEvent, Route } from "../adapter.ts";
+import type { HookEvent, Route } from "../api.ts";
 import type { State } from "./state.ts";
 
 const ENDINGS = new Set(["Stop", "StopFailure", "Interrupt"]);

@@ -1,4 +1,4 @@
-import type { Adapter } from "../adapter.ts";
+import type { Adapter } from "../api.ts";
 import { history } from "./history.ts";
 import { route, sent } from "./hooks.ts";
 import { read } from "./read.ts";

@@ -4,7 +4,7 @@ import { parseJson } from "../../src/core/json.ts";
 import { readLines } from "../../src/files/lines.ts";
 import { positionAt, stillHolds } from "../../src/files/position.ts";
 import { statIfPresent } from "../../src/files/text.ts";
-import type { Pending, Reading, ReadRequest } from "../adapter.ts";
+import type { Pending, Reading, ReadRequest } from "../api.ts";
 import { AgentFile, isAgentFile } from "./agent-file.ts";
 import { closeSession, openSession } from "./edges.ts";
 import { closingTime, endingOf, hookIdOf, LAG_MS } from "./ending.ts";
@@ -57,7 +57,7 @@ class Transcript {
   /** Yields each turn that another follows, and returns the rest. */
   *read(): Generator<Reading, { turns: Turn[]; waits: Pending[] }> {
     const { session, state } = this;
-    const entries = readEntries(this.path, state.position?.offset ?? 0, session.request.notes);
+    const entries = readEntries(this.path, state.position?.offset ?? 0, session.request.diagnostics);
     const segments = splitTurns(session.observe(entries), state.last?.dequeued);
     for (;;) {
       const { done, value: segment } = segments.next();

@@ -1,6 +1,6 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import { digest } from "../../src/core/ids.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { readRecords } from "../../src/files/records.ts";
 import { blocksOf, contentOf, hasUnreadableCount, usageOf } from "./content.ts";
@@ -18,22 +18,22 @@ export const BOOKKEEPING = new Set(
 /** A line's type, where only plain fields stand before it, so that the match cannot lie inside other data. */
 const HEAD = /^\{(?:"\w+":(?:"[^"\\]*"|null|true|false),)*?"(?:type|(attachment)":\{"type)":"([\w-]+)"/;
 const USED_ATTACHMENTS = new Set(["queued_command", "hook_blocking_error"]);
-const NO_NOTES: Notes = { skipped() {}, unknown() {} };
+const NO_DIAGNOSTICS: Diagnostics = { skipped() {}, unknown() {} };
 const NEED_TIME = new Set(["prompt", "reply", "results"]);
 
 /** Streams a transcript's entries from a byte offset. Most bytes are bookkeeping, which is never parsed. */
-export function* readEntries(path: string, from = 0, notes = NO_NOTES): Generator<Entry> {
+export function* readEntries(path: string, from = 0, diagnostics = NO_DIAGNOSTICS): Generator<Entry> {
   let latest: number | undefined;
-  for (const { value, start, end } of readRecords(path, { from, notes, ignore: isBookkeeping })) {
-    const entry = entryOf(value, end, notes);
+  for (const { value, start, end } of readRecords(path, { from, diagnostics, ignore: isBookkeeping })) {
+    const entry = entryOf(value, end, diagnostics);
     if (!entry) continue;
     if (entry.line.at === 0 && NEED_TIME.has(entry.kind)) {
       const effect = latest === undefined ? "" : " (kept, with the time of the line before)";
-      notes.skipped(`no readable timestamp${effect}`, `${path}, byte ${start}`);
+      diagnostics.skipped(`no readable timestamp${effect}`, `${path}, byte ${start}`);
       if (latest === undefined) continue;
     }
     if (entry.kind === "reply" && hasUnreadableCount(asObject(value.message).usage)) {
-      notes.skipped("a token count that is not a number (the rest is kept)", `${path}, byte ${start}`);
+      diagnostics.skipped("a token count that is not a number (the rest is kept)", `${path}, byte ${start}`);
     }
     entry.line.at ||= latest ?? 0;
     latest = entry.line.at || undefined;
@@ -47,8 +47,8 @@ function isBookkeeping(bytes: Buffer): boolean {
   return type === "progress" ? !bytes.includes("agent_progress") : BOOKKEEPING.has(type);
 }
 
-function entryOf(record: JsonObject, end: number, notes: Notes): Entry | undefined {
-  const meaning = meaningOf(record, end, notes);
+function entryOf(record: JsonObject, end: number, diagnostics: Diagnostics): Entry | undefined {
+  const meaning = meaningOf(record, end, diagnostics);
   if (!meaning) return undefined;
   const session = asText(record.sessionId);
   const origin = asText(record.requestSessionId) ?? asText(asObject(record.forkedFrom).sessionId);
@@ -67,16 +67,16 @@ function entryOf(record: JsonObject, end: number, notes: Notes): Entry | undefin
   return Object.assign(meaning, { line });
 }
 
-function meaningOf(record: JsonObject, end: number, notes: Notes): Meaning | undefined {
+function meaningOf(record: JsonObject, end: number, diagnostics: Diagnostics): Meaning | undefined {
   switch (record.type) {
     case "assistant":
       return assistantMeaning(record);
     case "user":
-      return userMeaning(record, notes);
+      return userMeaning(record, diagnostics);
     case "system":
       return systemMeaning(record);
     case "attachment":
-      return attachmentMeaning(asObject(record.attachment), notes);
+      return attachmentMeaning(asObject(record.attachment), diagnostics);
     case "api-request":
       return { kind: "request", requestRef: asText(record.id) ?? "" };
     case "queue-operation":
@@ -85,13 +85,13 @@ function meaningOf(record: JsonObject, end: number, notes: Notes): Meaning | und
       return { kind: "exit" };
     case "progress": {
       const data = asObject(record.data);
-      const entry = data.type === "agent_progress" && entryOf(asObject(data.message), end, notes);
+      const entry = data.type === "agent_progress" && entryOf(asObject(data.message), end, diagnostics);
       const callId = asText(record.parentToolUseID);
       return entry && callId ? { kind: "progress", callId, agentId: asText(data.agentId), entry } : undefined;
     }
     default: {
       const type = asText(record.type) ?? "(none)";
-      if (!BOOKKEEPING.has(type)) notes.unknown(`record type ${type}`);
+      if (!BOOKKEEPING.has(type)) diagnostics.unknown(`record type ${type}`);
       return undefined;
     }
   }
@@ -154,8 +154,9 @@ function systemMeaning(record: JsonObject): Meaning | undefined {
   }
 }
 
-function attachmentMeaning(attachment: JsonObject, notes: Notes): Meaning | undefined {
-  if (attachment.type === "queued_command") return { kind: "joined", content: contentOf(attachment.prompt, notes) };
+function attachmentMeaning(attachment: JsonObject, diagnostics: Diagnostics): Meaning | undefined {
+  if (attachment.type === "queued_command")
+    return { kind: "joined", content: contentOf(attachment.prompt, diagnostics) };
   const blocksStop = attachment.type === "hook_blocking_error" && /Stop$/.test(String(attachment.hookEvent));
   return blocksStop ? { kind: "stop_blocked" } : undefined;
 }

@@ -51,7 +51,7 @@ export class InlineRuns {
 }
 
 export function readRun(file: AgentFile, scope: Scope, from = 0): Run {
-  const { entries, continued } = file.readRun(from, scope.notes);
+  const { entries, continued } = file.readRun(from, scope.diagnostics);
   scope.session.claimed.add(file.id);
   for (const entry of entries) if (entry.kind === "request") scope.session.noteRequest(entry.requestRef, entry.line.at);
   return { entries, continued, file };

@@ -1,8 +1,8 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { ModelUse, TurnHeader } from "../../src/core/events.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { statIfPresent } from "../../src/files/text.ts";
-import type { Pending, ReadRequest } from "../adapter.ts";
-import { silenceEnds } from "../silence.ts";
+import type { Pending, ReadRequest } from "../api.ts";
+import { silenceEnds } from "../shared/turn-end.ts";
 import type { AgentFile } from "./agent-file.ts";
 import { plainText, tagged } from "./content.ts";
 import type { Entry, Prompt, Reply } from "./entries.ts";
@@ -67,7 +67,7 @@ export class Session {
 
 /** The making of one turn's events. Nothing in it lasts unless the turn proves to be settled. */
 export class Scope {
-  readonly notes: Notes;
+  readonly diagnostics: Diagnostics;
   /** How far each subagent's file was read. */
   readonly agents = new Map<string, AgentProgress>();
   readonly placed = new Set<string>();
@@ -86,7 +86,7 @@ export class Scope {
     readonly files: SideFiles,
     readonly turn: TurnHeader,
   ) {
-    this.notes = session.request.notes;
+    this.diagnostics = session.request.diagnostics;
   }
 
   requestTime(requestRef: string | undefined): number | undefined {

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { asObject, type JsonObject } from "../../src/core/json.ts";
 import { readJson } from "../../src/files/text.ts";
-import type { Obstacle, Setup } from "../adapter.ts";
+import type { Problem, Setup } from "../api.ts";
 import { configFolder } from "./account.ts";
 
 /**
@@ -36,15 +36,15 @@ export const setup: Setup = {
   }),
   skillsFolder: (variables) => join(configFolder(variables), "skills"),
   instructionFiles: ["CLAUDE.md", "CLAUDE.local.md", ".claude/CLAUDE.md", ".claude/rules", "AGENTS.md"],
-  obstacles,
+  problems,
   legacy: {
     folder: (variables) => join(variables.HOME ?? "", ".claude", "hooks"),
     script: "claude-code-trace-hook.sh",
   },
 };
 
-function obstacles(settings: JsonObject): Obstacle[] {
-  const found: Obstacle[] = [];
+function problems(settings: JsonObject): Problem[] {
+  const found: Problem[] = [];
   if (settings.disableAllHooks === true) {
     found.push({
       problem: "Hooks are disabled by disableAllHooks.",

@@ -3,7 +3,7 @@ import type { Turn, TurnStart } from "../../src/core/events.ts";
 import { asText } from "../../src/core/json.ts";
 import { readLines } from "../../src/files/lines.ts";
 import { statIfPresent } from "../../src/files/text.ts";
-import type { Pending } from "../adapter.ts";
+import type { Pending } from "../api.ts";
 import type { AgentFile } from "./agent-file.ts";
 import { answerOf } from "./ending.ts";
 import { isActivity } from "./entries.ts";

@@ -109,7 +109,7 @@ function endOf(launch: Launch, run: Run, scope: Scope): SubagentEnd {
   const failed = result.status === "error" || (result.status === "ok" && outcomeOfRun(run) === "error");
   const outcome = failed ? "error" : result.status === "ok" ? "completed" : "interrupted";
   // The tool result wraps the report in instructions for the model; `detail.content` is the report alone.
-  const report = detail.content === undefined ? result.output : contentOf(detail.content, scope.notes);
+  const report = detail.content === undefined ? result.output : contentOf(detail.content, scope.diagnostics);
   const error = outcome === "error" ? plainText(result.output ?? "") : undefined;
   return { type: "subagent_end", key, at: result.at, outcome, result: report, error };
 }

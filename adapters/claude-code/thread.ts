@@ -130,7 +130,7 @@ export class Thread {
         if (text)
           this.items.push({ type: "thinking", key, at: blockStart, endedAt: reply.line.at, thread: this.thread, text });
       } else {
-        call.output = [...((call.output ?? []) as Part[]), partOf(raw, this.scope.notes)];
+        call.output = [...((call.output ?? []) as Part[]), partOf(raw, this.scope.diagnostics)];
       }
     }
   }

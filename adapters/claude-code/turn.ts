@@ -1,5 +1,5 @@
 import type { NormalizedEvent, Turn, TurnHeader, TurnStart } from "../../src/core/events.ts";
-import type { Pending } from "../adapter.ts";
+import type { Pending } from "../api.ts";
 import { userOf } from "./account.ts";
 import { plainText, tagged } from "./content.ts";
 import { answerOf, outcomeOf } from "./ending.ts";

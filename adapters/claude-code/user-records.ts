@@ -1,6 +1,6 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Content } from "../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { contentOf, plainText, tagged } from "./content.ts";
 import type { Meaning, Prompt } from "./entries.ts";
 
@@ -11,7 +11,7 @@ const NOTIFICATION = /^<(task|bash|agent)-notification>/;
 const INJECTED = /^(?:<(system-reminder|[a-z-]+-hook)>.*?<\/\1>\s*)+/s;
 
 /** Few `user` records are prompts that a person typed. */
-export function userMeaning(record: JsonObject, notes: Notes): Meaning {
+export function userMeaning(record: JsonObject, diagnostics: Diagnostics): Meaning {
   const raw = asObject(record.message).content;
   const resultBlocks = asArray(raw)
     .map(asObject)
@@ -19,12 +19,12 @@ export function userMeaning(record: JsonObject, notes: Notes): Meaning {
   if (resultBlocks.length > 0) {
     const results = resultBlocks.map((block) => ({
       callId: asText(block.tool_use_id) ?? "",
-      content: contentOf(block.content, notes),
+      content: contentOf(block.content, diagnostics),
       isError: block.is_error === true,
     }));
     return { kind: "results", results, detail: asObject(record.toolUseResult), denial: asText(record.toolDenialKind) };
   }
-  const content = contentOf(raw, notes);
+  const content = contentOf(raw, diagnostics);
   const text = plainText(content).trimStart();
   const turnId = asText(record.turnPromptId);
   if (record.isCompactSummary === true) return { kind: "summary", text };

@@ -1,21 +1,21 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Content, Part, Usage } from "../../src/core/events.ts";
 import { asAmount, asObject, asText, isObject, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 
 const DATA_URL = /^data:([^;,]*)[^,]*;base64,/;
 
 /** Reads a prompt, a message or a tool's output. */
-export function contentOf(value: unknown, notes?: Notes): Content | undefined {
+export function contentOf(value: unknown, diagnostics?: Diagnostics): Content | undefined {
   if (!Array.isArray(value)) return isObject(value) ? JSON.stringify(value) : asText(value);
-  return value.flatMap((block) => partsOf(block, notes));
+  return value.flatMap((block) => partsOf(block, diagnostics));
 }
 
 /** The prompt in a `UserMessage` item, or in the `user_message` event of older releases. */
-export function promptIn(record: JsonObject, notes?: Notes): Content | undefined {
+export function promptIn(record: JsonObject, diagnostics?: Diagnostics): Content | undefined {
   const { item, message, images } = asObject(record.payload);
-  if (item) return contentOf(asObject(item).content, notes);
+  if (item) return contentOf(asObject(item).content, diagnostics);
   const pictures = Array.isArray(images) ? images.map((url) => ({ type: "image", image_url: url })) : [];
-  return contentOf([{ text: message }, ...pictures], notes);
+  return contentOf([{ text: message }, ...pictures], diagnostics);
 }
 
 /** OpenAI's convention is ours: input includes the cache, and output includes reasoning. */
@@ -29,7 +29,7 @@ export function usageOf(usage: JsonObject): Usage {
   };
 }
 
-function partsOf(value: unknown, notes?: Notes): Part[] {
+function partsOf(value: unknown, diagnostics?: Diagnostics): Part[] {
   const block = asObject(value);
   const text = block.text ?? block.refusal;
   if (typeof text === "string") return [{ type: "text", text }];
@@ -40,6 +40,6 @@ function partsOf(value: unknown, notes?: Notes): Part[] {
   const inline = url && DATA_URL.exec(url);
   if (inline) return [{ type: "media", mediaType: inline[1], base64: url.slice(inline[0].length) }];
   if (url || block.type === "local_image") return [{ type: "media", url, name: asText(block.path) }];
-  notes?.unknown(`content block ${asText(block.type) ?? "without a type"}`);
+  diagnostics?.unknown(`content block ${asText(block.type) ?? "without a type"}`);
   return [{ type: "unknown", value }];
 }

@@ -1,7 +1,7 @@
 import { dirname, join } from "node:path";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { listFiles } from "../../src/files/walk.ts";
-import { recordAt } from "../log/begin.ts";
+import { recordAt } from "../shared/log/begin.ts";
 
 export const ROLLOUT_NAME = /(^|[/\\])rollout-[^/\\]*\.jsonl$/;
 const BELOW_CODEX_FOLDER = /[/\\](sessions[/\\]\d{4}[/\\]\d\d[/\\]\d\d|archived_sessions)$/;

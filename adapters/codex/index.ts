@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { asObject, asText } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
-import type { Adapter, HookEvent } from "../adapter.ts";
-import { hasHeader } from "../log/entries.ts";
-import { followLog } from "../log/follow.ts";
-import type { Log, Signal } from "../log/format.ts";
-import { countHandlers, stopWaitMs } from "../log/stop-hooks.ts";
+import type { Adapter, HookEvent } from "../api.ts";
+import { hasHeader } from "../shared/log/entries.ts";
+import { followLog } from "../shared/log/follow.ts";
+import type { Log, Signal } from "../shared/log/format.ts";
+import { countHandlers, stopWaitMs } from "../shared/log/stop-hooks.ts";
 import { folderOfRollout, ROLLOUT_NAME, rootRolloutOf } from "./files.ts";
 import { openRollout } from "./rollout.ts";
 import { setup } from "./setup.ts";

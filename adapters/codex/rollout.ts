@@ -1,8 +1,8 @@
 import type { GitFacts } from "../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import { beginTurn } from "../log/begin.ts";
-import type { Bookmark, Draft } from "../log/draft.ts";
-import type { Log, Parser } from "../log/format.ts";
+import { beginTurn } from "../shared/log/begin.ts";
+import type { Bookmark, Draft } from "../shared/log/draft.ts";
+import type { Log, Parser } from "../shared/log/format.ts";
 import { promptIn } from "./content.ts";
 import { nestSubagents } from "./subagents.ts";
 import type { Task } from "./task.ts";
@@ -10,13 +10,13 @@ import { Thread } from "./thread.ts";
 
 /** Reads a rollout whose tasks are turns: the user's own, or a subagent's that no turn on disk launched. */
 export function openRollout(log: Log): Parser {
-  const { path, memory, notes, drafts } = log;
+  const { path, memory, diagnostics, drafts } = log;
   const meta = asObject(log.header.payload);
-  const lineage = { path, ancestors: [asText(meta.id) ?? ""], notes };
+  const lineage = { path, ancestors: [asText(meta.id) ?? ""], diagnostics };
   return new Thread({
     meta,
     memory,
-    notes,
+    diagnostics,
     nest: (task, events) => nestSubagents(task, events, lineage),
     begin: (task, bookmark, promptOffset) => begin(log, meta, task, bookmark, promptOffset),
     adopt: (compaction) => drafts.at(-1)?.late.push(compaction) !== undefined,

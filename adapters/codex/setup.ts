@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
-import type { Obstacle, Setup, Variables } from "../adapter.ts";
-import { homeOf } from "../log/home.ts";
+import type { Problem, Setup, Variables } from "../api.ts";
+import { homeOf } from "../shared/home.ts";
 
 const EVENTS = ["UserPromptSubmit", "Stop", "Interrupt", "SubagentStop", "PostCompact", "SessionEnd"];
 const OUR_COMMAND = /cai-hook|cai\.js/;
@@ -17,14 +17,14 @@ export const setup: Setup = {
   skillsFolder: (variables) => join(folder(variables), "skills"),
   instructionFiles: ["AGENTS.md", "AGENTS.override.md"],
   notice: `Codex runs new hooks only once you trust them, and cai never does that for you. ${TRUST_STEP}`,
-  obstacles,
+  problems,
 };
 
 function folder(variables: Variables): string {
   return variables.CODEX_HOME || join(homeOf(variables), ".codex");
 }
 
-function obstacles(settings: JsonObject, variables: Variables): Obstacle[] {
+function problems(settings: JsonObject, variables: Variables): Problem[] {
   const file = join(folder(variables), "config.toml");
   const tables = tablesOf(readText(file) ?? "");
   if (/^\s*(codex_)?hooks\s*=\s*false/m.test(tables.find((table) => table.startsWith("[features]")) ?? "")) {

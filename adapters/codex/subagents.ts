@@ -1,10 +1,10 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { NormalizedEvent, SubagentStart, ToolStart } from "../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { statIfPresent } from "../../src/files/text.ts";
-import { recordAt } from "../log/begin.ts";
-import { inThread, subagentEnd } from "../log/draft.ts";
-import { readEntries } from "../log/entries.ts";
+import { recordAt } from "../shared/log/begin.ts";
+import { inThread, subagentEnd } from "../shared/log/draft.ts";
+import { readEntries } from "../shared/log/entries.ts";
 import { contentOf } from "./content.ts";
 import { findRollout, spawnOf } from "./files.ts";
 import type { Task } from "./task.ts";
@@ -20,7 +20,7 @@ interface Child {
 export interface Lineage {
   path: string;
   ancestors: string[];
-  notes: Notes;
+  diagnostics: Diagnostics;
 }
 
 /** Puts each subagent's run in the place of the call that spawned it. A follow-up task is a run of its own. */
@@ -79,7 +79,7 @@ function startOf(meta: JsonObject, thread: string, requestedType = "default"): O
   return { type: "subagent_start", subagentType: asText(agent_role) ?? requestedType, background: true, metadata };
 }
 
-function readChild(id: string, { path: related, ancestors, notes }: Lineage): Child {
+function readChild(id: string, { path: related, ancestors, diagnostics }: Lineage): Child {
   const path = findRollout(id, related);
   if (!path) return { meta: {}, tasks: [] };
   const modifiedAt = statIfPresent(path)?.mtimeMs;
@@ -88,10 +88,10 @@ function readChild(id: string, { path: related, ancestors, notes }: Lineage): Ch
   const thread = new Thread({
     meta,
     memory: {},
-    notes,
-    nest: (task, events) => nestSubagents(task, events, { path, ancestors: [...ancestors, id], notes }),
+    diagnostics,
+    nest: (task, events) => nestSubagents(task, events, { path, ancestors: [...ancestors, id], diagnostics }),
     begin: (task) => tasks.push(task),
   });
-  for (const entry of readEntries(path, 0, notes)) thread.take(entry);
+  for (const entry of readEntries(path, 0, diagnostics)) thread.take(entry);
   return { meta, tasks, modifiedAt };
 }

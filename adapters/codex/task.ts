@@ -1,9 +1,9 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Compaction, Content, NormalizedEvent, Thinking, ToolRequest, Usage } from "../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject, parseJson } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
-import { textIn } from "../log/begin.ts";
-import { Run } from "../log/draft.ts";
-import { providerOf } from "../log/provider.ts";
+import { textIn } from "../shared/log/begin.ts";
+import { Run } from "../shared/log/draft.ts";
+import { providerOf } from "../shared/log/provider.ts";
 import { Actions } from "./actions.ts";
 import { contentOf } from "./content.ts";
 import { callOf } from "./tools.ts";
@@ -76,14 +76,14 @@ export class Task extends Run {
     this.hear(isFirst ? undefined : content, at);
   }
 
-  takeOutput(item: JsonObject, at: number, compacts: boolean, notes?: Notes): void {
+  takeOutput(item: JsonObject, at: number, compacts: boolean, diagnostics?: Diagnostics): void {
     // Output that follows a tool's result is another call's, even where no usage was recorded between them.
     if (this.reply?.served) this.finishReply();
     const reply = this.replyAt(at);
     reply.compacts ||= compacts;
-    if (item.type === "message") reply.texts.push(textIn(contentOf(item.content, notes)));
+    if (item.type === "message") reply.texts.push(textIn(contentOf(item.content, diagnostics)));
     if (item.type === "reasoning") {
-      const text = textIn(contentOf([...asArray(item.summary), ...asArray(item.content)], notes));
+      const text = textIn(contentOf([...asArray(item.summary), ...asArray(item.content)], diagnostics));
       if (text) reply.thoughts.push({ text, endedAt: at });
     }
     if (!String(item.type).endsWith("_call")) return;
@@ -94,9 +94,9 @@ export class Task extends Run {
     else reply.toolRequests.push({ id: call.id, name: call.name, input: call.input });
   }
 
-  takeToolOutput(item: JsonObject, at: number, notes?: Notes): void {
+  takeToolOutput(item: JsonObject, at: number, diagnostics?: Diagnostics): void {
     const id = asText(item.call_id) ?? "";
-    const output = contentOf(item.output ?? (item.tools && { tools: item.tools }), notes);
+    const output = contentOf(item.output ?? (item.tools && { tools: item.tools }), diagnostics);
     const spawned =
       typeof output === "string" && output.startsWith('{"agent_id"') && asObject(parseJson(output)).agent_id;
     if (typeof spawned === "string") this.links.set(spawned, id);

@@ -1,8 +1,8 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Compaction, NormalizedEvent } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
-import type { Bookmark } from "../log/draft.ts";
-import type { Entry, Memory } from "../log/format.ts";
+import type { Bookmark } from "../shared/log/draft.ts";
+import type { Entry, Memory } from "../shared/log/format.ts";
 import { contentOf, promptIn, usageOf } from "./content.ts";
 import { Task } from "./task.ts";
 
@@ -12,7 +12,7 @@ const QUIET_ITEMS = new Set(["additional_tools", "ghost_snapshot", "configuratio
 export interface ThreadOptions {
   meta: JsonObject;
   memory: Memory;
-  notes?: Notes;
+  diagnostics?: Diagnostics;
   /** Replaces the calls that spawned subagents with the subagents' own events. */
   nest(task: Task, events: NormalizedEvent[]): NormalizedEvent[];
   /** Called once a task shows that it is a turn: `/compact` is a task too. */
@@ -47,7 +47,7 @@ export class Thread {
     else if (type === "turn_context") this.takeContext(payload);
     else if (type === "token_usage_record") this.takeUsage(payload, entry);
     else if (type === "compacted") this.takeCompaction(payload, entry);
-    else if (!QUIET_RECORDS.test(String(type))) this.options.notes?.unknown(`record type ${asText(type)}`);
+    else if (!QUIET_RECORDS.test(String(type))) this.options.diagnostics?.unknown(`record type ${asText(type)}`);
   }
 
   private takeEvent(event: JsonObject, entry: Entry): void {
@@ -100,23 +100,23 @@ export class Thread {
   }
 
   private takePrompt(task: Task, entry: Entry): void {
-    task.takePrompt(promptIn(entry.value, this.options.notes), entry.at);
+    task.takePrompt(promptIn(entry.value, this.options.diagnostics), entry.at);
     this.announce(entry.offset);
   }
 
   private takeResponseItem(item: JsonObject, { value, at }: Entry): void {
     const { task } = this;
-    const { notes } = this.options;
+    const { diagnostics } = this.options;
     const type = String(item.type);
     if (!task || QUIET_ITEMS.has(type) || (type === "message" && item.role !== "assistant")) return;
     const compacts = /compaction/.test(type) || asObject(value.metadata).compaction_output === true;
     if (!compacts && !/^(agent_message|message|reasoning|.*_call|.*_output)$/.test(type)) {
-      notes?.unknown(`response item ${type}`);
+      diagnostics?.unknown(`response item ${type}`);
       return;
     }
-    if (type === "agent_message") task.hear(contentOf(item.content, notes), at);
-    else if (type.endsWith("_output")) task.takeToolOutput(item, at, notes);
-    else task.takeOutput(item, at, compacts, notes);
+    if (type === "agent_message") task.hear(contentOf(item.content, diagnostics), at);
+    else if (type.endsWith("_output")) task.takeToolOutput(item, at, diagnostics);
+    else task.takeOutput(item, at, compacts, diagnostics);
     if (!compacts && type.endsWith("_call")) this.announce();
   }
 

@@ -1,7 +1,7 @@
 import type { Action, Content, ToolEnd, ToolRequest } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject, parseJson } from "../../src/core/json.ts";
-import { textIn } from "../log/begin.ts";
-import { patchedPaths } from "../log/patch.ts";
+import { textIn } from "../shared/log/begin.ts";
+import { patchedPaths } from "../shared/log/patch.ts";
 import { contentOf } from "./content.ts";
 
 export type Result = Omit<ToolEnd, "type" | "key" | "at">;

@@ -1,7 +1,7 @@
 import type { Action, Compaction, Content, Part, ToolEnd, Usage } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import { patchedPaths } from "../log/patch.ts";
-import { providerOf } from "../log/provider.ts";
+import { patchedPaths } from "../shared/log/patch.ts";
+import { providerOf } from "../shared/log/provider.ts";
 
 export type Result = Omit<ToolEnd, "type" | "key" | "at">;
 

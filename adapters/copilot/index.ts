@@ -1,10 +1,10 @@
 import { basename, dirname, join } from "node:path";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { listFiles } from "../../src/files/walk.ts";
-import type { Adapter, HookEvent } from "../adapter.ts";
-import { followLog } from "../log/follow.ts";
-import type { Log, Signal } from "../log/format.ts";
-import { countHandlers, stopWaitMs } from "../log/stop-hooks.ts";
+import type { Adapter, HookEvent } from "../api.ts";
+import { followLog } from "../shared/log/follow.ts";
+import type { Log, Signal } from "../shared/log/format.ts";
+import { countHandlers, stopWaitMs } from "../shared/log/stop-hooks.ts";
 import { SessionParser } from "./session.ts";
 import { setup } from "./setup.ts";
 

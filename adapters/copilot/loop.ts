@@ -1,7 +1,7 @@
 import type { Content, ModelCall, NormalizedEvent, SubagentStart, ToolStart } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import { inThread, Run, subagentEnd } from "../log/draft.ts";
-import { providerOf } from "../log/provider.ts";
+import { inThread, Run, subagentEnd } from "../shared/log/draft.ts";
+import { providerOf } from "../shared/log/provider.ts";
 import { type Assets, actionOf, resultOf, usageOf } from "./content.ts";
 
 /** One model call: a usage record, then one message or several. */

@@ -1,9 +1,9 @@
 import type { Compaction } from "../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
-import { beginTurn, recordAt } from "../log/begin.ts";
-import { type Draft, endSession } from "../log/draft.ts";
-import type { Entry, Log, Parser } from "../log/format.ts";
+import { beginTurn, recordAt } from "../shared/log/begin.ts";
+import { type Draft, endSession } from "../shared/log/draft.ts";
+import type { Entry, Log, Parser } from "../shared/log/format.ts";
 import { type Assets, compactionOf, promptOf } from "./content.ts";
 import { type Fork, forksIn } from "./fork.ts";
 import { Loop } from "./loop.ts";
@@ -122,7 +122,7 @@ export class SessionParser implements Parser {
         break;
       default:
         if (!/^(user\.message|abort)$/.test(String(value.type)) && !KNOWN_FAMILIES.test(String(value.type))) {
-          this.log.notes.unknown(`record type ${asText(value.type)}`);
+          this.log.diagnostics.unknown(`record type ${asText(value.type)}`);
         }
     }
   }

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import type { JsonObject } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
-import type { Obstacle, Setup, Variables } from "../adapter.ts";
-import { homeOf } from "../log/home.ts";
+import type { Problem, Setup, Variables } from "../api.ts";
+import { homeOf } from "../shared/home.ts";
 
 /** Never `preToolUse` or `permissionRequest`: a hook that fails there denies the user's tool call. */
 const EVENTS = ["userPromptSubmitted", "agentStop", "subagentStop", "errorOccurred", "sessionEnd"];
@@ -16,7 +16,7 @@ export const setup: Setup = {
   entry: (command, windows) => ({ type: "command", [windows ? "powershell" : "bash"]: command, timeoutSec: 30 }),
   skillsFolder: (variables) => join(folder(variables), "skills"),
   instructionFiles: ["AGENTS.md", ".github/copilot-instructions.md", ".github/instructions"],
-  obstacles,
+  problems,
 };
 
 function folder(variables: Variables): string {
@@ -27,7 +27,7 @@ function hooksFile(variables: Variables): string {
   return join(folder(variables), "hooks", "cai.json");
 }
 
-function obstacles(_settings: JsonObject, variables: Variables): Obstacle[] {
+function problems(_settings: JsonObject, variables: Variables): Problem[] {
   const files = [
     hooksFile(variables),
     ...["settings.json", "config.json"].map((name) => join(folder(variables), name)),

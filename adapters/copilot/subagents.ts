@@ -1,5 +1,5 @@
 import { asText, type JsonObject } from "../../src/core/json.ts";
-import type { Entry } from "../log/format.ts";
+import type { Entry } from "../shared/log/format.ts";
 import type { Loop } from "./loop.ts";
 
 /** The subagents that are at work. Their events share the user's log, marked with an `agentId`. */

@@ -1,5 +1,5 @@
 import type { Outcome } from "../../src/core/events.ts";
-import { LONG_SILENCE_MS } from "../silence.ts";
+import { LONG_SILENCE_MS } from "../shared/turn-end.ts";
 import { headlessCopy, headlessEnd, isFollowUp } from "./gaps.ts";
 import { takeLateWork } from "./late-work.ts";
 import { type Context, conversationNamed, isUnderWay, type Run, runsOf, unclaimedRuns } from "./ledger.ts";

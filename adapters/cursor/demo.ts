@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { JsonObject } from "../../src/core/json.ts";
-import type { DemoConversation } from "../adapter.ts";
+import type { DemoConversation } from "../api.ts";
 
 const ROOT = "/demo/storefront";
 const MODEL = "claude-4.6-sonnet-medium-thinking";

@@ -11,7 +11,7 @@ export function fileHook(context: Context, hook: Hook): Run | undefined {
   const id = asText(hook.name.startsWith("subagent") && hook.payload.parent_conversation_id) ?? hook.conversation;
   const conversation = id ?? guessConversation(context, hook);
   if (conversation === undefined) {
-    context.request.notes.skipped("event with no conversation id and no turn to join", hook.name);
+    context.request.diagnostics.skipped("event with no conversation id and no turn to join", hook.name);
     return undefined;
   }
   const step = stepOf(hook);

@@ -2,8 +2,8 @@ import { basename, dirname, join, resolve } from "node:path";
 import type { NormalizedEvent, Outcome, Turn } from "../../src/core/events.ts";
 import { asObject, asText, isObject } from "../../src/core/json.ts";
 import { statIfPresent } from "../../src/files/text.ts";
-import type { History, Reading, ReadRequest } from "../adapter.ts";
-import { silenceEnds } from "../silence.ts";
+import type { History, Reading, ReadRequest } from "../api.ts";
+import { silenceEnds } from "../shared/turn-end.ts";
 import { promptContent } from "./images.ts";
 import { type Child, childrenOf, isLaunchedElsewhere } from "./layout.ts";
 import { alreadyStored, importKeys } from "./overlap.ts";
@@ -41,16 +41,16 @@ interface Scope {
 
 /** Reads a whole transcript. It keeps no position: what is stored already is known from the store. */
 export function readHistory(request: ReadRequest): Reading {
-  const { source, notes } = request;
+  const { source, diagnostics } = request;
   const modifiedAt = statIfPresent(source)?.mtimeMs;
-  const turns = readTranscript(source, notes);
+  const turns = readTranscript(source, diagnostics);
   if (modifiedAt === undefined || isLaunchedElsewhere(source, turns)) return { turns: [], state: null };
   const session = basename(source, ".jsonl");
   const stored = request.storedTurns(session);
   const known = alreadyStored(session, turns, stored);
   const keys = importKeys(session, turns);
   const times = timesOf(turns, modifiedAt);
-  const children = childrenOf(source, turns, notes);
+  const children = childrenOf(source, turns, diagnostics);
   const lastRecordAt = (times.at(-1) ?? modifiedAt) + LONGEST_TURN_MS;
   const until = silenceEnds(request, { modifiedAt, lastRecordAt, hooked: false });
   const hasMarkers = turns.some(({ outcome }) => outcome);
@@ -75,7 +75,7 @@ export function readHistory(request: ReadRequest): Reading {
   }
   if (!reading.pending && turns.length > known.size) {
     for (const { path } of children)
-      notes.skipped("subagent turn that no launch in its parent's transcript names", path);
+      diagnostics.skipped("subagent turn that no launch in its parent's transcript names", path);
   }
   return reading;
 }

@@ -1,7 +1,7 @@
 import type { Metadata, TurnHeader, Usage } from "../../src/core/events.ts";
 import { digest } from "../../src/core/ids.ts";
 import { asAmount, asArray, asText, isObject, type JsonObject } from "../../src/core/json.ts";
-import type { HookEvent } from "../adapter.ts";
+import type { HookEvent } from "../api.ts";
 import { type EventName, eventNamed } from "./events.ts";
 import { nativePath, pathSegments } from "./paths.ts";
 

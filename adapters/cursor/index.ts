@@ -1,4 +1,4 @@
-import type { Adapter } from "../adapter.ts";
+import type { Adapter } from "../api.ts";
 import { sentByCursor } from "./events.ts";
 import { history, readHistory } from "./history.ts";
 import { conversationOf, rootOf } from "./hook.ts";

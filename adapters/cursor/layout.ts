@@ -1,6 +1,6 @@
 import { basename, dirname, join } from "node:path";
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import { digest } from "../../src/core/ids.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { listFiles } from "../../src/files/walk.ts";
 import {
   launchesIn,
@@ -24,7 +24,7 @@ type ProjectIndex = { path: string; opening: string; tasks: string[] }[];
 let indexed: { folder: string; index: ProjectIndex } | undefined;
 
 /** The transcripts of a conversation's subagents, below it or, as the headless CLI keeps them, beside it. */
-export function childrenOf(path: string, turns: TranscriptTurn[], notes: Notes): Child[] {
+export function childrenOf(path: string, turns: TranscriptTurn[], diagnostics: Diagnostics): Child[] {
   if (basename(dirname(path)) === "subagents") return [];
   const isFlat = basename(dirname(path)) !== basename(path, ".jsonl");
   const below = listFiles(isFlat ? join(path.replace(/\.jsonl$/, ""), "subagents") : subagentsFolder(path), ".jsonl");
@@ -38,7 +38,7 @@ export function childrenOf(path: string, turns: TranscriptTurn[], notes: Notes):
     }
   }
   return [...below, ...beside].flatMap((file) =>
-    readTranscript(file, notes).map((turn) => ({ path: file, conversation: basename(file, ".jsonl"), turn })),
+    readTranscript(file, diagnostics).map((turn) => ({ path: file, conversation: basename(file, ".jsonl"), turn })),
   );
 }
 

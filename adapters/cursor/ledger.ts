@@ -1,6 +1,6 @@
 import type { Turn } from "../../src/core/events.ts";
 import { asObject } from "../../src/core/json.ts";
-import type { ReadRequest } from "../adapter.ts";
+import type { ReadRequest } from "../api.ts";
 import type { Hook } from "./hook.ts";
 import type { ToolFamily } from "./tools.ts";
 

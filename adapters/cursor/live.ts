@@ -1,5 +1,5 @@
 import type { Turn } from "../../src/core/events.ts";
-import type { HookEvent, Pending, Reading, ReadRequest } from "../adapter.ts";
+import type { HookEvent, Pending, Reading, ReadRequest } from "../api.ts";
 import { advance, endSubagents, giveUp, HOLD_MS, patienceFor } from "./closing.ts";
 import { fileHook } from "./filing.ts";
 import { type Hook, parseHook } from "./hook.ts";
@@ -44,9 +44,9 @@ export function readHooks(request: ReadRequest): Reading {
   };
 }
 
-function usable(event: HookEvent, { notes }: ReadRequest): Hook[] {
+function usable(event: HookEvent, { diagnostics }: ReadRequest): Hook[] {
   const hook = parseHook(event);
-  if (!hook) notes.unknown(`hook event ${/^[\w.-]{1,60}$/.exec(event.name ?? "")?.[0] ?? "with no name"}`);
+  if (!hook) diagnostics.unknown(`hook event ${/^[\w.-]{1,60}$/.exec(event.name ?? "")?.[0] ?? "with no name"}`);
   return hook && !OUTSIDE_CONVERSATIONS.test(hook.name) ? [hook] : [];
 }
 
@@ -90,7 +90,7 @@ function pendingOf(context: Context): Pending | undefined {
 /** A run with no prompt may yet prove to be a subagent's, so only those of known chats are shown early. */
 function runningTurns(context: Context): Turn[] {
   // What cannot be used is noted once, when its turn closes.
-  const quiet = { ...context, request: { ...context.request, notes: { skipped() {}, unknown() {} } } };
+  const quiet = { ...context, request: { ...context.request, diagnostics: { skipped() {}, unknown() {} } } };
   return context.ledger.runs
     .filter((run) => !run.place && !run.empty && conversationNamed(context.ledger, run.conversation).topLevel)
     .map((run) =>

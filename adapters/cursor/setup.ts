@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
-import type { Obstacle, Setup, Variables } from "../adapter.ts";
+import type { Problem, Setup, Variables } from "../api.ts";
 import { EVENT_NAMES, type EventName } from "./events.ts";
 
 /** A response can follow its stop, a prompt ends a turn that never stopped, and a subagent can outlive its turn. */
@@ -27,7 +27,7 @@ export const setup: Setup = {
   entry: (command) => ({ command }),
   skillsFolder: (variables) => join(cursorFolder(variables), "skills"),
   instructionFiles: ["AGENTS.md", "CLAUDE.md", ".cursorrules", ".cursor/rules"],
-  obstacles,
+  problems,
   legacy: { folder: (variables) => join(cursorFolder(variables), "hooks"), script: "trace-hook.sh" },
 };
 
@@ -36,8 +36,8 @@ export function cursorFolder(variables: Variables): string {
 }
 
 /** Users of Cursor's CLI report that one entry which it dislikes silently switches off the whole file. */
-function obstacles(settings: JsonObject): Obstacle[] {
-  const found: Obstacle[] = [];
+function problems(settings: JsonObject): Problem[] {
+  const found: Problem[] = [];
   for (const [event, entries] of Object.entries(asObject(settings.hooks))) {
     if (!EVENT_NAMES.some((name) => name === event)) {
       found.push({

@@ -1,6 +1,6 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Content, NormalizedEvent, ToolEnd, ToolStatus } from "../../src/core/events.ts";
 import { asAmount, asText, isObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { durationOf, firstText, type Hook, ownFields } from "./hook.ts";
 import { type Context, type Place, partsOf, type Role, type Run, type Step } from "./ledger.ts";
 import { isEditsOwnRead, keyOf } from "./steps.ts";
@@ -40,7 +40,7 @@ export function stepEvents(context: Context, run: Run, step: Step, frame: Frame)
   // With the generic events not registered, nothing follows the event before a read.
   const hasEnded = result || detail || (step.kind === "read" && !request && !context.ledger.hasGenericEvents);
   if (!hasEnded) return [start];
-  const ending = endingOf(step, parts, context.request.notes);
+  const ending = endingOf(step, parts, context.request.diagnostics);
   return [start, { type: "tool_end", ...common, at: endedAt, durationMs: duration, ...ending }];
 }
 
@@ -69,23 +69,27 @@ function mergedCall(call: ToolCall, detail: Hook | undefined): ToolCall {
   return { name: call.name, input: { ...call.input, edits: detail.payload.edits } };
 }
 
-function endingOf(step: Step, parts: Parts, notes: Notes): Pick<ToolEnd, "status" | "output" | "error" | "metadata"> {
+function endingOf(
+  step: Step,
+  parts: Parts,
+  diagnostics: Diagnostics,
+): Pick<ToolEnd, "status" | "output" | "error" | "metadata"> {
   const { detail, result } = parts;
   const fields = { ...resultOf(result), ...resultOf(detail) };
   const exitCode = step.kind === "shell" && typeof fields.exitCode === "number" ? fields.exitCode : undefined;
   const reportsFailure = !!exitCode || fields.isError === true || (step.kind !== "mcp" && fields.success === false);
   return {
     status: failureOf(result) ?? (reportsFailure ? "error" : "ok"),
-    output: outputOf(step, parts, notes),
+    output: outputOf(step, parts, diagnostics),
     error: firstText([result], "error_message") ?? (exitCode ? `Exit code ${exitCode}` : undefined),
     metadata: { exit_code: exitCode },
   };
 }
 
-function outputOf({ kind }: Step, { detail, result }: Parts, notes: Notes): Content | undefined {
+function outputOf({ kind }: Step, { detail, result }: Parts, diagnostics: Diagnostics): Content | undefined {
   const raw = detail?.payload.result_json ?? result?.payload.tool_output;
   const whole = typeof raw === "object" && raw !== null ? JSON.stringify(raw) : asText(raw);
-  if (kind === "mcp") return mcpContent({ ...resultOf(result), ...resultOf(detail) }, notes) ?? whole;
+  if (kind === "mcp") return mcpContent({ ...resultOf(result), ...resultOf(detail) }, diagnostics) ?? whole;
   if (kind !== "shell") return whole;
   const { output, stdout, stderr } = resultOf(result);
   const streams = [output, stdout, stderr].filter((stream) => typeof stream === "string");

@@ -1,6 +1,6 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Action, Content, Part } from "../../src/core/events.ts";
 import { asArray, asObject, asText, isObject, type JsonObject, parseJson } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import type { Hook } from "./hook.ts";
 
 export type ToolFamily = "shell" | "edit" | "read" | "mcp" | "launch" | "other";
@@ -73,19 +73,19 @@ export function resultOf(hook: Hook | undefined): JsonObject {
 }
 
 /** An MCP result's blocks, so that its pictures show as pictures. */
-export function mcpContent(result: JsonObject, notes: Notes): Content | undefined {
+export function mcpContent(result: JsonObject, diagnostics: Diagnostics): Content | undefined {
   const blocks = asArray(result.content);
-  return blocks.length === 0 ? undefined : blocks.map((block) => mcpPart(block, notes));
+  return blocks.length === 0 ? undefined : blocks.map((block) => mcpPart(block, diagnostics));
 }
 
-function mcpPart(value: unknown, notes: Notes): Part {
+function mcpPart(value: unknown, diagnostics: Diagnostics): Part {
   const block = asObject(value);
   const body = block.type === "resource" ? asObject(block.resource) : block;
   if (typeof body.text === "string") return { type: "text", text: body.text };
   const base64 = asText(body.data) ?? asText(body.blob);
   const url = asText(body.uri);
   if (base64 || url) return { type: "media", mediaType: asText(body.mimeType), base64, url, name: asText(body.name) };
-  notes.unknown(`content block ${asText(block.type) ?? "with no type"}`);
+  diagnostics.unknown(`content block ${asText(block.type) ?? "with no type"}`);
   return { type: "unknown", value };
 }
 

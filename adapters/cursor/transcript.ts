@@ -1,7 +1,7 @@
 import { dirname, join } from "node:path";
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Outcome } from "../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { readRecords } from "../../src/files/records.ts";
 import { statIfPresent } from "../../src/files/text.ts";
@@ -32,9 +32,9 @@ export interface TranscriptTurn {
   error?: string;
 }
 
-export function readTranscript(path: string, notes?: Notes): TranscriptTurn[] {
+export function readTranscript(path: string, diagnostics?: Diagnostics): TranscriptTurn[] {
   const turns: TranscriptTurn[] = [];
-  for (const { value } of readRecords(path, { notes })) {
+  for (const { value } of readRecords(path, { diagnostics })) {
     const last = turns.at(-1);
     if (value.type === "turn_ended") {
       if (last && (!last.outcome || last.outcome === "error")) endTurn(last, value);
@@ -44,9 +44,9 @@ export function readTranscript(path: string, notes?: Notes): TranscriptTurn[] {
     } else if (value.role === "assistant") {
       const turn = last && !last.outcome ? last : newTurn("");
       if (turn !== last) turns.push(turn);
-      addMessage(turn, blocksOf(value), notes);
+      addMessage(turn, blocksOf(value), diagnostics);
     } else {
-      notes?.unknown(`record type ${asText(value.type) ?? asText(value.role) ?? "with no name"}`);
+      diagnostics?.unknown(`record type ${asText(value.type) ?? asText(value.role) ?? "with no name"}`);
     }
   }
   return turns;
@@ -118,7 +118,7 @@ function parseStamp(text: string): number | undefined {
   return month === -1 ? undefined : Date.UTC(Number(year), month, Number(day), hours, Number(minute) - offset);
 }
 
-function addMessage(turn: TranscriptTurn, blocks: JsonObject[], notes: Notes | undefined): void {
+function addMessage(turn: TranscriptTurn, blocks: JsonObject[], diagnostics: Diagnostics | undefined): void {
   for (const block of blocks) {
     if (block.type === "text") {
       // Cursor leaves this marker where it took reasoning out.
@@ -133,7 +133,7 @@ function addMessage(turn: TranscriptTurn, blocks: JsonObject[], notes: Notes | u
       turn.answer = undefined;
     } else {
       turn.unknownBlocks.push(block);
-      notes?.unknown(`content block ${asText(block.type) ?? "with no type"}`);
+      diagnostics?.unknown(`content block ${asText(block.type) ?? "with no type"}`);
     }
   }
 }

@@ -1,7 +1,7 @@
 import { basename, dirname } from "node:path";
 import { asText } from "../../src/core/json.ts";
-import { beginTurn } from "../log/begin.ts";
-import type { Log, Parser } from "../log/format.ts";
+import { beginTurn } from "../shared/log/begin.ts";
+import type { Log, Parser } from "../shared/log/format.ts";
 import { promptIn } from "./content.ts";
 import { projectRootOf } from "./files.ts";
 import { Journal } from "./journal.ts";
@@ -9,13 +9,13 @@ import { subagentsOf } from "./subagents.ts";
 
 /** Reads a chat whose exchanges are turns: the user's own, or a subagent's whose parent's log is gone. */
 export function openChat(log: Log): Parser {
-  const { path, notes, memory, drafts, hooks } = log;
+  const { path, diagnostics, memory, drafts, hooks } = log;
   const isSubagent = log.header.kind === "subagent";
   const session = isSubagent ? basename(dirname(path)) : asText(log.header.sessionId);
   const cwd = projectRootOf(path) ?? asText(hooks.at(-1)?.payload.cwd);
   return new Journal({
-    notes,
-    nest: subagentsOf([path], notes),
+    diagnostics,
+    nest: subagentsOf([path], diagnostics),
     isSubagent,
     begin(run, offset) {
       const { key, prompt, startedAt } = run;

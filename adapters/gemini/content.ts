@@ -1,7 +1,7 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Action, Content, Part, ToolEnd, Usage } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, isObject, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
-import { textIn } from "../log/begin.ts";
+import { textIn } from "../shared/log/begin.ts";
 
 export type Result = Omit<ToolEnd, "type" | "key" | "at">;
 
@@ -13,8 +13,8 @@ const SHELL_TRAILER =
 const REFUSAL = /denied by policy|User (denied|did not allow)|Tool execution blocked/;
 
 /** A message's content: a string, a part, or a list of either. */
-export function contentOf(value: unknown, notes?: Notes): Content {
-  return typeof value === "string" ? value : blocksOf(value).flatMap((block) => partsOf(block, notes));
+export function contentOf(value: unknown, diagnostics?: Diagnostics): Content {
+  return typeof value === "string" ? value : blocksOf(value).flatMap((block) => partsOf(block, diagnostics));
 }
 
 export function blocksOf(content: unknown): unknown[] {
@@ -22,8 +22,8 @@ export function blocksOf(content: unknown): unknown[] {
 }
 
 /** What was typed, with its pictures. `content` also has the files that `@` pulled in, and hooks' additions. */
-export function promptIn({ content, displayContent }: JsonObject, notes?: Notes): Content {
-  const sent = contentOf(content, notes);
+export function promptIn({ content, displayContent }: JsonObject, diagnostics?: Diagnostics): Content {
+  const sent = contentOf(content, diagnostics);
   if (typeof sent === "string") return sent;
   if (!displayContent) return sent.filter((part) => part.type !== "text" || !part.text.startsWith("<hook_context>"));
   return [{ type: "text", text: textIn(contentOf(displayContent)) }, ...sent.filter(({ type }) => type === "media")];
@@ -53,7 +53,7 @@ export function actionOf({ name, args, displayName }: JsonObject): Action {
 }
 
 /** Undefined while the call has not finished. */
-export function resultOf(call: JsonObject, notes?: Notes): Result | undefined {
+export function resultOf(call: JsonObject, diagnostics?: Diagnostics): Result | undefined {
   if (call.status !== "success" && call.status !== "error" && call.status !== "cancelled") return undefined;
   const blocks = blocksOf(call.result);
   const reply = asObject(blocks.map((block) => asObject(block).functionResponse).find(isObject));
@@ -61,7 +61,7 @@ export function resultOf(call: JsonObject, notes?: Notes): Result | undefined {
   const text = unwrap(
     asText(said) ?? asText(call.result) ?? (Object.keys(rest).length > 0 ? JSON.stringify(rest) : ""),
   );
-  const files = [...blocks, ...asArray(reply.parts)].flatMap((block) => partsOf(block, notes));
+  const files = [...blocks, ...asArray(reply.parts)].flatMap((block) => partsOf(block, diagnostics));
   const output: Content | undefined = files.length > 0 ? [{ type: "text", text }, ...files] : text || undefined;
   const error = asText(failure);
   if (call.status === "success")
@@ -84,7 +84,7 @@ function unwrap(text: string): string {
   return text.startsWith(opening) && text.endsWith(closing) ? text.slice(opening.length, -closing.length) : text;
 }
 
-function partsOf(value: unknown, notes?: Notes): Part[] {
+function partsOf(value: unknown, diagnostics?: Diagnostics): Part[] {
   if (typeof value === "string") return [{ type: "text", text: value }];
   const block = asObject(value);
   if (block.thought || block.functionCall || block.functionResponse) return [];
@@ -93,6 +93,6 @@ function partsOf(value: unknown, notes?: Notes): Part[] {
   if (isObject(file)) {
     return [{ type: "media", mediaType: asText(file.mimeType), base64: asText(file.data), url: asText(file.fileUri) }];
   }
-  notes?.unknown(`content block ${Object.keys(block)[0] ?? "without a type"}`);
+  diagnostics?.unknown(`content block ${Object.keys(block)[0] ?? "without a type"}`);
   return [{ type: "unknown", value }];
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import type { DemoConversation } from "../adapter.ts";
-import { STORY_FOLDER as cwd, Recording, STORY, type Step, tokensOfCall } from "../log/story.ts";
+import type { DemoConversation } from "../api.ts";
+import { STORY_FOLDER as cwd, Recording, STORY, type Step, tokensOfCall } from "../shared/demo-scenario.ts";
 
 export function demoConversation(now: number, folder: string): DemoConversation {
   const sessionId = randomUUID();

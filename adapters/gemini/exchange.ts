@@ -1,9 +1,9 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Content, NormalizedEvent, ToolRequest } from "../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
-import { textIn } from "../log/begin.ts";
-import { Run } from "../log/draft.ts";
+import { textIn } from "../shared/log/begin.ts";
+import { Run } from "../shared/log/draft.ts";
 import { actionOf, contentOf, type Result, resultOf, usageOf } from "./content.ts";
 
 /** One model call. Gemini writes its message again as its tools are scheduled and as they finish. */
@@ -36,7 +36,7 @@ export class Exchange extends Run {
     readonly prompt: Content,
     at: number,
     private readonly nest: Nest,
-    private readonly notes: Notes,
+    private readonly diagnostics: Diagnostics,
   ) {
     super(at);
   }
@@ -86,7 +86,7 @@ export class Exchange extends Run {
 
   private eventsOf({ key, at, endedAt, message }: Reply): NormalizedEvent[] {
     const calls = callsOf(message);
-    const output = contentOf(message.content, this.notes);
+    const output = contentOf(message.content, this.diagnostics);
     const thoughts = asArray(message.thoughts).map(asObject);
     const text = thoughts
       .map(({ subject, description }) => [subject, description].filter(asText).join("\n"))
@@ -105,7 +105,7 @@ export class Exchange extends Run {
       },
       ...(text ? [{ type: "thinking", key, at, endedAt: thoughtUntil, text } as const] : []),
       ...calls.flatMap((record, index) => {
-        const result = resultOf(record, this.notes);
+        const result = resultOf(record, this.diagnostics);
         const finished = result && { ...result, at: parseTime(record.timestamp) ?? endedAt };
         const call = { key: `${key}:${asText(record.id) ?? index}`, at: endedAt, record, result: finished };
         return this.nest(call, this) ?? toolEvents(call);

@@ -2,7 +2,7 @@ import { basename, dirname, join } from "node:path";
 import { asText } from "../../src/core/json.ts";
 import { readText, statIfPresent } from "../../src/files/text.ts";
 import { listFiles } from "../../src/files/walk.ts";
-import { recordAt } from "../log/begin.ts";
+import { recordAt } from "../shared/log/begin.ts";
 
 /** A subagent's log is `chats/<parent's session>/<id>.jsonl`. It stands for itself only if its parent's is gone. */
 export function mainChatOf(path: string): string {

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { asText } from "../../src/core/json.ts";
-import type { Adapter, HookEvent } from "../adapter.ts";
-import { hasHeader } from "../log/entries.ts";
-import { followLog } from "../log/follow.ts";
-import type { Signal } from "../log/format.ts";
+import type { Adapter, HookEvent } from "../api.ts";
+import { hasHeader } from "../shared/log/entries.ts";
+import { followLog } from "../shared/log/follow.ts";
+import type { Signal } from "../shared/log/format.ts";
 import { openChat } from "./chat.ts";
 import { mainChatOf } from "./files.ts";
 import { setup } from "./setup.ts";

@@ -1,8 +1,8 @@
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Compaction } from "../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
-import { textIn } from "../log/begin.ts";
-import type { Entry, Parser } from "../log/format.ts";
+import { textIn } from "../shared/log/begin.ts";
+import type { Entry, Parser } from "../shared/log/format.ts";
 import { blocksOf, contentOf, promptIn } from "./content.ts";
 import { Exchange, type Nest } from "./exchange.ts";
 
@@ -13,7 +13,7 @@ const TYPED_COMMAND =
 const EDITS = ["$set", "$patch", "$rewindTo", "sessionId"];
 
 export interface JournalOptions {
-  notes: Notes;
+  diagnostics: Diagnostics;
   nest: Nest;
   /** A subagent's log is one run: later messages from its parent go on with it. */
   isSubagent: boolean;
@@ -45,7 +45,7 @@ export class Journal implements Parser {
     else if (value.type === "user") this.takeUserMessage(entry);
     else if (value.type === "gemini") this.takeReply(entry);
     else if (/^(info|warning|error)$/.test(String(value.type))) this.takeNotice(entry);
-    else this.options.notes.unknown(`record type ${asText(value.type)}`);
+    else this.options.diagnostics.unknown(`record type ${asText(value.type)}`);
   }
 
   finish(): void {
@@ -64,8 +64,8 @@ export class Journal implements Parser {
   }
 
   private takePrompt({ value, at, offset }: Entry): void {
-    const { notes, nest, isSubagent, begin } = this.options;
-    const prompt = promptIn(value, notes);
+    const { diagnostics, nest, isSubagent, begin } = this.options;
+    const prompt = promptIn(value, diagnostics);
     if (prompt.length === 0) return;
     const key = keyOf(value, at);
     if (key === this.exchange?.key) return;
@@ -74,7 +74,7 @@ export class Journal implements Parser {
       return;
     }
     const [, command, output] = TYPED_COMMAND.exec(textIn(prompt)) ?? [];
-    this.exchange = new Exchange(key, command === undefined ? prompt : `!${command}`, at, nest, notes);
+    this.exchange = new Exchange(key, command === undefined ? prompt : `!${command}`, at, nest, diagnostics);
     if (command !== undefined) {
       this.exchange.add({
         type: "tool_start",

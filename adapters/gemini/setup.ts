@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
-import type { Obstacle, Setup, Variables } from "../adapter.ts";
-import { homeOf } from "../log/home.ts";
+import type { Problem, Setup, Variables } from "../api.ts";
+import { homeOf } from "../shared/home.ts";
 
 const HOOK_NAME = "cai";
 
@@ -15,7 +15,7 @@ export const setup: Setup = {
   skillsFolder: (variables) => join(folder(variables), "skills"),
   instructionFiles: ["GEMINI.md"],
   notice: "Gemini CLI runs hooks only in folders that you have trusted. `cai import` or `cai watch` covers the others.",
-  obstacles,
+  problems,
 };
 
 function folder(variables: Variables): string {
@@ -26,10 +26,10 @@ function hooksFile(variables: Variables): string {
   return join(folder(variables), "settings.json");
 }
 
-function obstacles(settings: JsonObject, variables: Variables): Obstacle[] {
+function problems(settings: JsonObject, variables: Variables): Problem[] {
   const { enabled, disabled } = asObject(settings.hooksConfig);
   const file = hooksFile(variables);
-  const found: Obstacle[] = [];
+  const found: Problem[] = [];
   if (enabled === false) {
     found.push({ problem: `Hooks are switched off in ${file}.`, fix: "Set hooksConfig.enabled to true there." });
   }

@@ -1,13 +1,13 @@
 import { basename, join } from "node:path";
+import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { NormalizedEvent, Outcome } from "../../src/core/events.ts";
 import { asObject, asText } from "../../src/core/json.ts";
-import type { Notes } from "../../src/core/notes.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import { listFiles } from "../../src/files/walk.ts";
-import { recordAt, textIn } from "../log/begin.ts";
-import { inThread } from "../log/draft.ts";
-import { readEntries } from "../log/entries.ts";
+import { recordAt, textIn } from "../shared/log/begin.ts";
+import { inThread } from "../shared/log/draft.ts";
+import { readEntries } from "../shared/log/entries.ts";
 import type { Exchange, Nest, ToolCall } from "./exchange.ts";
 import { subagentFolderOf } from "./files.ts";
 import { Journal } from "./journal.ts";
@@ -19,12 +19,12 @@ const OUTCOMES = new Map<unknown, Outcome>([
 ]);
 
 /** Finds the subagents of the chat in the last of `paths`. The others are the chats above it. */
-export function subagentsOf(paths: string[], notes: Notes): Nest {
+export function subagentsOf(paths: string[], diagnostics: Diagnostics): Nest {
   return (call, parent) => {
     const { agentId, name, args, id } = call.record;
     if (name !== LAUNCH_TOOL && !agentId) return undefined;
     const folder = subagentFolderOf(paths.at(-1) ?? "");
-    const read = (path: string) => (paths.includes(path) ? undefined : readSubagent([...paths, path], notes));
+    const read = (path: string) => (paths.includes(path) ? undefined : readSubagent([...paths, path], diagnostics));
     const { prompt, agent_name } = asObject(args);
     // The link is written only when the call succeeds. Without it, the task and the time identify the log.
     const logs = agentId ? [join(folder, `${basename(String(agentId))}.jsonl`)] : logsStartedDuring(call, folder);
@@ -52,18 +52,18 @@ function logsStartedDuring({ at, result }: ToolCall, folder: string): string[] {
   return during.sort((a, b) => a.start - b.start).map(({ path }) => path);
 }
 
-function readSubagent(paths: string[], notes: Notes): Exchange | undefined {
+function readSubagent(paths: string[], diagnostics: Diagnostics): Exchange | undefined {
   let run: Exchange | undefined;
   const journal = new Journal({
-    notes,
-    nest: subagentsOf(paths, notes),
+    diagnostics,
+    nest: subagentsOf(paths, diagnostics),
     isSubagent: true,
     begin: (exchange) => {
       run = exchange;
     },
     late: (compaction) => run?.add(compaction),
   });
-  for (const entry of readEntries(paths.at(-1) ?? "", 0, notes)) journal.take(entry);
+  for (const entry of readEntries(paths.at(-1) ?? "", 0, diagnostics)) journal.take(entry);
   journal.finish();
   return run;
 }

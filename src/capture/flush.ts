@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { type Sent, sendQueued } from "../delivery/send-queued.ts";
+import { exclusively } from "../files/lock.ts";
+import type { Capture } from "../ingest/context.ts";
+import { capturePass, type PassOptions } from "../ingest/drain.ts";
 import { getFact } from "../store/facts.ts";
 import { pruneDelivered } from "../store/retention.ts";
-import type { Capture } from "./context.ts";
-import { exclusively } from "./lock.ts";
-import { capturePass, type PassOptions } from "./pass.ts";
-import { type Sent, sendQueued } from "./send.ts";
 
 /** How long after a hook any flush polls for the end of its turn. After that only one background flush does. */
 const CATCH_UP_MS = 1500;

@@ -1,16 +1,16 @@
 import { adapterNamed, findAdapter } from "../../adapters/registry.ts";
+import { heldSpanIds } from "../backends/phoenix/index.ts";
 import type { Destination } from "../config/destination.ts";
-import { heldSpanIds } from "../delivery/phoenix.ts";
 import { statIfPresent } from "../files/text.ts";
+import type { Capture } from "../ingest/context.ts";
+import { captureOrReport, policiesOf } from "../ingest/drain.ts";
+import { findHistory } from "../ingest/find-history.ts";
+import type { Source } from "../ingest/ingest-source.ts";
 import { requeueAnnotations } from "../store/annotations.ts";
 import { requeue } from "../store/outbox.ts";
 import { knownSources } from "../store/sources.ts";
 import { storedTraces, type TraceState } from "../store/spans.ts";
-import type { Capture } from "./context.ts";
 import { captureOnce } from "./flush.ts";
-import { findHistory } from "./history.ts";
-import { captureOrReport, policiesOf } from "./pass.ts";
-import type { Source } from "./source.ts";
 
 const TRACES_PER_REQUEST = 50;
 

@@ -1,12 +1,12 @@
-import type { Adapter } from "../../adapters/adapter.ts";
+import type { Adapter } from "../../adapters/api.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Span } from "../core/span.ts";
+import { sendQueued } from "../delivery/send-queued.ts";
+import type { Capture } from "../ingest/context.ts";
 import { nextDueAt } from "../store/sources.ts";
 import { newestSpanRow, spansAfter } from "../store/spans.ts";
-import { Changes } from "./changes.ts";
-import type { Capture } from "./context.ts";
+import { Changes } from "./file-watcher.ts";
 import { captureOnce } from "./flush.ts";
-import { sendQueued } from "./send.ts";
 
 /** How often it looks for an agent's folder that does not exist yet, and retries a failed delivery. */
 const RECHECK_MS = 5000;

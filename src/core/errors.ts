@@ -1,5 +1,14 @@
-/** A failure that the user can act on. Its message names what failed, the cause and the next step. Exit code 1. */
-export class UserError extends Error {}
+/** A failure that the user can act on. Its message is the problem followed by the hint. Exit code 1. */
+export class UserError extends Error {
+  constructor(
+    /** What failed and why, as whole sentences. */
+    readonly problem: string,
+    /** What the user should do next. */
+    readonly hint?: string,
+  ) {
+    super(hint === undefined ? problem : `${problem} ${hint}`);
+  }
+}
 
 /** A wrong call: a bad flag or argument. Exit code 2. */
 export class UsageError extends UserError {}

@@ -1,11 +1,11 @@
 import * as z from "zod/mini";
+import { DestinationFailure, replyFailure, VERSION_HEADER } from "../backends/http/failure.ts";
+import { Connection } from "../backends/phoenix/connection.ts";
+import { parseReply } from "../backends/phoenix/parse-response.ts";
 import type { Destination } from "../config/destination.ts";
 import type { Log } from "../config/log.ts";
 import { type QueuedAnnotation, sendableAnnotations, settleAnnotations } from "../store/annotations.ts";
 import type { Store } from "../store/store.ts";
-import { Connection } from "./client.ts";
-import { DestinationFailure, replyFailure, VERSION_HEADER } from "./failure.ts";
-import { parseReply } from "./reply.ts";
 
 const BATCH_SIZE = 100;
 /** The span is missing, or the annotation or the batch is not acceptable. Sending the same again cannot help. */

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { DestinationFailure } from "../backends/http/failure.ts";
+import type { Connection } from "../backends/phoenix/connection.ts";
+import { readNewest, readOutlines, readSpans } from "../backends/phoenix/read-spans.ts";
+import { postSpans } from "../backends/phoenix/send-spans.ts";
 import type { QueuedSpan } from "../store/outbox.ts";
-import type { Connection } from "./client.ts";
-import { DestinationFailure } from "./failure.ts";
-import { postSpans } from "./json-route.ts";
-import type { Ledger } from "./ledger.ts";
-import { readNewest, readOutlines, readSpans } from "./read-back.ts";
+import type { Ledger } from "./tracker.ts";
 
 const POLL_MS = { least: 40, most: 1000 };
 const PATIENCE_MS = { least: 1000, most: 8000 };

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { DestinationFailure } from "../backends/http/failure.ts";
+import { Connection } from "../backends/phoenix/connection.ts";
+import { postSpans } from "../backends/phoenix/send-spans.ts";
 import type { Destination } from "../config/destination.ts";
 import type { Log } from "../config/log.ts";
 import { giveAnotherChance, queuedSpans } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
-import { Connection } from "./client.ts";
-import { DestinationFailure } from "./failure.ts";
-import { postSpans } from "./json-route.ts";
-import { Ledger } from "./ledger.ts";
 import { Sender } from "./sender.ts";
+import { Ledger } from "./tracker.ts";
 
 const FIRST_BACKOFF_MS = 250;
 const MAX_BACKOFF_MS = 8000;
@@ -43,7 +43,8 @@ export async function deliver(
   if (ledger.countQueued() === 0) return { delivered: 0, setAside: 0 };
   giveAnotherChance(store);
 
-  const post = destination.protocol === "otlp" ? (await import("./otlp-route.ts")).exportSpans : postSpans;
+  const post =
+    destination.protocol === "otlp" ? (await import("../backends/otlp/send-spans.ts")).exportSpans : postSpans;
   const connection = new Connection(destination, signal);
   const idleLimitMs = Math.max(retryForMs, LEAST_IDLE_LIMIT_MS);
   const sender = new Sender({ connection, ledger, idleLimitMs, signal }, post);

@@ -1,7 +1,7 @@
+import type { Post, Receipt } from "../backends/backend.ts";
+import { DestinationFailure } from "../backends/http/failure.ts";
 import type { QueuedSpan } from "../store/outbox.ts";
 import { confirmStorage, type Waiting } from "./confirm.ts";
-import { DestinationFailure } from "./failure.ts";
-import type { Post, Receipt } from "./route.ts";
 
 const MAX_BATCH_SPANS = 1000;
 const BATCH_BYTES = { most: 4 * 1024 * 1024, least: 64 * 1024 };

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
+import type { Diagnostics } from "../core/diagnostics.ts";
 import { isObject, type JsonObject, parseJson } from "../core/json.ts";
-import type { Notes } from "../core/notes.ts";
 import { type Line, MAX_LINE_BYTES, readLines } from "./lines.ts";
 
 export interface FileRecord {
@@ -12,7 +12,7 @@ export interface FileRecord {
 
 export interface RecordOptions {
   from?: number;
-  notes?: Notes;
+  diagnostics?: Diagnostics;
   /** Passes over a line without parsing it. */
   ignore?: (bytes: Buffer) => boolean;
 }
@@ -21,14 +21,14 @@ export interface RecordOptions {
  * Streams the objects of a JSON Lines file. A bad line is noted and passed over.
  * A last line that neither ends nor parses is still being written, so it is left for a later reading.
  */
-export function* readRecords(path: string, { from, notes, ignore }: RecordOptions = {}): Generator<FileRecord> {
+export function* readRecords(path: string, { from, diagnostics, ignore }: RecordOptions = {}): Generator<FileRecord> {
   for (const line of readLines(path, from)) {
     if (line.bytes && line.terminated && ignore?.(line.bytes)) continue;
     const result = parseLine(line);
     if (isObject(result)) yield { value: result, start: line.start, end: line.end };
-    else if (result && line.terminated) notes?.skipped(result, `${path}, byte ${line.start}`);
+    else if (result && line.terminated) diagnostics?.skipped(result, `${path}, byte ${line.start}`);
     if (isObject(result) && line.bytes && !isUtf8(line.bytes)) {
-      notes?.skipped(
+      diagnostics?.skipped(
         "bytes that are not UTF-8 (shown as U+FFFD; save the file as UTF-8)",
         `${path}, byte ${line.start}`,
       );

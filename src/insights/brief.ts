@@ -1,8 +1,8 @@
+import { addKnown, groupBy, targetOf } from "../core/summary.ts";
 import type { Annotation } from "../store/annotations.ts";
 import type { FailureGroup } from "./failures.ts";
 import { counted, dateRange, formatCost, formatDuration, formatTokens, shortId } from "./format.ts";
 import { codeBlock, inlineCode, link } from "./markdown.ts";
-import { addKnown, groupBy, targetOf } from "./summary.ts";
 import { type TurnRow, turnRecord } from "./turns.ts";
 
 export interface Feedback extends Annotation {

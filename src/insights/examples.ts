@@ -1,5 +1,5 @@
 import { type Span, textAttribute } from "../core/span.ts";
-import { byStart, toolNameOf } from "./summary.ts";
+import { byStart, toolNameOf } from "../core/summary.ts";
 import { type TurnRow, turnRecord } from "./turns.ts";
 
 export interface Example {

@@ -1,5 +1,5 @@
 import { metadataOf, type Span } from "../core/span.ts";
-import { groupBy, isVisible, targetOf, toolNameOf } from "./summary.ts";
+import { groupBy, isVisible, targetOf, toolNameOf } from "../core/summary.ts";
 
 export interface FailureGroup {
   /** The command's first words, or the tool and the gist of its error. */

@@ -1,5 +1,5 @@
+import { repositoryName } from "../core/summary.ts";
 import { type Condition, searchConditions } from "../store/search.ts";
-import { repositoryName } from "./summary.ts";
 
 export interface TurnFilter {
   text?: string;

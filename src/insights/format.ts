@@ -1,4 +1,4 @@
-import { addKnown, type Spending } from "./summary.ts";
+import { addKnown, type Spending } from "../core/summary.ts";
 
 /** Numbers as people read them, in few characters. `Intl` is avoided because it is slow to start. */
 

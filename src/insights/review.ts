@@ -1,20 +1,20 @@
 import { existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { adapters } from "../../adapters/registry.ts";
-import { findInstructionFiles, repositoryRoot } from "../capture/instructions.ts";
+import { DestinationFailure } from "../backends/http/failure.ts";
+import { traceLink } from "../backends/phoenix/links.ts";
+import { fetchAnnotations, type Subject } from "../backends/phoenix/read-annotations.ts";
 import type { Destination } from "../config/destination.ts";
 import type { Settings } from "../config/settings.ts";
-import { DestinationFailure } from "../delivery/failure.ts";
-import { fetchAnnotations, type Subject } from "../delivery/feedback.ts";
-import { traceLink } from "../delivery/links.ts";
+import { groupBy, isToolError } from "../core/summary.ts";
 import { readText } from "../files/text.ts";
+import { findInstructionFiles, repositoryRoot } from "../ingest/instruction-files.ts";
 import { annotationsOf } from "../store/annotations.ts";
 import { spansOfTrace } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
 import type { Evidence, Feedback } from "./brief.ts";
 import { groupFailures } from "./failures.ts";
 import { scrubAnnotation, scrubberFor } from "./scrubbing.ts";
-import { groupBy, isToolError } from "./summary.ts";
 import { listEndedTurns, type Selection, type TurnRow } from "./turns.ts";
 
 /** Phoenix is asked about every turn, and about the single steps of the newest ones. */

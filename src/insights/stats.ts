@@ -1,7 +1,7 @@
+import { addKnown, type Spending, spendingOf, type ToolUse } from "../core/summary.ts";
 import type { Store } from "../store/store.ts";
 import { isEmptyFilter, REPOSITORY_OR_FOLDER, type TurnFilter, whereClause } from "./filters.ts";
 import { localDate } from "./format.ts";
-import { addKnown, type Spending, spendingOf, type ToolUse } from "./summary.ts";
 import { IS_TURN, spendingRecord } from "./turns.ts";
 
 export type Grouping = "agent" | "model" | "day" | "repo" | "instructions";

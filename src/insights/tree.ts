@@ -1,5 +1,5 @@
 import type { Span } from "../core/span.ts";
-import { byStart, groupBy, type Spending, spendingOf } from "./summary.ts";
+import { byStart, groupBy, type Spending, spendingOf } from "../core/summary.ts";
 
 export interface SpanNode {
   span: Span;

@@ -1,8 +1,8 @@
 import { UserError } from "../core/errors.ts";
+import type { Spending } from "../core/summary.ts";
 import type { Condition } from "../store/search.ts";
 import type { Store } from "../store/store.ts";
 import { type TurnFilter, whereClause } from "./filters.ts";
-import type { Spending } from "./summary.ts";
 
 /** A row of `turns`, with the names that its trace goes by. */
 export interface TurnRow extends Spending {

@@ -1,14 +1,14 @@
-import type { Adapter } from "../../adapters/adapter.ts";
+import type { Adapter } from "../../adapters/api.ts";
 import { adapterNamed, findAdapter } from "../../adapters/registry.ts";
 import { DEFAULT_URL } from "../config/destination.ts";
 import type { Values } from "../config/env-file.ts";
 import { isProjectName } from "../config/policy.ts";
 import { UsageError } from "../core/errors.ts";
 import { DEFAULT_POLICY } from "../core/privacy/policy.ts";
-import { localUrl, readState } from "../phoenix/state.ts";
+import { localUrl, readState } from "../local-phoenix/state.ts";
 import { isInstalled } from "./detect.ts";
 import { credentialsInShell, parseServer, serverIn } from "./server-settings.ts";
-import { agentsAt, type Site } from "./site.ts";
+import { agentsAt, type InstallContext } from "./site.ts";
 
 export interface InstallFlags {
   agent?: string[];
@@ -39,7 +39,7 @@ export interface Answers {
 }
 
 /** Each answer from its flag, else from the last install, else from the environment, else the default. */
-export function defaultAnswers(site: Site, earlier: Values, flags: InstallFlags): Answers {
+export function defaultAnswers(site: InstallContext, earlier: Values, flags: InstallFlags): Answers {
   const phoenix = checkedPhoenix(flags.phoenix ?? (flags.port ? "local" : earlierPhoenix(site, earlier)));
   if (flags.port !== undefined && phoenix !== "local") throw new UsageError("--port goes with --phoenix local.");
   if (flags.apiKey && !isUrl(phoenix)) throw new UsageError("--api-key-file goes with --phoenix URL.");
@@ -68,7 +68,7 @@ export function isUrl(phoenix: string): boolean {
   return phoenix !== "local" && phoenix !== "none";
 }
 
-function usualAgents(site: Site): Adapter[] {
+function usualAgents(site: InstallContext): Adapter[] {
   const { agents = [], declined = [] } = site.record ?? {};
   const named = findAdapter(site.variables.AGENT_TYPE ?? "");
   if (named) return [named];
@@ -79,7 +79,7 @@ function usualAgents(site: Site): Adapter[] {
     .map(({ adapter }) => adapter);
 }
 
-function earlierPhoenix({ paths }: Site, earlier: Values): string {
+function earlierPhoenix({ paths }: InstallContext, earlier: Values): string {
   const saved = serverIn(earlier) ?? (earlier.PHOENIX_API_KEY ? DEFAULT_URL : undefined);
   if (saved === undefined) return serverIn(process.env) ?? "local";
   const local = readState(paths);

@@ -1,11 +1,11 @@
 import { findAdapter } from "../../adapters/registry.ts";
 import { type BufferEntry, listBuffer, readEvent } from "../buffer/buffer.ts";
 import { listSetAside, type SetAsideEvent } from "../buffer/set-aside.ts";
-import { senderOf } from "../capture/intake.ts";
 import type { Paths } from "../config/paths.ts";
 import { asText } from "../core/json.ts";
+import { senderOf } from "../ingest/read-buffer.ts";
+import { type Diagnostic, listDiagnostics } from "../store/diagnostics.ts";
 import { type Facts, getFact } from "../store/facts.ts";
-import { listNotes, type Note } from "../store/notes.ts";
 import { openStoreToRead } from "../store/open.ts";
 import { outboxCounts, type SetAsideSpan, setAsideSpans } from "../store/outbox.ts";
 import { failedSources } from "../store/sources.ts";
@@ -16,7 +16,7 @@ export interface Backlog {
   buffered: number;
   queued: number;
   setAside: { events: SetAsideEvent[]; spans: SetAsideSpan[]; sources: ReturnType<typeof failedSources> };
-  notes: Note[];
+  diagnostics: Diagnostic[];
 }
 
 export function readBacklog(paths: Paths): Backlog {
@@ -29,7 +29,7 @@ export function readBacklog(paths: Paths): Backlog {
       buffered: buffer.length,
       queued: outboxCounts(store).queued,
       setAside: { events: listSetAside(paths), spans: setAsideSpans(store), sources: failedSources(store) },
-      notes: listNotes(store),
+      diagnostics: listDiagnostics(store),
     };
   } finally {
     store.close();

@@ -6,7 +6,7 @@ import type { Answers } from "./answers.ts";
 import type { Change } from "./change.ts";
 import { joinLists, readLegacySettings } from "./legacy.ts";
 import { SERVER_NAMES, serverIn, withoutLogin } from "./server-settings.ts";
-import type { Site } from "./site.ts";
+import type { InstallContext } from "./site.ts";
 import { encodeLike, readUserFile, type UserFile } from "./user-file.ts";
 import { writeAtomically } from "./write.ts";
 
@@ -22,7 +22,7 @@ export interface EarlierSettings {
   notices: string[];
 }
 
-export function readEarlierSettings({ paths, variables, record }: Site): EarlierSettings {
+export function readEarlierSettings({ paths, variables, record }: InstallContext): EarlierSettings {
   const file = readUserFile(paths.config);
   const own = parseEnv(file.text, file.path);
   if (record) return { file, values: own, notices: [] };

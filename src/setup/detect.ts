@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { delimiter, isAbsolute, join } from "node:path";
-import type { Variables } from "../../adapters/adapter.ts";
+import type { Variables } from "../../adapters/api.ts";
 import type { Agent } from "./hooks/handlers.ts";
 import { WINDOWS } from "./layout.ts";
 

@@ -8,7 +8,7 @@ import { planLink } from "./launchers.ts";
 import { WINDOWS } from "./layout.ts";
 import { emptyRecord, type InstallRecord } from "./record.ts";
 import { planRuntime } from "./runtime.ts";
-import { agentsAt, type Site } from "./site.ts";
+import { agentsAt, type InstallContext } from "./site.ts";
 import { planSkill, planSkillRemoval } from "./skill.ts";
 import { planAgentRemoval } from "./uninstall.ts";
 import { requireWritable } from "./write.ts";
@@ -18,7 +18,7 @@ import { requireWritable } from "./write.ts";
  * It throws for a file that cannot be parsed or written. `server` is a URL or `none`.
  */
 export async function planInstall(
-  site: Site,
+  site: InstallContext,
   earlier: EarlierSettings,
   answers: Answers,
   server: string,
@@ -39,7 +39,7 @@ export async function planInstall(
 }
 
 /** Naming agents adds to those that are traced. Only the wizard and `uninstall` take one away. */
-export function recordAnswers(site: Site, answers: Answers): InstallRecord {
+export function recordAnswers(site: InstallContext, answers: Answers): InstallRecord {
   const record = site.record ?? emptyRecord();
   const kept = record.agents.filter((id) => !answers.dropped.some((adapter) => adapter.id === id));
   const agents = [...new Set([...kept, ...answers.agents.map(({ id }) => id)])];

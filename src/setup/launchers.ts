@@ -1,6 +1,6 @@
 import { existsSync, rmSync, symlinkSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import type { Variables } from "../../adapters/adapter.ts";
+import type { Variables } from "../../adapters/api.ts";
 import { readText } from "../files/text.ts";
 import type { Change } from "./change.ts";
 import { isExecutable, searchPath } from "./detect.ts";

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Variables } from "../../adapters/adapter.ts";
+import type { Variables } from "../../adapters/api.ts";
 import { adapters } from "../../adapters/registry.ts";
 import { readEnvFile, type Values } from "../config/env-file.ts";
 import { SERVER_NAMES } from "./server-settings.ts";

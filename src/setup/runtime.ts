@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import { statIfPresent, unlessMissing } from "../files/text.ts";
-import { shippedFile } from "../phoenix/shipped.ts";
+import { shippedFile } from "../local-phoenix/shipped.ts";
 import type { Change } from "./change.ts";
 import { launchers, readLauncher } from "./launchers.ts";
 import type { Layout } from "./layout.ts";

@@ -1,4 +1,4 @@
-import type { Variables } from "../../adapters/adapter.ts";
+import type { Variables } from "../../adapters/api.ts";
 import { normalizeUrl, URL_NAMES } from "../config/destination.ts";
 import type { Values } from "../config/env-file.ts";
 import { expandPath } from "../config/paths.ts";

@@ -1,5 +1,5 @@
 import { homedir } from "node:os";
-import type { Adapter, Variables } from "../../adapters/adapter.ts";
+import type { Adapter, Variables } from "../../adapters/api.ts";
 import { adapters } from "../../adapters/registry.ts";
 import { readEnvFile, type Values } from "../config/env-file.ts";
 import { findHome, type Paths, pathsIn } from "../config/paths.ts";
@@ -9,7 +9,7 @@ import { type Layout, layoutIn } from "./layout.ts";
 import { type InstallRecord, readRecord } from "./record.ts";
 
 /** Where things are on this machine. Unlike the settings, it can be had when the settings file is broken. */
-export interface Site {
+export interface InstallContext {
   paths: Paths;
   layout: Layout;
   variables: Variables;
@@ -17,14 +17,14 @@ export interface Site {
   record: InstallRecord | undefined;
 }
 
-export function findSite(): Site {
+export function findSite(): InstallContext {
   const paths = pathsIn(findHome());
   const layout = layoutIn(paths.home);
   const variables = { ...valuesIfReadable(paths.config), ...process.env, HOME: process.env.HOME || homedir() };
   return { paths, layout, variables, record: readRecord(layout) };
 }
 
-export function agentsAt({ variables }: Site, chosen: Adapter[] = adapters): Agent[] {
+export function agentsAt({ variables }: InstallContext, chosen: Adapter[] = adapters): Agent[] {
   return chosen.toSorted((a, b) => a.label.localeCompare(b.label)).map((adapter) => ({ adapter, variables }));
 }
 

@@ -2,13 +2,13 @@ import { readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import { readText } from "../files/text.ts";
-import { shippedFile } from "../phoenix/shipped.ts";
+import { shippedFile } from "../local-phoenix/shipped.ts";
 import { type Change, writeOutside } from "./change.ts";
 import type { Agent } from "./hooks/handlers.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
 import type { InstallRecord } from "./record.ts";
 import { quoteForPowerShell, quoteForShell } from "./shell.ts";
-import type { Site } from "./site.ts";
+import type { InstallContext } from "./site.ts";
 import { removeIfEmpty } from "./write.ts";
 
 const MARK =
@@ -29,7 +29,7 @@ export function planSkill(layout: Layout, agent: Agent): Change[] {
   return [{ title: `Add the skill to ${agent.adapter.label}`, path, apply }];
 }
 
-export function planSkillRemoval({ record }: Site, agent: Agent): Change[] {
+export function planSkillRemoval({ record }: InstallContext, agent: Agent): Change[] {
   const recorded = Object.entries(record?.skillFiles ?? {}).filter(([, id]) => id === agent.adapter.id);
   const paths = new Set([skillFile(agent), ...recorded.map(([path]) => path)]);
   return [...paths]

@@ -1,14 +1,14 @@
 import { existsSync } from "node:fs";
+import { type ConnectionCheck, checkConnection } from "../backends/phoenix/index.ts";
 import { lastLoggedError } from "../config/log.ts";
 import type { Settings } from "../config/settings.ts";
 import { messageOf, UserError } from "../core/errors.ts";
-import { type ConnectionCheck, checkConnection } from "../delivery/phoenix.ts";
 import { type Backlog, readBacklog } from "./backlog.ts";
 import { isInstalled } from "./detect.ts";
 import { hookSettings } from "./doctor/settings.ts";
 import type { Agent } from "./hooks/handlers.ts";
 import { inspectHooks } from "./hooks/inspect.ts";
-import { agentsAt, findSite, type Site } from "./site.ts";
+import { agentsAt, findSite, type InstallContext } from "./site.ts";
 
 export interface AgentStatus {
   agent: string;
@@ -57,12 +57,12 @@ export async function readStatus(): Promise<Status> {
   };
 }
 
-function agentStatus({ layout, record }: Site, agent: Agent): AgentStatus {
+function agentStatus({ layout, record }: InstallContext, agent: Agent): AgentStatus {
   const { id, label } = agent.adapter;
-  const { path, working, faults, obstacles } = inspectHooks(layout, agent, undefined);
+  const { path, working, faults, problems } = inspectHooks(layout, agent, undefined);
   const isLost = record?.agents.includes(id) && (working.length === 0 || !existsSync(layout.hook));
   const unregistered = isInstalled(agent) ? "not-registered" : "not-found";
   const sound = working.length > 0 ? "registered" : unregistered;
-  const state = faults.length > 0 || obstacles.length > 0 || isLost ? "broken" : sound;
+  const state = faults.length > 0 || problems.length > 0 || isLost ? "broken" : sound;
   return { agent: id, label, state, hooks: working.length, file: path };
 }

@@ -1,18 +1,18 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
-import { exclusively } from "../capture/lock.ts";
 import { UserError } from "../core/errors.ts";
+import { exclusively } from "../files/lock.ts";
 import { readText } from "../files/text.ts";
 import type { Change } from "./change.ts";
 import { BACKUP_NAME, planRemoval } from "./hooks/changes.ts";
 import { type Agent, readHooksFile } from "./hooks/handlers.ts";
 import { removeRuntimes } from "./runtime.ts";
-import type { Site } from "./site.ts";
+import type { InstallContext } from "./site.ts";
 import { planSkillRemoval } from "./skill.ts";
 import { removeIfEmpty } from "./write.ts";
 
 /** The agent's hooks and skill: where they are now, and where they were put under other variables. */
-export function planAgentRemoval(site: Site, agent: Agent): Change[] {
+export function planAgentRemoval(site: InstallContext, agent: Agent): Change[] {
   const { id, setup } = agent.adapter;
   const recorded = Object.entries(site.record?.hookFiles ?? {}).filter(([, file]) => file.agent === id);
   const paths = new Set([setup.hooksFile(agent.variables), ...recorded.map(([path]) => path)]);
@@ -20,7 +20,7 @@ export function planAgentRemoval(site: Site, agent: Agent): Change[] {
 }
 
 /** Removes the program and leaves the data. A hook that a running agent still holds then just prints `{}`. */
-export function removeProgram({ layout }: Site): void {
+export function removeProgram({ layout }: InstallContext): void {
   for (const path of [layout.hook, layout.command, layout.entry, layout.launcher, layout.record]) {
     rmSync(path, { force: true });
   }
@@ -28,7 +28,7 @@ export function removeProgram({ layout }: Site): void {
   for (const folder of [layout.bin, layout.runtimes, layout.home]) removeIfEmpty(folder);
 }
 
-export async function removeData(site: Site): Promise<void> {
+export async function removeData(site: InstallContext): Promise<void> {
   const { paths } = site;
   if (!existsSync(paths.locks)) return deleteData(site);
   // A flush that is retrying would make its folders again. It hands over its lock, and those in line find the locks gone.
@@ -36,7 +36,7 @@ export async function removeData(site: Site): Promise<void> {
 }
 
 /** `CAI_HOME` may name a folder that holds other things too, so only what cai makes is deleted. */
-function deleteData({ paths, layout }: Site): void {
+function deleteData({ paths, layout }: InstallContext): void {
   const { home, ...data } = paths;
   const names = Object.values(data).map((path) => basename(path));
   for (const entry of existsSync(home) ? readdirSync(home) : []) {
@@ -51,7 +51,7 @@ function deleteData({ paths, layout }: Site): void {
 }
 
 /** A broken file stops an uninstall only if we may have entries in it. */
-function planFile(site: Site, agent: Agent, path: string): Change[] {
+function planFile(site: InstallContext, agent: Agent, path: string): Change[] {
   try {
     return planRemoval(site, agent, readHooksFile(path));
   } catch (error) {

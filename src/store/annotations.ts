@@ -1,4 +1,4 @@
-import type { Signal } from "../insights/signals.ts";
+import type { Signal } from "../core/signals.ts";
 import type { Store } from "./store.ts";
 
 export const ANNOTATIONS_SCHEMA = `

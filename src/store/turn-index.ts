@@ -1,6 +1,6 @@
 import { asObject, asText } from "../core/json.ts";
+import { signalsOf } from "../core/signals.ts";
 import { metadataOf, type Span, textAttribute } from "../core/span.ts";
-import { signalsOf } from "../insights/signals.ts";
 import {
   byStart,
   commitsOf,
@@ -13,7 +13,7 @@ import {
   targetOf,
   toolNameOf,
   toolUseOf,
-} from "../insights/summary.ts";
+} from "../core/summary.ts";
 import { ANNOTATIONS_SCHEMA, saveSignals } from "./annotations.ts";
 import { indexText, SEARCH_SCHEMA } from "./search.ts";
 import type { Parameter, Store } from "./store.ts";

@@ -2,7 +2,7 @@ import { chmodSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { gitFacts } from "../../src/capture/git.ts";
+import { gitFacts } from "../../src/ingest/git-facts.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 const FILES = ["AGENTS.md", ".rules"];

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, describe, test } from "vitest";
-import { Connection } from "../../src/delivery/client.ts";
-import { checkConnection, deleteTrace, heldSpanIds } from "../../src/delivery/phoenix.ts";
-import { readOutlines } from "../../src/delivery/read-back.ts";
+import { Connection } from "../../src/backends/phoenix/connection.ts";
+import { checkConnection, deleteTrace, heldSpanIds } from "../../src/backends/phoenix/index.ts";
+import { readOutlines } from "../../src/backends/phoenix/read-spans.ts";
 import { queuedSpans, requeue, setAsideSpans } from "../../src/store/outbox.ts";
 import { type Phoenix, PhoenixServer, sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
 import { FaultProxy } from "../support/proxy.ts";

@@ -4,7 +4,7 @@ import { createServer, request } from "node:http";
 import { connect as connectSocket } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { checkConnection, connect, deleteTrace } from "../../src/delivery/phoenix.ts";
+import { checkConnection, connect, deleteTrace } from "../../src/backends/phoenix/index.ts";
 import { conversation } from "../support/conversation.ts";
 import { freePort, listen } from "../support/network.ts";
 import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";

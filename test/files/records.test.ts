@@ -9,8 +9,8 @@ const TEXT = RECORDS.map((record) => JSON.stringify(record)).join("\r\n\r\n");
 
 function read(content, from = 0) {
   const skipped = [];
-  const notes = { skipped: (reason) => skipped.push(reason), unknown() {} };
-  const records = [...readRecords(sandbox().write("log.jsonl", content), { from, notes })];
+  const diagnostics = { skipped: (reason) => skipped.push(reason), unknown() {} };
+  const records = [...readRecords(sandbox().write("log.jsonl", content), { from, diagnostics })];
   return { records, values: records.map(({ value }) => value), skipped };
 }
 

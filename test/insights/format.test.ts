@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
+import { repositoryName, spendingOf } from "../../src/core/summary.ts";
 import { formatCost, formatDuration, formatShare, formatTokens } from "../../src/insights/format.ts";
-import { repositoryName, spendingOf } from "../../src/insights/summary.ts";
 
 const nothing = spendingOf([]);
 

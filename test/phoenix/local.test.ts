@@ -2,7 +2,7 @@ import { chmodSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { PHOENIX_VERSION, serverVariables } from "../../src/phoenix/launcher.ts";
+import { PHOENIX_VERSION, serverVariables } from "../../src/local-phoenix/launcher.ts";
 import { conversation } from "../support/conversation.ts";
 import { freePort, listen } from "../support/network.ts";
 import { Phoenix, sharedPhoenix } from "../support/phoenix.ts";

@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { claudeCode } from "../../adapters/claude-code/index.ts";
-import { withCapture } from "../../src/capture/context.ts";
-import { importHistory } from "../../src/capture/import.ts";
-import { capturePass } from "../../src/capture/pass.ts";
-import { namedSource } from "../../src/capture/transcripts.ts";
+import { importHistory } from "../../src/capture/import/import.ts";
 import { loadSettings } from "../../src/config/settings.ts";
+import { withCapture } from "../../src/ingest/context.ts";
+import { capturePass } from "../../src/ingest/drain.ts";
+import { namedSource } from "../../src/ingest/named-source.ts";
 import { queuedSpans } from "../../src/store/outbox.ts";
 import type { Sandbox } from "./sandbox.ts";
 

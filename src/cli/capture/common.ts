@@ -1,12 +1,12 @@
 import { once } from "node:events";
 import { setFlagsFromString } from "node:v8";
-import type { Adapter } from "../../../adapters/adapter.ts";
+import type { Adapter } from "../../../adapters/api.ts";
 import { adapterNamed } from "../../../adapters/registry.ts";
-import type { Capture } from "../../capture/context.ts";
-import type { Sent } from "../../capture/send.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import type { Span } from "../../core/span.ts";
+import type { Sent } from "../../delivery/send-queued.ts";
+import type { Capture } from "../../ingest/context.ts";
 import { formatCount } from "../../insights/format.ts";
 import { outboxCounts, queuedSpans } from "../../store/outbox.ts";
 import { plural, warn } from "../output.ts";
@@ -68,8 +68,8 @@ export function reportLeftovers({ problems, settings, store, dryRun }: Capture, 
   if (problems.size > 0 || sent?.failure || sent?.setAside) process.exitCode = 1;
 }
 
-export function describeNotes({ notes }: Capture): string[] {
-  return notes.list().map(({ kind, what, count, example }) => {
+export function describeNotes({ diagnostics }: Capture): string[] {
+  return diagnostics.list().map(({ kind, what, count, example }) => {
     const times = formatCount(count);
     return kind === "skipped"
       ? `Skipped ${times}: ${what} (${count > 1 ? "first: " : ""}${example})`

@@ -1,7 +1,7 @@
-import { withCapture } from "../../capture/context.ts";
-import { forget, select } from "../../capture/forget.ts";
-import { sendQueued } from "../../capture/send.ts";
 import { UsageError, UserError } from "../../core/errors.ts";
+import { sendQueued } from "../../delivery/send-queued.ts";
+import { withCapture } from "../../ingest/context.ts";
+import { forget, select } from "../../privacy/forget.ts";
 import { plain, plural, print, warn } from "../output.ts";
 import { settingsWithWarnings } from "./common.ts";
 

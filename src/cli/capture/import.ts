@@ -1,8 +1,8 @@
-import { type Capture, withCapture } from "../../capture/context.ts";
-import { importHistory } from "../../capture/import.ts";
-import { type Sent, sendQueued } from "../../capture/send.ts";
-import type { Totals } from "../../capture/totals.ts";
-import { projectLink } from "../../delivery/links.ts";
+import { projectLink } from "../../backends/phoenix/links.ts";
+import { importHistory } from "../../capture/import/import.ts";
+import type { Totals } from "../../capture/import/totals.ts";
+import { type Sent, sendQueued } from "../../delivery/send-queued.ts";
+import { type Capture, withCapture } from "../../ingest/context.ts";
 import { formatCount } from "../../insights/format.ts";
 import { plain, plural, print, printJson, tell, warn } from "../output.ts";
 import { clearProgress, showDelivery, showProgress } from "../progress.ts";
@@ -73,7 +73,7 @@ function summaryLines(capture: Capture, totals: Totals, sent?: Sent): string[] {
     first && last && `Dates: ${first.slice(0, 10)} to ${last.slice(0, 10)} (UTC)`,
     running > 0 && `Still running, left for later: ${plural(running, "session")}`,
     ...describeNotes(capture),
-    sources > 0 && !capture.notes.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
+    sources > 0 && !capture.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
   ];
   if (destination && sent?.delivered) {
     const place = destination.protocol === "phoenix" ? projectLink(destination.url, policy.project) : destination.url;
@@ -84,9 +84,9 @@ function summaryLines(capture: Capture, totals: Totals, sent?: Sent): string[] {
   return lines.filter((line) => typeof line === "string");
 }
 
-function summaryRecord({ notes }: Capture, totals: Totals, sent?: Sent) {
+function summaryRecord({ diagnostics }: Capture, totals: Totals, sent?: Sent) {
   const notesOf = (wanted: string) =>
-    notes.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
+    diagnostics.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
   return {
     transcripts: totals.sources,
     sessions: totals.sessions.size,

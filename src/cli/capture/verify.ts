@@ -1,6 +1,6 @@
-import { withCapture } from "../../capture/context.ts";
-import { sendQueued } from "../../capture/send.ts";
 import { findPhoenixGaps, findStoreGaps, type Gap } from "../../capture/verify.ts";
+import { sendQueued } from "../../delivery/send-queued.ts";
+import { withCapture } from "../../ingest/context.ts";
 import { plain, plural, print, printJson, tell } from "../output.ts";
 import { showDelivery } from "../progress.ts";
 import { reportLeftovers, requireTracingOn, settingsWithWarnings } from "./common.ts";

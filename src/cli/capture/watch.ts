@@ -1,7 +1,7 @@
-import { withCapture } from "../../capture/context.ts";
 import { watch } from "../../capture/watch.ts";
 import { metadataOf, numberAttribute, type Span, textAttribute } from "../../core/span.ts";
 import { headline } from "../../core/spans/cut.ts";
+import { withCapture } from "../../ingest/context.ts";
 import { formatCount } from "../../insights/format.ts";
 import { paint, plain, print, printJson, tell, warn } from "../output.ts";
 import { chosenAgent, interruption, requireTracingOn, settingsWithWarnings } from "./common.ts";

@@ -16,7 +16,7 @@ export function addDemoCommand(program: Command): void {
       const [{ adapterNamed }, { loadSettings }, { runDemo }] = await Promise.all([
         import("../../../adapters/registry.ts"),
         import("../../config/settings.ts"),
-        import("../../demo/demo.ts"),
+        import("../../setup/demo/demo.ts"),
       ]);
       await runDemo(loadSettings(), { only: agent === undefined ? undefined : adapterNamed(agent), json });
     });

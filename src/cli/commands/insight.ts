@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { SIGNALS } from "../../insights/signals.ts";
+import { SIGNALS } from "../../core/signals.ts";
 import { collect, example, parseMoment } from "../options.ts";
 
 const OUTCOMES = ["completed", "interrupted", "error", "unfinished", "running"];

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { Settings } from "../../config/settings.ts";
-import type { LocalStatus } from "../../phoenix/local.ts";
+import type { LocalStatus } from "../../local-phoenix/local.ts";
 import { example } from "../options.ts";
 import { plain, print, printJson, tell } from "../output.ts";
 
@@ -32,11 +32,11 @@ export function addPhoenixCommands(program: Command): void {
 
 async function start({ port }: { port?: number }): Promise<void> {
   const { loadSettings } = await import("../../config/settings.ts");
-  const { startLocalPhoenix } = await import("../../phoenix/local.ts");
+  const { startLocalPhoenix } = await import("../../local-phoenix/local.ts");
   const settings = loadSettings();
   const url = await startLocalPhoenix(settings, { port, onProgress: tell });
   print(`Phoenix is running at ${url}`);
-  const { localPort } = await import("../../phoenix/state.ts");
+  const { localPort } = await import("../../local-phoenix/state.ts");
   if (localPort(settings.destination) !== Number(new URL(url).port)) {
     const now = settings.destination ? `go to ${settings.destination.url}` : "stay local";
     tell(`Traces ${now}. To send them here, set PHOENIX_HOST=${url} in ${settings.paths.config}.`);
@@ -44,7 +44,7 @@ async function start({ port }: { port?: number }): Promise<void> {
 }
 
 async function stop(): Promise<void> {
-  const { stopLocalPhoenix } = await import("../../phoenix/local.ts");
+  const { stopLocalPhoenix } = await import("../../local-phoenix/local.ts");
   const wasRunning = await stopLocalPhoenix(await home());
   print(
     wasRunning
@@ -54,7 +54,7 @@ async function stop(): Promise<void> {
 }
 
 async function status({ json }: { json?: boolean }): Promise<void> {
-  const { localPhoenixStatus } = await import("../../phoenix/local.ts");
+  const { localPhoenixStatus } = await import("../../local-phoenix/local.ts");
   const found = await localPhoenixStatus(await home());
   if (json) printJson(found);
   else print(plain(found.state === "absent" ? describe(found) : `${describe(found)}\nData: ${found.data}`));

@@ -1,7 +1,7 @@
+import { appendExamples, type Dataset, fetchDatasets, fetchExamples } from "../../backends/phoenix/datasets.ts";
 import type { Destination } from "../../config/destination.ts";
 import { loadSettings } from "../../config/settings.ts";
 import { UsageError, UserError } from "../../core/errors.ts";
-import { appendExamples, type Dataset, fetchDatasets, fetchExamples } from "../../delivery/datasets.ts";
 import { type Example, exampleOf } from "../../insights/examples.ts";
 import { isEmptyFilter } from "../../insights/filters.ts";
 import { counted, formatCount, localDateTime } from "../../insights/format.ts";

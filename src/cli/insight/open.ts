@@ -1,6 +1,6 @@
 import { execa } from "execa";
+import { sessionLink, traceLink } from "../../backends/phoenix/links.ts";
 import { loadSettings } from "../../config/settings.ts";
-import { sessionLink, traceLink } from "../../delivery/links.ts";
 import { findSession, findTurn, isDelivered, lookUpTurn } from "../../insights/turns.ts";
 import type { Store } from "../../store/store.ts";
 import { print, warn } from "../output.ts";

@@ -1,8 +1,8 @@
-import { repositoryRoot } from "../../capture/instructions.ts";
 import type { Destination } from "../../config/destination.ts";
 import { expandPath, findHome, pathsIn } from "../../config/paths.ts";
 import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
+import { repositoryRoot } from "../../ingest/instruction-files.ts";
 import type { TurnFilter } from "../../insights/filters.ts";
 import { hasTurns, NOTHING_STORED } from "../../insights/turns.ts";
 import { openStoreToRead } from "../../store/open.ts";

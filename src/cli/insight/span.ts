@@ -1,9 +1,9 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { constants as system } from "node:os";
 import { resolve } from "node:path";
+import { type Run, runCommand } from "../../capture/run-command.ts";
 import { loadSettings } from "../../config/settings.ts";
 import { codeOf, messageOf } from "../../core/errors.ts";
-import { type Run, runCommand } from "../../insights/run-command.ts";
 import { warn } from "../output.ts";
 
 interface SpanOptions {
@@ -17,7 +17,7 @@ const NOT_RAISED = ["SIGPIPE", "SIGUSR1", "SIGXFSZ"];
 
 export async function span(command: string[], { name, kind, attach = [] }: SpanOptions): Promise<void> {
   const step = await quietly(async () => {
-    const { beginStep } = await import("../../capture/step.ts");
+    const { beginStep } = await import("../../capture/span.ts");
     return beginStep(loadSettings(), { name, kind, cwd: process.cwd() });
   });
   const run = await runCommand(command, step ? { TRACEPARENT: step.traceparent } : {});

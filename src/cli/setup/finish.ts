@@ -1,5 +1,5 @@
+import { checkConnection } from "../../backends/phoenix/index.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
-import { checkConnection } from "../../delivery/phoenix.ts";
 import type { Answers } from "../../setup/answers.ts";
 import { isInstalled } from "../../setup/detect.ts";
 import { checkSettings, hookSettings } from "../../setup/doctor/settings.ts";
@@ -8,12 +8,12 @@ import { isOnPath } from "../../setup/launchers.ts";
 import { WINDOWS } from "../../setup/layout.ts";
 import { SERVER_NAMES } from "../../setup/server-settings.ts";
 import { quoteForShell } from "../../setup/shell.ts";
-import { agentsAt, type Site } from "../../setup/site.ts";
+import { agentsAt, type InstallContext } from "../../setup/site.ts";
 import { paint, plain, print } from "../output.ts";
 import { printHanging, printMarked } from "./lines.ts";
 
 /** What follows the changes: the check of the connection, what is left for the user to do, the import and the demo. */
-export async function finishInstall(site: Site, answers: Answers, demo: boolean): Promise<void> {
+export async function finishInstall(site: InstallContext, answers: Answers, demo: boolean): Promise<void> {
   const warnings = checkSettings(hookSettings()).filter(({ level }) => level !== "ok");
   // The import and the demo must go where the user has just said, whatever this shell exports.
   for (const name of [...SERVER_NAMES, "PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"]) delete process.env[name];
@@ -23,7 +23,7 @@ export async function finishInstall(site: Site, answers: Answers, demo: boolean)
   reportAgents(site, answers);
   if (answers.importHistory) await importHistory(answers);
   printNextSteps(site);
-  if (demo && isConnected) await (await import("../../demo/demo.ts")).runDemo(settings);
+  if (demo && isConnected) await (await import("../../setup/demo/demo.ts")).runDemo(settings);
 }
 
 async function reportConnection({ destination, policy }: Settings): Promise<boolean> {
@@ -44,13 +44,13 @@ async function reportConnection({ destination, policy }: Settings): Promise<bool
   return false;
 }
 
-function reportAgents(site: Site, answers: Answers): void {
+function reportAgents(site: InstallContext, answers: Answers): void {
   const traced = site.record?.agents ?? [];
   for (const agent of agentsAt(site)) {
     const { id, label, setup } = agent.adapter;
     if (answers.agents.includes(agent.adapter)) {
-      const { obstacles } = inspectHooks(site.layout, agent, undefined);
-      const untold = obstacles.filter(({ fix }) => !setup.notice?.includes(fix));
+      const { problems } = inspectHooks(site.layout, agent, undefined);
+      const untold = problems.filter(({ fix }) => !setup.notice?.includes(fix));
       if (setup.notice) printMarked("warn", setup.notice);
       for (const { problem, fix } of untold) printMarked("warn", `${problem.replace(/\.?$/, ".")} ${fix}`);
     } else if (!traced.includes(id) && isInstalled(agent)) {
@@ -67,7 +67,7 @@ async function importHistory({ agents }: Answers): Promise<void> {
   for (const { id } of agents) await runImport([], { agent: id });
 }
 
-function printNextSteps({ layout, variables, record }: Site): void {
+function printNextSteps({ layout, variables, record }: InstallContext): void {
   if (!isOnPath(variables)) {
     print();
     if (WINDOWS) printHanging("", 0, `To run cai from anywhere, add ${layout.bin} to your Path.`);

@@ -3,13 +3,13 @@ import { isatty } from "node:tty";
 import { DEFAULT_URL } from "../../config/destination.ts";
 import { messageOf, UsageError, UserError } from "../../core/errors.ts";
 import { decodeText } from "../../files/text.ts";
-import { startLocalPhoenix } from "../../phoenix/local.ts";
-import { localUrl, readState } from "../../phoenix/state.ts";
+import { startLocalPhoenix } from "../../local-phoenix/local.ts";
+import { localUrl, readState } from "../../local-phoenix/state.ts";
 import { type Answers, defaultAnswers, type InstallFlags } from "../../setup/answers.ts";
 import { applyChanges } from "../../setup/change.ts";
 import { readEarlierSettings } from "../../setup/config-file.ts";
 import { planInstall, recordAnswers } from "../../setup/install.ts";
-import { findSite, type Site } from "../../setup/site.ts";
+import { findSite, type InstallContext } from "../../setup/site.ts";
 import { tell } from "../output.ts";
 import { finishInstall } from "./finish.ts";
 import { canAsk, printDone, printMarked, printPlan } from "./lines.ts";
@@ -56,7 +56,7 @@ function shouldAsk({ yes, dryRun, agent, phoenix }: Flags): boolean {
   throw new UsageError("There is no terminal to ask in. Add --yes to take the defaults, or --dry-run to see them.");
 }
 
-async function startPhoenix({ paths, variables }: Site, { port }: Answers): Promise<string> {
+async function startPhoenix({ paths, variables }: InstallContext, { port }: Answers): Promise<string> {
   try {
     return await startLocalPhoenix({ paths, variables, destination: undefined }, { port, onProgress: tell });
   } catch (error) {

@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { adapterNamed } from "../../../adapters/registry.ts";
 import { UsageError, UserError } from "../../core/errors.ts";
-import { stopLocalPhoenix } from "../../phoenix/local.ts";
+import { stopLocalPhoenix } from "../../local-phoenix/local.ts";
 import { applyChanges, type Change } from "../../setup/change.ts";
 import { planUnlink } from "../../setup/launchers.ts";
 import { emptyRecord } from "../../setup/record.ts";
-import { agentsAt, findSite, type Site } from "../../setup/site.ts";
+import { agentsAt, findSite, type InstallContext } from "../../setup/site.ts";
 import { planAgentRemoval, removeData, removeProgram } from "../../setup/uninstall.ts";
 import { print } from "../output.ts";
 import { canAsk, printDone, printHanging, printMarked, printPlan } from "./lines.ts";
@@ -43,7 +43,7 @@ export async function runUninstall(flags: UninstallFlags): Promise<void> {
   if (planned.length === 0) print("Nothing to remove.");
 }
 
-function describeRest({ layout }: Site, { purge }: UninstallFlags): Pick<Change, "title" | "path">[] {
+function describeRest({ layout }: InstallContext, { purge }: UninstallFlags): Pick<Change, "title" | "path">[] {
   const program = { title: "Remove the program", path: layout.command };
   const data = { title: "Delete the settings, traces and backups", path: layout.home };
   return [
@@ -53,7 +53,7 @@ function describeRest({ layout }: Site, { purge }: UninstallFlags): Pick<Change,
 }
 
 async function removeRest(
-  site: Site,
+  site: InstallContext,
   { purge }: UninstallFlags,
   steps: Pick<Change, "title" | "path">[],
 ): Promise<void> {
@@ -69,7 +69,7 @@ async function removeRest(
   printHanging("\n", 0, left);
 }
 
-async function requireConsent({ layout }: Site, { agent, purge }: UninstallFlags): Promise<void> {
+async function requireConsent({ layout }: InstallContext, { agent, purge }: UninstallFlags): Promise<void> {
   if (!canAsk()) throw new UsageError("There is no terminal to ask in. Add --yes, or --dry-run to see the changes.");
   const { confirm } = await import("./wizard.ts");
   const everything = purge ? `Remove cai and delete every trace in ${layout.home}?` : "Remove cai? Your traces stay.";

@@ -6,13 +6,13 @@ import { UserError } from "../../core/errors.ts";
 import { type Answers, type InstallFlags, isUrl } from "../../setup/answers.ts";
 import { isInstalled } from "../../setup/detect.ts";
 import { credentialsInShell, serverIn } from "../../setup/server-settings.ts";
-import { agentsAt, type Site } from "../../setup/site.ts";
+import { agentsAt, type InstallContext } from "../../setup/site.ts";
 
 const output = process.stderr;
 
 /** Asks what the flags left open. Each question starts on the answer that `--yes` would take. */
 export async function askAnswers(
-  site: Site,
+  site: InstallContext,
   earlier: Values,
   flags: InstallFlags,
   defaults: Answers,
@@ -43,7 +43,7 @@ export function confirm(message: string, initialValue: boolean): Promise<boolean
   return answered(prompts.confirm({ message, initialValue, output }));
 }
 
-async function askAgents(site: Site, defaults: Answers): Promise<Pick<Answers, "agents" | "dropped">> {
+async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<Answers, "agents" | "dropped">> {
   const all = agentsAt(site);
   const ids = await answered(
     prompts.multiselect({

@@ -1,3 +1,4 @@
+import { addKnown } from "../../core/summary.ts";
 import {
   counted,
   dateRange,
@@ -10,7 +11,6 @@ import {
   shortId,
 } from "../../insights/format.ts";
 import { type Group, type Grouping, share, type ToolGroup, type Totals } from "../../insights/stats.ts";
-import { addKnown } from "../../insights/summary.ts";
 import { paint } from "../output.ts";
 import { type Bars, type Column, renderTable } from "./table.ts";
 import { flow } from "./text.ts";

@@ -1,7 +1,7 @@
 import { asText, isObject, parseJson } from "../../core/json.ts";
 import { metadataOf, type Span, textAttribute } from "../../core/span.ts";
+import { hasFailed, targetOf } from "../../core/summary.ts";
 import { counted, formatCost, formatDuration, formatTokens } from "../../insights/format.ts";
-import { hasFailed, targetOf } from "../../insights/summary.ts";
 import { flatten, type SpanNode } from "../../insights/tree.ts";
 import { paint, type Style } from "../output.ts";
 import { clip, clipStart, flow, oneLine, padEnd, widthOf, wrap } from "./text.ts";

@@ -1,8 +1,8 @@
 import type { Action, Content, GitFacts, Metadata, NormalizedEvent, Part, Turn } from "../events.ts";
 import { asObject } from "../json.ts";
+import { hidesContent, veilsOf } from "./field-masks.ts";
 import type { Policy } from "./policy.ts";
 import { clean, createScrubber } from "./scrub.ts";
-import { hidesContent, veilsOf } from "./veils.ts";
 
 const SHAPE_FIELD = /(^|_)(model|mode|status|reason|trigger|type|source|version|id|speed)$/;
 

@@ -1,7 +1,7 @@
 import { plural } from "../../cli/output.ts";
 import type { Paths } from "../../config/paths.ts";
 import { messageOf, UserError } from "../../core/errors.ts";
-import type { Note } from "../../store/notes.ts";
+import type { Diagnostic } from "../../store/diagnostics.ts";
 import { isDamage, moveStoreAside, openStoreToRead } from "../../store/open.ts";
 import { splitAdvice } from "../advice.ts";
 import { type Backlog, labelOf } from "../backlog.ts";
@@ -49,10 +49,10 @@ export function checkBacklog({ queued, setAside, lastEvent }: Backlog, paths: Pa
   return orPassed(findings, "Queue", lastEvent ? "nothing is held up" : "no hook event yet; finish a turn in an agent");
 }
 
-export function checkRecords(notes: Note[]): Finding[] {
-  const findings = [...new Set(notes.map(({ agent }) => agent))].flatMap((agent) => {
+export function checkRecords(diagnostics: Diagnostic[]): Finding[] {
+  const findings = [...new Set(diagnostics.map(({ agent }) => agent))].flatMap((agent) => {
     const [unknown, skipped] = ["unknown", "skipped"].map((kind) =>
-      summarize(notes.filter((note) => note.agent === agent && note.kind === kind)),
+      summarize(diagnostics.filter((note) => note.agent === agent && note.kind === kind)),
     );
     const problems = [
       unknown && { problem: `${labelOf(agent)} writes what cai does not know: ${unknown}.`, fix: UPGRADE },
@@ -66,11 +66,13 @@ export function checkRecords(notes: Note[]): Finding[] {
 const UPGRADE = "The rest of each turn is traced. Upgrade cai, and report these names if they remain.";
 const EXAMINE = "The rest of each file was read. If a turn is missing, look at the file named.";
 
-function summarize(notes: Note[]): string {
-  const named = notes
+function summarize(diagnostics: Diagnostic[]): string {
+  const named = diagnostics
     .slice(0, MOST_NAMED)
     .map(({ what, count, example }) => `${what} (${count}${example ? `, first in ${example}` : ""})`);
-  return [...named, ...(notes.length > MOST_NAMED ? [`and ${notes.length - MOST_NAMED} more`] : [])].join(", ");
+  return [...named, ...(diagnostics.length > MOST_NAMED ? [`and ${diagnostics.length - MOST_NAMED} more`] : [])].join(
+    ", ",
+  );
 }
 
 function quickCheck(path: string): string | undefined {

@@ -60,7 +60,10 @@ async function* runChecks(probe: boolean): AsyncGenerator<Finding> {
   if (probe) yield* await attempt("Probe", () => checkProbes(site.paths, agents));
   yield* await attempt("Queue", () => {
     const backlog = readBacklog(site.paths);
-    return [...checkBacklog(backlog, site.paths, settings.destination !== undefined), ...checkRecords(backlog.notes)];
+    return [
+      ...checkBacklog(backlog, site.paths, settings.destination !== undefined),
+      ...checkRecords(backlog.diagnostics),
+    ];
   });
 }
 

@@ -1,4 +1,4 @@
-import type { Obstacle } from "../../../adapters/adapter.ts";
+import type { Problem } from "../../../adapters/api.ts";
 
 /** A `fail` loses or holds up traces. A `warn` may. A `note` is only worth knowing. */
 export type Level = "ok" | "note" | "warn" | "fail";
@@ -19,11 +19,11 @@ export function passed(check: string, message: string): Finding {
   return { check, level: "ok", message };
 }
 
-export function failed(check: string, { problem, fix }: Obstacle, repair?: Finding["repair"]): Finding {
+export function failed(check: string, { problem, fix }: Problem, repair?: Finding["repair"]): Finding {
   return { check, level: "fail", message: problem, fix, repair };
 }
 
-export function warned(check: string, obstacle: Obstacle, repair?: Finding["repair"]): Finding {
+export function warned(check: string, obstacle: Problem, repair?: Finding["repair"]): Finding {
   return { ...failed(check, obstacle, repair), level: "warn" };
 }
 

@@ -3,7 +3,7 @@ import { isInstalled, versionOf } from "../detect.ts";
 import { planRegistration } from "../hooks/changes.ts";
 import type { Agent } from "../hooks/handlers.ts";
 import { type Inspection, inspectHooks } from "../hooks/inspect.ts";
-import { agentsAt, findSite, type Site } from "../site.ts";
+import { agentsAt, findSite, type InstallContext } from "../site.ts";
 import { type Finding, failed, passed, RUN_FIX, warned } from "./finding.ts";
 
 export interface AgentHooks extends Inspection {
@@ -11,7 +11,7 @@ export interface AgentHooks extends Inspection {
   version: string | undefined;
 }
 
-export function inspectAgents(site: Site): Promise<AgentHooks[]> {
+export function inspectAgents(site: InstallContext): Promise<AgentHooks[]> {
   return Promise.all(
     agentsAt(site).map(async (agent) => {
       const version = await versionOf(agent);
@@ -20,15 +20,15 @@ export function inspectAgents(site: Site): Promise<AgentHooks[]> {
   );
 }
 
-export function checkHooks(site: Site, agents: AgentHooks[]): Finding[] {
+export function checkHooks(site: InstallContext, agents: AgentHooks[]): Finding[] {
   const findings = agents.flatMap((hooks) => checkAgent(site, hooks));
   if (agents.some(({ working }) => working.length > 0) || findings.some(({ level }) => level === "fail"))
     return findings;
   return [...findings, failed("Hooks", { problem: "No agent has hooks registered.", fix: "Run `cai install`." })];
 }
 
-function checkAgent(site: Site, hooks: AgentHooks): Finding[] {
-  const { agent, version, path, working, faults, foreign, obstacles } = hooks;
+function checkAgent(site: InstallContext, hooks: AgentHooks): Finding[] {
+  const { agent, version, path, working, faults, foreign, problems } = hooks;
   const { id, label, setup } = agent.adapter;
   const install = `Run \`cai install --agent ${id}\`.`;
   const isChosen = site.record?.agents.includes(id) ?? false;
@@ -42,13 +42,13 @@ function checkAgent(site: Site, hooks: AgentHooks): Finding[] {
       ? [{ check: label, level: "note", message: "Not traced, as you chose.", fix: install }]
       : [];
   }
-  if (!hasEntries && obstacles.length === 0) {
+  if (!hasEntries && problems.length === 0) {
     if (isChosen) return [failed(label, { problem: `The hooks are missing from ${path}.`, fix }, repair)];
     return isInstalled(agent) ? [warned(label, { problem: `No hooks are registered in ${path}.`, fix })] : [];
   }
   const findings = [
     ...faults.map((fault) => failed(label, { problem: `In ${path}, ${fault}.`, fix }, repair)),
-    ...obstacles.map((obstacle) => failed(label, obstacle)),
+    ...problems.map((obstacle) => failed(label, obstacle)),
   ];
   if (foreign && faults.length === 0) {
     const problem = `The hooks in ${path} were written by hand or for another CAI_HOME.`;

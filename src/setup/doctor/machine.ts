@@ -3,12 +3,12 @@ import { dirname, join } from "node:path";
 import { execa } from "execa";
 import manifest from "../../../package.json" with { type: "json" };
 import { statIfPresent } from "../../files/text.ts";
-import { shippedFile } from "../../phoenix/shipped.ts";
+import { shippedFile } from "../../local-phoenix/shipped.ts";
 import { readLauncher } from "../launchers.ts";
 import { type Layout, WINDOWS } from "../layout.ts";
 import { isIntact, planRuntime } from "../runtime.ts";
 import { quoteForShell } from "../shell.ts";
-import type { Site } from "../site.ts";
+import type { InstallContext } from "../site.ts";
 import { readBytes } from "../user-file.ts";
 import { isWritable, missingFolders } from "../write.ts";
 import { type Finding, failed, orPassed, passed, RUN_FIX, warned } from "./finding.ts";
@@ -18,7 +18,7 @@ const LOW_DISK_BYTES = 200 * MEGABYTE;
 const FULL_DISK_BYTES = 5 * MEGABYTE;
 const OLDEST_NODE = manifest.engines.node.replace(">=", "");
 
-export function checkProgram({ layout, record }: Site): Finding[] {
+export function checkProgram({ layout, record }: InstallContext): Finding[] {
   const launcher = readLauncher(layout);
   if (!record && !launcher) return [];
   const hook = readBytes(layout.hook);
@@ -37,7 +37,7 @@ export function checkProgram({ layout, record }: Site): Finding[] {
 }
 
 /** The Node that hooks start a flush with, which need not be the one that runs this check. */
-export async function checkNode({ layout }: Site): Promise<Finding[]> {
+export async function checkNode({ layout }: InstallContext): Promise<Finding[]> {
   const node = readLauncher(layout)?.node ?? process.execPath;
   const version = node === process.execPath ? process.versions.node : await versionOfNode(node);
   if (version && version.localeCompare(OLDEST_NODE, "en", { numeric: true }) >= 0) {
@@ -50,14 +50,14 @@ export async function checkNode({ layout }: Site): Promise<Finding[]> {
   return [failed("Node", { problem, fix: RUN_FIX }, () => reinstall(layout))];
 }
 
-export function checkPermissions({ paths, layout }: Site): Finding[] {
+export function checkPermissions({ paths, layout }: InstallContext): Finding[] {
   const folders = [paths.home, paths.buffer, paths.locks, paths.setAside].map((path) => checkMode(path, "folder"));
   const files = [paths.config, paths.store, paths.log].map((path) => checkMode(path, "file"));
   const programs = [layout.hook, layout.command].map((path) => checkMode(path, "program"));
   return orPassed([...folders, ...files, ...programs].flat(), "Permissions", `${paths.home} is private and writable`);
 }
 
-export function checkDisk({ paths }: Site): Finding[] {
+export function checkDisk({ paths }: InstallContext): Finding[] {
   const { bavail, bsize, files, ffree } = statfsSync(dirname(missingFolders(paths.config).at(-1) ?? paths.config));
   const bytes = files > 0 && ffree === 0 ? 0 : bavail * bsize;
   const megabytes = bytes / MEGABYTE;

@@ -1,7 +1,7 @@
+import { checkConnection } from "../../backends/phoenix/index.ts";
 import type { Settings } from "../../config/settings.ts";
-import { checkConnection } from "../../delivery/phoenix.ts";
-import { startLocalPhoenix } from "../../phoenix/local.ts";
-import { localPort, readState } from "../../phoenix/state.ts";
+import { startLocalPhoenix } from "../../local-phoenix/local.ts";
+import { localPort, readState } from "../../local-phoenix/state.ts";
 import { splitAdvice } from "../advice.ts";
 import { type Finding, failed, passed } from "./finding.ts";
 

@@ -5,7 +5,7 @@ import { asObject } from "../../core/json.ts";
 import { type Change, writeOutside } from "../change.ts";
 import type { Layout } from "../layout.ts";
 import type { EditedFile, InstallRecord } from "../record.ts";
-import type { Site } from "../site.ts";
+import type { InstallContext } from "../site.ts";
 import { encodeLike, readUserFile, type UserFile } from "../user-file.ts";
 import { linkTarget, writeAtomically } from "../write.ts";
 import { hookCommand } from "./command.ts";
@@ -21,7 +21,11 @@ export function commandsFor(layout: Layout, { adapter }: Agent, version: string 
   return new Map(adapter.setup.events(version).map((each) => [each.event, hookCommand(layout, adapter.id, each)]));
 }
 
-export function planRegistration({ layout, record }: Site, agent: Agent, version: string | undefined): Change[] {
+export function planRegistration(
+  { layout, record }: InstallContext,
+  agent: Agent,
+  version: string | undefined,
+): Change[] {
   const { id, label, setup } = agent.adapter;
   const file = readHooksFile(setup.hooksFile(agent.variables));
   const commands = commandsFor(layout, agent, version);
@@ -52,7 +56,7 @@ export function planRegistration({ layout, record }: Site, agent: Agent, version
   ];
 }
 
-export function planRemoval({ layout, record }: Site, agent: Agent, file: UserFile): Change[] {
+export function planRemoval({ layout, record }: InstallContext, agent: Agent, file: UserFile): Change[] {
   const edited = record?.hookFiles[file.path];
   const stripped = withoutHooks(file.text, agent, { legacy: false });
   if (stripped === file.text) return [];

@@ -1,5 +1,5 @@
 import { join, resolve } from "node:path";
-import type { Adapter, Registration, Variables } from "../../../adapters/adapter.ts";
+import type { Adapter, Registration, Variables } from "../../../adapters/api.ts";
 import { adapters } from "../../../adapters/registry.ts";
 import { type Layout, WINDOWS } from "../layout.ts";
 import { quoteForPowerShell, quoteForShell, splitWords } from "../shell.ts";

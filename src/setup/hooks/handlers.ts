@@ -1,4 +1,4 @@
-import type { Adapter, Variables } from "../../../adapters/adapter.ts";
+import type { Adapter, Variables } from "../../../adapters/api.ts";
 import { UserError } from "../../core/errors.ts";
 import { asArray, asObject, isObject, type JsonObject } from "../../core/json.ts";
 import { WINDOWS } from "../layout.ts";

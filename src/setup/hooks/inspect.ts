@@ -1,4 +1,4 @@
-import type { Obstacle } from "../../../adapters/adapter.ts";
+import type { Problem } from "../../../adapters/api.ts";
 import { UserError } from "../../core/errors.ts";
 import { asObject } from "../../core/json.ts";
 import { splitAdvice } from "../advice.ts";
@@ -18,7 +18,7 @@ export interface Inspection {
   /** Entries that may work, but are not what this installation writes. */
   foreign: boolean;
   /** Faults that only the user can mend. */
-  obstacles: Obstacle[];
+  problems: Problem[];
 }
 
 /** With no `version`, any event that some release knows is accepted, and only those that all know are required. */
@@ -26,7 +26,7 @@ export function inspectHooks(layout: Layout, agent: Agent, version: string | und
   const { setup } = agent.adapter;
   const path = setup.hooksFile(agent.variables);
   const text = readOrExplain(path);
-  if (typeof text !== "string") return { path, working: [], faults: [], foreign: false, obstacles: [text] };
+  if (typeof text !== "string") return { path, working: [], faults: [], foreign: false, problems: [text] };
 
   const handlers = findHandlers(text, agent);
   const known = commandsFor(layout, agent, version ?? NEWEST_VERSION);
@@ -37,13 +37,13 @@ export function inspectHooks(layout: Layout, agent: Agent, version: string | und
     ...findFaults(agent, handlers, working, version),
     ...absent.map((name) => `the file lacks "${name}"`),
   ];
-  const obstacles = [...looseSyntax(agent, path, text), ...(setup.obstacles?.(settings, agent.variables) ?? [])];
+  const problems = [...looseSyntax(agent, path, text), ...(setup.problems?.(settings, agent.variables) ?? [])];
   return {
     path,
     working,
     faults: handlers.length > 0 ? faults : [],
     foreign: working.some(({ event, command }) => known.has(event) && known.get(event) !== command),
-    obstacles: handlers.length > 0 ? obstacles : [],
+    problems: handlers.length > 0 ? problems : [],
   };
 }
 
@@ -71,7 +71,7 @@ function findFaults(
 }
 
 /** What we can edit and the agent cannot read. */
-function looseSyntax({ adapter }: Agent, path: string, text: string): Obstacle[] {
+function looseSyntax({ adapter }: Agent, path: string, text: string): Problem[] {
   const comma = syntaxProblem(text, { allowTrailingComma: false });
   const comment = adapter.setup.refusesComments && syntaxProblem(text, { disallowComments: true });
   const obstacle = (what: string, where: string) => ({
@@ -81,7 +81,7 @@ function looseSyntax({ adapter }: Agent, path: string, text: string): Obstacle[]
   return [...(comma ? [obstacle("trailing comma", comma)] : []), ...(comment ? [obstacle("comment", comment)] : [])];
 }
 
-function readOrExplain(path: string): string | Obstacle {
+function readOrExplain(path: string): string | Problem {
   try {
     return readHooksFile(path).text;
   } catch (error) {

@@ -85,7 +85,7 @@ test("a picture in a prompt stays a picture, and an unknown block is kept and re
   expect(Object.values(reader.named("response")[0]?.attributes ?? {})).toEqual(
     expect.arrayContaining(["data:image/png;base64,AAAA", '{"type":"hologram"}']),
   );
-  expect(reader.notes).toEqual(["content block hologram"]);
+  expect(reader.diagnostics).toEqual(["content block hologram"]);
 });
 
 test("a release with no turn ids or usage records has each call counted once", () => {

@@ -1,4 +1,4 @@
-import type { HookEvent, Pending, ReadRequest } from "../../../adapters/adapter.ts";
+import type { HookEvent, Pending, ReadRequest } from "../../../adapters/api.ts";
 import { cursor } from "../../../adapters/cursor/index.ts";
 import { Lookup } from "../../../src/config/layer.ts";
 import { resolvePolicy } from "../../../src/config/policy.ts";
@@ -17,7 +17,7 @@ const POLICY = resolvePolicy(new Lookup([]), "test");
 /** The adapter and the core with a clock that a test sets, which the executable does not have. */
 export class Flusher {
   readonly spans: Span[] = [];
-  readonly notes: string[] = [];
+  readonly diagnostics: string[] = [];
   buffer: HookEvent[] = [];
   state: unknown;
   pending: Pending | undefined;
@@ -64,10 +64,10 @@ export class Flusher {
   }
 
   private read(request: Pick<ReadRequest, "source" | "state" | "hooks" | "now">, mode: ReadRequest["mode"] = "live") {
-    const note = (text: string) => void this.notes.push(text);
+    const note = (text: string) => void this.diagnostics.push(text);
     const storedTurns = (session: string) => this.storedTurns(session);
     const readings = [
-      ...cursor.read({ ...request, mode, variables: {}, notes: { skipped: note, unknown: note }, storedTurns }),
+      ...cursor.read({ ...request, mode, variables: {}, diagnostics: { skipped: note, unknown: note }, storedTurns }),
     ];
     for (const turn of readings.flatMap(({ turns }) => turns)) {
       const own = this.spans.filter(({ context }) => context.trace_id === traceId(cursor.id, turn.key));

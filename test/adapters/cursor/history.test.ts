@@ -104,10 +104,10 @@ test("outcomes come from the end markers, and a last turn that may be running wa
 
 test("unknown records and blocks are noted, and the blocks kept", () => {
   const odd = { role: "assistant", message: { content: [{ type: "diagram", nodes: 3 }] } };
-  const { spans, notes } = new Flusher().import(
+  const { spans, diagnostics } = new Flusher().import(
     writeTranscript(sandbox(), "a", [asked("A"), { type: "bookmark" }, odd, ended()]),
   );
-  expect(notes).toEqual(["record type bookmark", "content block diagram"]);
+  expect(diagnostics).toEqual(["record type bookmark", "content block diagram"]);
   expect(spanNamed(spans, "response").attributes["output.value"]).toContain('"nodes":3');
 });
 

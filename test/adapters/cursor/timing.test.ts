@@ -22,9 +22,9 @@ describe.each(RECORDINGS)("%s", (name) => {
       ...[0, 3, 200, 1000, 1700].map((gap) => new Flusher().play(paced(gap))),
       new Flusher(true).play(paced(200)),
     ];
-    for (const { spans, buffer, pending, notes } of replays) {
+    for (const { spans, buffer, pending, diagnostics } of replays) {
       expectGroundTruth(name, spans, all);
-      expect({ buffer, pending, notes }).toEqual({ buffer: [], pending: undefined, notes: [] });
+      expect({ buffer, pending, diagnostics }).toEqual({ buffer: [], pending: undefined, diagnostics: [] });
     }
   });
 

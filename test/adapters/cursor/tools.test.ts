@@ -7,9 +7,11 @@ import { Flusher } from "./flusher.ts";
 /** The tool spans of a turn that holds these events. */
 function toolsOf(compose: (chat: Chat) => JsonObject[], common: JsonObject = {}) {
   const chat = new Chat("a", common);
-  const { spans, notes } = new Flusher().play(timed([chat.prompt("Go"), compose(chat), chat.answer("Done")])).settle();
+  const { spans, diagnostics } = new Flusher()
+    .play(timed([chat.prompt("Go"), compose(chat), chat.answer("Done")]))
+    .settle();
   const names = outline(spans, spanNamed(spans, "Go").context.span_id).filter((name) => name !== "response");
-  return { spans, notes, names };
+  return { spans, diagnostics, names };
 }
 
 test("a command's two events make one span in either order, with its output and real duration", () => {
@@ -76,7 +78,7 @@ test("an MCP call is joined whatever the order of its keys, and shows its error,
     { type: "hologram" },
   ];
   const result = JSON.stringify({ content, isError: true });
-  const { spans, names, notes } = toolsOf((chat) => [
+  const { spans, names, diagnostics } = toolsOf((chat) => [
     chat.event("afterMCPExecution", {
       tool_name: "open",
       tool_input: '{"b":2,"a":1}',
@@ -87,7 +89,7 @@ test("an MCP call is joined whatever the order of its keys, and shows its error,
   ]);
   expect(names).toEqual(["mcp:open!error"]);
   expect(Object.values(spanNamed(spans, "response").attributes)).toContain("data:image/png;base64,AAAA");
-  expect(notes).toEqual(["content block hologram"]);
+  expect(diagnostics).toEqual(["content block hologram"]);
 });
 
 test("denied, timed-out and unanswered calls say so", () => {

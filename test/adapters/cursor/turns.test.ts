@@ -137,7 +137,7 @@ test("an empty chat, Tab and a window's opening make nothing, and an unknown eve
   expect(play(chat.event("sessionStart"), others, chat.end("user_close"))).toMatchObject({
     spans: [],
     buffer: [],
-    notes: ["hook event afterTeleport"],
+    diagnostics: ["hook event afterTeleport"],
   });
 });
 
@@ -147,7 +147,7 @@ test("an event with every id empty joins the turn that was compacted, or is note
   const compaction = () => a.event("preCompact", { trigger: "auto", context_tokens: 180_000 });
   const { spans } = play(a.prompt("A"), compaction(), b.prompt("B"), bare, a.answer("a"), b.answer("b"));
   expect(outline(spans)).toEqual(["A(compaction tool:Read response)", "B(response)"]);
-  expect(play(bare)).toMatchObject({ spans: [], notes: [expect.stringContaining("no conversation id")] });
+  expect(play(bare)).toMatchObject({ spans: [], diagnostics: [expect.stringContaining("no conversation id")] });
 });
 
 test("a compaction between turns is no turn of its own", () => {

@@ -2,11 +2,11 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import type { Adapter } from "../../../adapters/adapter.ts";
+import type { Adapter } from "../../../adapters/api.ts";
 import { codex } from "../../../adapters/codex/index.ts";
 import { copilot } from "../../../adapters/copilot/index.ts";
 import { gemini } from "../../../adapters/gemini/index.ts";
-import { LONG_SILENCE_MS } from "../../../adapters/silence.ts";
+import { LONG_SILENCE_MS } from "../../../adapters/shared/turn-end.ts";
 import type { Span } from "../../../src/core/span.ts";
 import { listFiles } from "../../../src/files/walk.ts";
 import { SAMPLES, scenariosIn } from "../../support/samples.ts";
@@ -45,7 +45,7 @@ function checkCuts(adapter: Adapter, path: string): void {
       reader.read(-60_000);
     }
     expect(byId(reader.read(2 * LONG_SILENCE_MS).spans)).toEqual(whole);
-    expect(reader.notes).toEqual([]);
+    expect(reader.diagnostics).toEqual([]);
   });
   fc.assert(property, { seed: 7, numRuns: 20 });
 }

@@ -1,7 +1,7 @@
 import { appendFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { codex } from "../../../adapters/codex/index.ts";
-import { LONG_SILENCE_MS } from "../../../adapters/silence.ts";
+import { LONG_SILENCE_MS } from "../../../adapters/shared/turn-end.ts";
 import { sandbox } from "../../support/sandbox.ts";
 import { ask, call, complete, event, item, type Line, meta, rollout, say, usage } from "../codex/records.ts";
 import { Reader } from "./reader.ts";
@@ -96,7 +96,7 @@ test("a bad line and an unknown record are reported once, and cost no turn", () 
   const { reader, path, append } = follow(ANSWERED);
   appendFileSync(path, "{broken\n");
   append([{ type: "novelty", payload: {} }, complete("t1")]);
-  expect(reader.read().read().notes).toEqual(["not valid JSON", "record type novelty"]);
+  expect(reader.read().read().diagnostics).toEqual(["not valid JSON", "record type novelty"]);
   expect(reader.outline()).toEqual(["Count the files", "  response"]);
 });
 
@@ -107,5 +107,5 @@ test("a log that is replaced is read from its start, and one that vanishes is le
   expect(reader.read().roots.map(({ name }) => name)).toEqual(["Count the files", "Third"]);
   rmSync(path);
   reader.hook(STOP).read();
-  expect([reader.pending, reader.hooks, reader.notes]).toEqual([undefined, [], ["the log is missing"]]);
+  expect([reader.pending, reader.hooks, reader.diagnostics]).toEqual([undefined, [], ["the log is missing"]]);
 });

@@ -1,4 +1,4 @@
-import type { Adapter, HookEvent, Pending, Reading, ReadRequest } from "../../../adapters/adapter.ts";
+import type { Adapter, HookEvent, Pending, Reading, ReadRequest } from "../../../adapters/api.ts";
 import { traceId } from "../../../src/core/ids.ts";
 import { asText, type JsonObject } from "../../../src/core/json.ts";
 import { DEFAULT_POLICY } from "../../../src/core/privacy/policy.ts";
@@ -15,7 +15,7 @@ export function second(count: number): string {
 /** Drives an adapter over a real file as a flush does, with the test's clock, keeping each span once. */
 export class Reader {
   readonly spans: Span[] = [];
-  readonly notes: string[] = [];
+  readonly diagnostics: string[] = [];
   state: unknown;
   hooks: HookEvent[] = [];
   pending?: Pending;
@@ -36,8 +36,11 @@ export class Reader {
   /** `afterMs` moves the clock on from the present. */
   read(afterMs = 0, mode: ReadRequest["mode"] = "live"): this {
     const { adapter, source, state, hooks } = this;
-    const notes = { skipped: (why: string) => this.notes.push(why), unknown: (what: string) => this.notes.push(what) };
-    const request = { source, state, hooks, now: Date.now() + afterMs, mode, notes };
+    const diagnostics = {
+      skipped: (why: string) => this.diagnostics.push(why),
+      unknown: (what: string) => this.diagnostics.push(what),
+    };
+    const request = { source, state, hooks, now: Date.now() + afterMs, mode, diagnostics };
     this.readings = [];
     for (const reading of adapter.read({ ...request, variables: {}, storedTurnStarts: () => [] })) {
       for (const turn of reading.turns) {

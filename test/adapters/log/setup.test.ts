@@ -21,7 +21,7 @@ test.for<[string, JsonObject]>([
 function problems(agent: string, settings: JsonObject, files: Record<string, string> = {}): string[] {
   const box = sandbox();
   for (const [path, text] of Object.entries(files)) box.write(path, text);
-  return (adapterNamed(agent).setup.obstacles?.(settings, { HOME: box.home }) ?? []).map(({ problem }) => problem);
+  return (adapterNamed(agent).setup.problems?.(settings, { HOME: box.home }) ?? []).map(({ problem }) => problem);
 }
 
 test("Codex's hooks are an obstacle until each of ours is trusted and enabled", () => {
@@ -36,7 +36,7 @@ test("Codex's hooks are an obstacle until each of ours is trusted and enabled", 
   expect(given(all)).toEqual([]);
 });
 
-test("Gemini's and Copilot's own off switches are obstacles", () => {
+test("Gemini's and Copilot's own off switches are problems", () => {
   expect(problems("gemini", { hooksConfig: { enabled: false, disabled: ["cai"] } })).toHaveLength(2);
   expect(problems("gemini", { hooksConfig: { disabled: ["lint"] } })).toEqual([]);
   expect(problems("copilot", {}, { ".copilot/settings.json": '{ "disableAllHooks": true }' })).toHaveLength(1);

@@ -1,6 +1,0 @@
-import { homedir } from "node:os";
-import type { Variables } from "../adapter.ts";
-
-export function homeOf(variables: Variables): string {
-  return (process.platform === "win32" ? variables.USERPROFILE : variables.HOME) || homedir();
-}

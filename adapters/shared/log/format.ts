@@ -1,0 +1,54 @@
+import type { Diagnostics } from "../../../src/core/diagnostics.ts";
+import type { JsonObject } from "../../../src/core/json.ts";
+import type { HookEvent } from "../../api.ts";
+import type { Draft } from "./draft.ts";
+
+/** What an agent that keeps an append-only JSON Lines log must supply for `followLog` to do the rest. */
+export interface LogFormat {
+  open(log: Log): Parser;
+  /** What a hook event says about the log, if it is more than a reason to read it. */
+  signal(hook: HookEvent, log: Log): Signal | undefined;
+  /** The agent runs hooks before it has written the records that precede them. */
+  lags?: boolean;
+}
+
+export interface Log {
+  path: string;
+  /** The first record, wherever the reading starts. */
+  header: JsonObject;
+  /** What earlier turns leave to later ones. It is saved, so it holds ids, numbers and offsets, and no text. */
+  memory: Memory;
+  /** A parser appends each turn as it begins, and goes on adding to it. */
+  drafts: Draft[];
+  hooks: HookEvent[];
+  diagnostics: Diagnostics;
+}
+
+export type Memory = Record<string, string | number>;
+
+export interface Parser {
+  take(entry: Entry): void;
+  /** The log has no more records for now. */
+  finish?(): void;
+}
+
+export interface Entry {
+  value: JsonObject;
+  /** The record's time or, if it has none, that of the record before it. */
+  at: number;
+  offset: number;
+}
+
+export interface Signal {
+  /**
+   * `stop` and `interrupt` end a turn, `prompt` shows that the one before is over and `end` that the session is.
+   * After `expect`, a record that settles a turn may follow, with no hook of its own.
+   */
+  kind: "stop" | "interrupt" | "prompt" | "end" | "expect";
+  /** The key of the turn. Without one, the signal is about the last turn that began before it. */
+  turn?: string;
+  /** How long the log has to tell of the end itself, or to show that the turn goes on. */
+  waitMs?: number;
+  /** Why the session ended. */
+  reason?: string;
+}

@@ -1,0 +1,134 @@
+import { readFileSync } from "node:fs";
+import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
+import type { Destination } from "../../config/destination.ts";
+import { codeOf, messageOf } from "../../core/errors.ts";
+import { decodeText } from "../../files/text.ts";
+import { DestinationFailure, isLoopback, networkFailure, notPhoenix } from "./failure.ts";
+
+// An `import` of these would also load everything that they export lazily, which costs tens of milliseconds.
+const builtin = process.getBuiltinModule;
+
+const SILENCE_LIMIT_MS = 20_000;
+/** A request that keeps trickling is ended after this many silence limits. */
+const TRICKLE_FACTOR = 10;
+
+interface Call {
+  url: string;
+  method: string;
+  headers: Record<string, string>;
+  body?: Buffer;
+  signal: AbortSignal;
+}
+
+interface Reply {
+  statusCode?: number;
+  headers: IncomingHttpHeaders;
+  body: AsyncIterable<Buffer>;
+}
+
+type Send = (call: Call) => Promise<Reply>;
+
+/** A `fetch` with time-outs, a proxy and a private CA. It follows no redirect, so headers go to the destination only. */
+export function createFetch(destination: Destination): (request: Request) => Promise<Response> {
+  const silenceMs = destination.timeoutMs ?? SILENCE_LIMIT_MS;
+  // A company's proxy cannot reach a Phoenix on this machine.
+  const proxy = destination.url.startsWith("http:") && isLoopback(destination.url) ? undefined : destination.proxy;
+  let send: Send | undefined;
+  return async (request) => {
+    const { url, method } = request;
+    const body = request.body ? Buffer.from(await request.arrayBuffer()) : undefined;
+    const headers = { "user-agent": "coding-agent-insights", ...Object.fromEntries(request.headers) };
+    const { signal, clear } = limited(request.signal, silenceMs * TRICKLE_FACTOR);
+    try {
+      send ??= proxy ? await throughProxy(destination, proxy, silenceMs) : directly(destination, silenceMs);
+      const response = await toResponse(await send({ url, method, headers, body, signal }));
+      if (response.ok && response.headers.get("content-type")?.includes("text/html")) {
+        throw notPhoenix(destination, "a web page", response.status);
+      }
+      return response;
+    } catch (error) {
+      if (error instanceof DestinationFailure) throw error;
+      throw networkFailure(signal.aborted ? signal.reason : error, destination, proxy !== undefined);
+    } finally {
+      clear();
+    }
+  };
+}
+
+function directly(destination: Destination, silenceMs: number): Send {
+  const { Agent, request } = destination.url.startsWith("https:") ? builtin("node:https") : builtin("node:http");
+  const agent = new Agent({ keepAlive: true, ca: authorities(destination) });
+  const send: Send = ({ url, body, ...options }) =>
+    new Promise((resolve, reject) => {
+      let incoming: IncomingMessage | undefined;
+      const outgoing = request(url, { ...options, agent, timeout: silenceMs }, (reply) => {
+        incoming = reply;
+        resolve({ statusCode: reply.statusCode, headers: reply.headers, body: reply });
+      });
+      outgoing.on("timeout", () => (incoming ?? outgoing).destroy(timedOut(silenceMs)));
+      outgoing.on("error", (error) => {
+        // The server may close an idle connection just as it is used again.
+        const wasStale = !incoming && outgoing.reusedSocket && codeOf(error) === "ECONNRESET";
+        if (wasStale) resolve(send({ url, body, ...options }));
+        else reject(error);
+      });
+      outgoing.end(body);
+    });
+  return send;
+}
+
+async function throughProxy(destination: Destination, proxy: string, silenceMs: number): Promise<Send> {
+  const undici = await import("./undici.ts");
+  const address = proxy.includes("://") ? proxy : `http://${proxy}`;
+  const connect = { ca: authorities(destination), timeout: silenceMs };
+  const dispatcher = new undici.EnvHttpProxyAgent({
+    httpProxy: address,
+    httpsProxy: address,
+    noProxy: destination.noProxy ?? "",
+    // Many proxies allow a tunnel only to port 443.
+    proxyTunnel: false,
+    connect,
+    requestTls: connect,
+    proxyTls: connect,
+  });
+  return ({ url, ...options }) =>
+    undici.request(url, { ...options, dispatcher, headersTimeout: silenceMs, bodyTimeout: silenceMs });
+}
+
+/** Naming any authority makes Node forget the ones that it trusts by itself, so they are named too. */
+function authorities({ caFile, url }: Destination): string[] | undefined {
+  if (!caFile || !url.startsWith("https:")) return undefined;
+  try {
+    return [...builtin("node:tls").rootCertificates, ...certificatesIn(readFileSync(caFile))];
+  } catch (error) {
+    throw new DestinationFailure("unreachable", `Cannot use ${caFile} (${messageOf(error)}). Correct TRACES_CA_FILE.`);
+  }
+}
+
+/** PEM in any encoding, or the single DER certificate that Windows exports. */
+function certificatesIn(bytes: Buffer): string[] {
+  const { X509Certificate } = builtin("node:crypto");
+  const blocks = decodeText(bytes).match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+  try {
+    return (blocks ?? [bytes]).map((block) => new X509Certificate(block).toString());
+  } catch {
+    throw new Error("it does not hold certificates in PEM or DER form");
+  }
+}
+
+async function toResponse({ statusCode, headers, body }: Reply): Promise<Response> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of body) chunks.push(chunk);
+  const pairs = Object.entries(headers).map(([name, value]): [string, string] => [name, String(value)]);
+  return new Response(chunks.length > 0 ? Buffer.concat(chunks) : null, { status: statusCode, headers: pairs });
+}
+
+function limited(outer: AbortSignal, limitMs: number): { signal: AbortSignal; clear(): void } {
+  const controller = new AbortController();
+  const timer = setTimeout(() => controller.abort(timedOut(limitMs)), limitMs);
+  return { signal: AbortSignal.any([outer, controller.signal]), clear: () => clearTimeout(timer) };
+}
+
+function timedOut(limitMs: number): Error {
+  return new Error(`no answer in ${limitMs / 1000} s`);
+}

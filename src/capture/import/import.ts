@@ -1,0 +1,82 @@
+import { availableParallelism } from "node:os";
+import { Worker } from "node:worker_threads";
+import type { Capture } from "../../ingest/context.ts";
+import { findHistory, type HistoryQuery, type HistorySource } from "../../ingest/find-history.ts";
+import { saveDiagnostics } from "../../store/diagnostics.ts";
+import { captureOnce } from "../flush.ts";
+import { createControl, type Outlet, type Plan, runLane, stopLanes } from "./run-batches.ts";
+import { addTotals, noTotals, type Totals } from "./totals.ts";
+import type { Assignment, Report } from "./worker-thread.ts";
+
+const BATCH_BYTES = 2 * 1024 * 1024;
+/** Below this, starting a second thread costs more than it saves. A third would pass the memory budget. */
+const PARALLEL_FROM_BYTES = 24 * 1024 * 1024;
+
+export interface ImportOptions extends HistoryQuery, Pick<Outlet, "output"> {
+  signal: AbortSignal;
+  onProgress(totals: Totals, all: { sources: number; bytes: number }): void;
+}
+
+/** Reads past transcripts into the store. Each source's position is saved as it goes, so a second run resumes. */
+export async function importHistory(capture: Capture, options: ImportOptions): Promise<Totals> {
+  const found = findHistory(capture, options);
+  const changed = found.filter(({ isUnchanged }) => !isUnchanged);
+  const all = { sources: found.length, bytes: changed.reduce((sum, { bytes }) => sum + bytes, 0) };
+  const totals = { ...noTotals(), sources: found.length - changed.length };
+  const plan: Plan = { batches: batchesOf(changed), since: options.since, control: createControl() };
+  const outlet: Outlet = {
+    output: options.output,
+    progress(more) {
+      addTotals(totals, more);
+      options.onProgress(totals, all);
+    },
+  };
+  options.signal.addEventListener("abort", () => stopLanes(plan));
+
+  // Buffered events come first: they tell which sessions are alive, and which were switched off.
+  await captureOnce(capture);
+  const inParallel = all.bytes >= PARALLEL_FROM_BYTES && plan.batches.length > 1 && availableParallelism() > 1;
+  const lanes = [inParallel ? runWorker(capture, plan, outlet) : undefined, runLane(capture, plan, outlet)];
+  await Promise.all(lanes).finally(() => {
+    stopLanes(plan);
+    return Promise.allSettled(lanes);
+  });
+  if (!capture.dryRun) saveDiagnostics(capture.store, capture.diagnostics.list());
+  return totals;
+}
+
+/** A fork opens with its original's first record, so sources that begin together stay together and in order. */
+function batchesOf(sources: HistorySource[]): HistorySource[][] {
+  const batches: HistorySource[][] = [];
+  let bytes = 0;
+  for (const source of sources) {
+    const batch = batches.at(-1);
+    const isFork = source.startedAt > 0 && source.startedAt === batch?.at(-1)?.startedAt;
+    if (batch && bytes < BATCH_BYTES * (isFork ? 8 : 1)) {
+      batch.push(source);
+      bytes += source.bytes;
+    } else {
+      batches.push([source]);
+      bytes = source.bytes;
+    }
+  }
+  return batches;
+}
+
+function runWorker(capture: Capture, plan: Plan, outlet: Outlet): Promise<void> {
+  const { settings, dryRun, scratchName } = capture;
+  const workerData: Assignment = { settings, dryRun, scratchName, plan };
+  const worker = new Worker(new URL("./import-worker.js", import.meta.url), { workerData });
+  worker.on("message", async (report: Report) => {
+    if ("totals" in report) {
+      outlet.progress(report.totals);
+    } else if ("lines" in report) {
+      await outlet.output(report.lines);
+      worker.postMessage("written");
+    } else {
+      for (const note of report.diagnostics) capture.diagnostics.add(note);
+      for (const problem of report.problems) capture.problems.add(problem);
+    }
+  });
+  return new Promise((resolve, reject) => worker.on("error", reject).on("exit", () => resolve()));
+}

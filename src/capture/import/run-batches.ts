@@ -1,0 +1,99 @@
+import { setImmediate as breathe } from "node:timers/promises";
+import { adapterNamed } from "../../../adapters/registry.ts";
+import type { Span } from "../../core/span.ts";
+import type { Capture } from "../../ingest/context.ts";
+import { captureOrReport, policiesOf } from "../../ingest/drain.ts";
+import type { HistorySource } from "../../ingest/find-history.ts";
+import { countSpans, noTotals, type Totals } from "./totals.ts";
+
+const CHUNK_BYTES = 512 * 1024;
+const NEXT_BATCH = 0;
+const STOPPED = 1;
+
+/** An import's work, as every thread gets it. */
+export interface Plan {
+  batches: HistorySource[][];
+  since: number | undefined;
+  /** Shared between the threads: the next batch to take, and whether to stop. */
+  control: Int32Array;
+}
+
+/** Where a lane's results go. */
+export interface Outlet {
+  progress(more: Totals): void;
+  /** For a dry run: whole lines of JSON. It may make the lane wait for a slow reader. */
+  output(lines: Uint8Array): Promise<void>;
+}
+
+export function createControl(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(8));
+}
+
+export function stopLanes({ control }: Plan): void {
+  Atomics.store(control, STOPPED, 1);
+}
+
+/** One thread's part of an import: it takes batches until there are none. */
+export async function runLane(shared: Capture, { batches, since, control }: Plan, outlet: Outlet): Promise<void> {
+  const lines = new LineBuffer(outlet);
+  let totals = noTotals();
+  const report = () => {
+    outlet.progress(totals);
+    totals = noTotals();
+  };
+  const capture: Capture = {
+    ...shared,
+    async onSpans(spans) {
+      countSpans(totals, spans);
+      if (totals.spans > 1000) report();
+      if (shared.dryRun) await lines.write(spans);
+    },
+  };
+  // Nothing is deleted on the strength of these commits, so one that a power cut undoes is simply read again.
+  capture.store.exec("PRAGMA synchronous = NORMAL");
+  const policyOf = policiesOf(capture);
+  const isStopped = () => Atomics.load(control, STOPPED) !== 0;
+  for (let batch = take(); batch; batch = take()) {
+    capture.exclusions.refresh();
+    for (const { agent, source, bytes, stamp } of batch) {
+      if (isStopped()) break;
+      const request = { adapter: adapterNamed(agent), source, stamp, hooks: [], policyOf, isStopped, since };
+      if (await captureOrReport(capture, { ...request, mode: "history" })) totals.running++;
+      totals.sources++;
+      totals.bytes += bytes;
+    }
+    capture.labels.clear();
+    report();
+    await breathe();
+  }
+  await lines.flush();
+  capture.store.exec("PRAGMA synchronous = FULL");
+
+  function take(): HistorySource[] | undefined {
+    return isStopped() ? undefined : batches[Atomics.add(control, NEXT_BATCH, 1)];
+  }
+}
+
+/** Encodes spans straight into chunks. Joining their texts first would copy each of them twice more. */
+class LineBuffer {
+  private chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+  private used = 0;
+
+  constructor(private readonly outlet: Outlet) {}
+
+  async write(spans: Span[]): Promise<void> {
+    for (const span of spans) {
+      const text = JSON.stringify(span);
+      const most = text.length * 3 + 1;
+      if (this.used + most > this.chunk.length) await this.flush(Math.max(CHUNK_BYTES, most));
+      this.used += this.chunk.write(text, this.used);
+      this.chunk[this.used++] = 10;
+    }
+  }
+
+  async flush(nextSize = 0): Promise<void> {
+    const full = this.chunk.subarray(0, this.used);
+    [this.chunk, this.used] = [Buffer.allocUnsafeSlow(nextSize), 0];
+    if (full.length > 0) await this.outlet.output(full);
+  }
+}

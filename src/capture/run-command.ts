@@ -1,0 +1,99 @@
+import { closeSync, constants, fstatSync, mkdtempSync, openSync, rmSync } from "node:fs";
+import { Socket } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Readable } from "node:stream";
+import { finished } from "node:stream/promises";
+import { setImmediate, setTimeout } from "node:timers/promises";
+import { isatty } from "node:tty";
+import { execa, type Options } from "execa";
+import { Recording } from "./output-recording.ts";
+
+export interface Run {
+  /** stdout and stderr together, with the middle left out if they were long. */
+  output: string;
+  /** Undefined if a signal ended the command, or if it did not start. */
+  exitCode: number | undefined;
+  signal: NodeJS.Signals | undefined;
+  /** Why it did not start, such as ENOENT. */
+  startFailure: string | undefined;
+}
+
+interface Pipe {
+  reader: number;
+  writer: number;
+}
+
+const FORWARDED: NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
+/** A terminal sends these to the command itself, and many programs take a second one as an order to stop at once. */
+const FROM_KEYBOARD = ["SIGINT", "SIGQUIT"];
+const DRAIN_MS = 200;
+
+/** Runs a command as if cai were not there, and keeps a copy of what it prints. */
+export async function runCommand([program = "", ...args]: string[], env: Record<string, string>): Promise<Run> {
+  // Where both streams go to one place, one pipe keeps their order.
+  const pipes = await makePipes(shareDestination() ? 1 : 2);
+  const stdio = ["inherit", pipes[0]?.writer ?? "pipe", pipes.at(-1)?.writer ?? "pipe"] as Options["stdio"];
+  const child = execa(program, args, { env, stdio, buffer: false, reject: false, forceKillAfterDelay: false });
+  for (const { writer } of pipes) closeSync(writer);
+
+  const recording = new Recording();
+  const readers = pipes.map(({ reader }) => new Socket({ fd: reader, writable: false }));
+  const sources = readers.length > 0 ? readers : [child.stdout, child.stderr];
+  const relays = sources.flatMap((source, index) => (source ? relay(source, index, recording, pipes[index]) : []));
+  const forward = (signal: NodeJS.Signals) => (isatty(0) && FROM_KEYBOARD.includes(signal)) || child.kill(signal);
+  for (const signal of FORWARDED) process.on(signal, forward);
+  const { exitCode, signal, code } = await child;
+  for (const signal of FORWARDED) process.off(signal, forward);
+
+  await Promise.all(relays.map((finish) => finish()));
+  const startFailure = exitCode === undefined && signal === undefined ? (code ?? "an unknown error") : undefined;
+  return { output: recording.text(), exitCode, signal, startFailure };
+}
+
+/** Copies one stream onward, and returns what to await once the command has exited. */
+function relay(source: Readable, index: number, recording: Recording, pipe: Pipe | undefined): () => Promise<void> {
+  const destination = index === 0 ? process.stdout : process.stderr;
+  // When the reader goes away, it is the command that must learn of it, and cai still has a span to store.
+  destination.removeAllListeners("error").on("error", () => source.destroy());
+  source.on("data", (chunk: Buffer) => recording.add(chunk)).pipe(destination, { end: false });
+  const ended = finished(source, { writable: false }).catch(() => {});
+  return async () => {
+    source
+      .unpipe(destination)
+      .on("data", (chunk) => destination.write(chunk))
+      .resume();
+    await Promise.race([ended, setTimeout(DRAIN_MS, undefined, { ref: false }).then(() => setImmediate())]);
+    if (pipe && !source.readableEnded && !source.destroyed) handOver(pipe, index);
+    source.destroy();
+  };
+}
+
+/** Something that the command left running still holds the pipe. `cat` relays it, so that it neither blocks nor dies. */
+function handOver({ reader }: Pipe, index: number): void {
+  execa("cat", { stdio: [reader, index + 1, "ignore"] as Options["stdio"], cleanup: false, reject: false }).unref();
+}
+
+/** Node gives a child sockets, on which `echo > /dev/stderr` fails. Without `mkfifo` they will have to do. */
+async function makePipes(count: number): Promise<Pipe[]> {
+  let folder: string | undefined;
+  try {
+    if (process.platform === "win32") return [];
+    folder = mkdtempSync(join(tmpdir(), "cai-span-"));
+    const paths = [join(folder, "out"), join(folder, "err")].slice(0, count);
+    await execa("mkfifo", paths, { stdio: "ignore" });
+    return paths.map((path) => {
+      const reader = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+      return { reader, writer: openSync(path, constants.O_WRONLY) };
+    });
+  } catch {
+    return [];
+  } finally {
+    if (folder) rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+function shareDestination(): boolean {
+  const [out, err] = [fstatSync(1), fstatSync(2)];
+  return out.ino !== 0 && out.dev === err.dev && out.ino === err.ino;
+}

@@ -1,0 +1,110 @@
+import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { basename, extname, sep } from "node:path";
+import { adapters } from "../../adapters/registry.ts";
+import type { Settings } from "../config/settings.ts";
+import type { Part } from "../core/events.ts";
+import { buildUserStep } from "../core/spans/user-step.ts";
+import { type Capture, withCapture } from "../ingest/context.ts";
+import { policiesOf } from "../ingest/drain.ts";
+import { addSpans, runningTurns, storedTurn, type TraceRecord } from "../store/spans.ts";
+import { startBackgroundFlush } from "./background-flush.ts";
+import { captureOnce } from "./flush.ts";
+
+/** The `agent.type` of a step outside any turn. */
+const NO_AGENT = "user";
+const DAY_MS = 24 * 60 * 60_000;
+const MEDIA_TYPES: Record<string, string> = {
+  ".png": "image/png",
+  ".jpg": "image/jpeg",
+  ".jpeg": "image/jpeg",
+  ".gif": "image/gif",
+  ".webp": "image/webp",
+  ".svg": "image/svg+xml",
+  ".pdf": "application/pdf",
+  ".json": "application/json",
+  ".xml": "application/xml",
+  ".html": "text/html",
+  ".csv": "text/csv",
+  ".md": "text/markdown",
+  ".txt": "text/plain",
+  ".log": "text/plain",
+};
+
+export interface StepResult {
+  command: string;
+  output: string;
+  exitCode: number;
+  /** Paths of files. */
+  attachments: string[];
+}
+
+export interface Step {
+  /** The W3C header value under which instrumented code nests its own spans. */
+  traceparent: string;
+  finish(result: StepResult): Promise<void>;
+}
+
+/** Opens a span of the user's own in the turn that is running here, or in a trace of its own if there is none. */
+export async function beginStep(
+  settings: Settings,
+  { name, kind, cwd }: { name: string; kind: string; cwd: string },
+): Promise<Step> {
+  const id = randomBytes(8).toString("hex");
+  if (settings.offInShell)
+    return { traceparent: `00-${randomBytes(16).toString("hex")}-${id}-00`, finish: async () => {} };
+  const { trace, parentId } = await withCapture(settings, false, (capture) => placeStep(capture, id, cwd));
+  const startedAt = Date.now();
+
+  async function finish({ attachments, ...result }: StepResult): Promise<void> {
+    const duration = Date.now() - startedAt;
+    await withCapture(settings, false, async (capture) => {
+      const turn = { key: id, session: trace.session, startedAt: parentId ? trace.startedAt : startedAt, cwd };
+      const taken = new Set(storedTurn(capture.store, trace.traceId)?.starts.values());
+      let start = parentId ? Math.max(startedAt, trace.startedAt + 1) : startedAt;
+      while (taken.has(start)) start++;
+      const step = { ...trace, ...result, id, parentId, start, end: start + duration, turn, name, kind };
+      const span = buildUserStep({ ...step, attachments: attachments.map(partOfFile) }, policiesOf(capture)(turn));
+      if (!span || capture.exclusions.excludes(trace.traceId, trace.session)) return;
+      capture.store.transaction(() => addSpans(capture.store, trace, [span], Date.now()));
+      if (settings.destination) startBackgroundFlush(settings.paths);
+    });
+  }
+
+  return { traceparent: `00-${trace.traceId}-${id}-01`, finish };
+}
+
+async function placeStep(
+  capture: Capture,
+  id: string,
+  cwd: string,
+): Promise<{ trace: TraceRecord; parentId: string | null }> {
+  const { settings, store } = capture;
+  await captureOnce(capture);
+  const running = runningTurns(store, Date.now() - DAY_MS);
+  const [, outerTrace, outerSpan] = /^00-([\da-f]{32})-([\da-f]{16})-/.exec(settings.variables.TRACEPARENT ?? "") ?? [];
+  const outer = running.find(({ traceId }) => traceId === outerTrace);
+  if (outer && outerSpan) return { trace: outer, parentId: outerSpan };
+
+  const sessions = adapters.flatMap(
+    ({ sessionVariable }) => (sessionVariable && settings.variables[sessionVariable]) || [],
+  );
+  const inTurns = running.filter(({ agent }) => agent !== NO_AGENT);
+  const turn =
+    inTurns.find(({ session }) => sessions.includes(session)) ??
+    (sessions.length > 0 ? undefined : inTurns.find((trace) => trace.cwd && (cwd + sep).startsWith(trace.cwd + sep)));
+  if (turn) return { trace: turn, parentId: turn.root };
+
+  const traceId = randomBytes(16).toString("hex");
+  const header = { session: sessions[0] ?? traceId, cwd, startedAt: Date.now() };
+  const policy = policiesOf(capture)(header);
+  const trace = { ...header, traceId, root: id, agent: NO_AGENT, project: policy.project };
+  // Recorded as running, so that a `cai span` inside this one finds it.
+  if (!policy.off) store.transaction(() => addSpans(store, trace, [], Date.now()));
+  return { trace, parentId: null };
+}
+
+function partOfFile(path: string): Part {
+  const mediaType = MEDIA_TYPES[extname(path).toLowerCase()] ?? "application/octet-stream";
+  return { type: "media", name: basename(path), mediaType, base64: readFileSync(path, "base64") };
+}

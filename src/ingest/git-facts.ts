@@ -1,0 +1,136 @@
+import { existsSync } from "node:fs";
+import { isAbsolute, join, resolve } from "node:path";
+import type { GitFacts } from "../core/events.ts";
+import { digest } from "../core/ids.ts";
+import { withoutUndefined } from "../core/json.ts";
+import { readText, statIfPresent } from "../files/text.ts";
+import { findInstructionFiles, repositoryRoot } from "./instruction-files.ts";
+
+const GIT_TIMEOUT_MS = 1500;
+const REFLOG_ENTRIES = 500;
+const MADE_A_COMMIT =
+  /^(commit|cherry-pick|revert|am)\b|^[^:]*\((pick|reword|edit|squash|fixup|continue)\):|: Merge made /;
+/** The reflog does not say who committed. Without such a command in the turn, it was the user or another agent. */
+const MAY_COMMIT =
+  /\b(commit|ci|merge|rebase|cherry-pick|revert|pull|am|release|version|bump|publish|make|just)\b|\.sh\b|(^|[\s;&|])\.\/\w/;
+
+export interface TurnWindow {
+  cwd: string;
+  startedAt: number;
+  endedAt: number;
+}
+
+/** Gives a command's output, or undefined if it failed. */
+type Git = (...args: string[]) => Promise<string | undefined>;
+
+interface Move {
+  commit: string;
+  parent: string | undefined;
+  at: number;
+  subject: string;
+}
+
+/** The repository as it was when the turn began, and the commits that the turn made. It only reads, and never throws. */
+export async function gitFacts(
+  turn: TurnWindow,
+  instructionFiles: string[],
+  commands: string[],
+): Promise<GitFacts | undefined> {
+  try {
+    if (!isAbsolute(turn.cwd) || !existsSync(turn.cwd)) return undefined;
+    const root = repositoryRoot(turn.cwd);
+    const git = root === undefined ? undefined : await gitIn(root);
+    const history = root && git ? await readHistory(git, root, turn, commands) : {};
+    const original = async (name: string) => history.commit && git?.("cat-file", "blob", `${history.commit}:${name}`);
+    const instructions = await hashInstructions(turn, instructionFiles, original);
+    const facts = withoutUndefined({ ...history, instructions });
+    return Object.keys(facts).length > 0 ? facts : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+async function gitIn(cwd: string): Promise<Git> {
+  const { execa } = await import("execa");
+  // The flush inherits the environment of whichever agent started it, which may point at another repository.
+  const inherited = Object.entries(process.env).filter(([name]) => !/^GIT_(?!CONFIG|EXEC_PATH)/.test(name));
+  const env = { ...Object.fromEntries(inherited), GIT_OPTIONAL_LOCKS: "0", GIT_NO_LAZY_FETCH: "1" };
+  return async (...args) => {
+    const { failed, stdout } = await execa("git", args, {
+      cwd,
+      env,
+      extendEnv: false,
+      stdin: "ignore",
+      stderr: "ignore",
+      reject: false,
+      timeout: GIT_TIMEOUT_MS,
+      killSignal: "SIGKILL",
+    });
+    return failed ? undefined : stdout;
+  };
+}
+
+async function readHistory(git: Git, root: string, turn: TurnWindow, commands: string[]): Promise<GitFacts> {
+  const [head, branch, remotes, reflog] = await Promise.all([
+    git("rev-parse", "--git-common-dir", "HEAD"),
+    git("symbolic-ref", "--quiet", "--short", "HEAD"),
+    git("config", "--get-regexp", "^remote\\..*\\.url$"),
+    git("log", "-g", `-${REFLOG_ENTRIES}`, "--no-show-signature", "--date=unix", "--format=%H%x09%P%x09%gd%x09%gs"),
+  ]);
+  const [gitFolder = ".git", current] = head?.split("\n") ?? [];
+  const moves = parseReflog(reflog ?? "", turn, resolve(root, gitFolder, "objects"));
+  const firstLater = moves.findLastIndex(({ at }) => at < turn.startedAt) + 1;
+  const later = moves.slice(firstLater);
+  const mayCommit = commands.some((command) => MAY_COMMIT.test(command));
+  const made = later.filter(({ at, subject }) => mayCommit && at <= turn.endedAt && MADE_A_COMMIT.test(subject));
+  const left = later.map(({ subject }) => /^checkout: moving from (\S+) to /.exec(subject)?.[1]).find(Boolean);
+  return {
+    repo: remoteUrl(remotes ?? "") ?? root,
+    branch: left === undefined ? branch : /^[\da-f]{40,}$/.test(left) ? undefined : left,
+    commit: moves[firstLater - 1]?.commit ?? (made[0] ? made[0].parent : current),
+    commits: made.length > 0 ? [...new Set(made.map(({ commit }) => commit))] : undefined,
+  };
+}
+
+/** Where HEAD went, oldest first. */
+function parseReflog(text: string, turn: TurnWindow, objects: string): Move[] {
+  const edges = [turn.startedAt, turn.endedAt].map(startOfSecond);
+  const entries = [...text.matchAll(/^(\w+)\t(\w*)[\w ]*\t.*?@\{(\d+)\}\t(.*)$/gm)].reverse();
+  let at = 0;
+  return entries.map(([, commit = "", parent, seconds, subject = ""]) => {
+    const second = Number(seconds) * 1000;
+    // The reflog counts whole seconds. At the turn's edges, the time of a new commit's own file settles the side,
+    // for that commit and for what follows it within the second.
+    const file = edges.includes(second) && statIfPresent(join(objects, commit.slice(0, 2), commit.slice(2)));
+    if (startOfSecond(at) !== second) at = second;
+    if (file && startOfSecond(file.mtimeMs) === second) at = Math.max(at, file.mtimeMs);
+    return { commit, parent: parent || undefined, at, subject };
+  });
+}
+
+function startOfSecond(time: number): number {
+  return Math.floor(time / 1000) * 1000;
+}
+
+/** The URL of `origin`, else of the first remote, less its login and query: either may be a token. */
+function remoteUrl(config: string): string | undefined {
+  const [, url] = /^remote\.origin\.url (.+)$/m.exec(config) ?? /^\S+ (.+)$/m.exec(config) ?? [];
+  if (url === undefined || isAbsolute(url)) return url;
+  return url.replace(/^((?:\w+::)?[\w+.-]+:\/\/)?.*@/, "$1").replace(/[?#].*$/, "");
+}
+
+async function hashInstructions(
+  turn: TurnWindow,
+  names: string[],
+  original: (name: string) => Promise<string | undefined>,
+): Promise<string | undefined> {
+  const files = await Promise.all(
+    findInstructionFiles(resolve(turn.cwd), names).map(async ({ path, name, modifiedAt }) => {
+      // A turn that edits its own instructions still ran under the old ones.
+      const edited = modifiedAt > turn.startedAt && modifiedAt <= turn.endedAt;
+      const text = (edited ? await original(name) : undefined) ?? readText(path) ?? "";
+      return [name, text.replaceAll("\r\n", "\n").trim()];
+    }),
+  );
+  return files.length > 0 ? digest(JSON.stringify(files), 12) : undefined;
+}

@@ -1,0 +1,88 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { lock } from "proper-lockfile";
+import { checkConnection } from "../backends/phoenix/index.ts";
+import { makePrivateFolder, type Paths } from "../config/paths.ts";
+import { codeOf, UserError } from "../core/errors.ts";
+import { readText } from "../files/text.ts";
+import { containerLogCommand, isContainerRunning, stopContainer } from "./docker.ts";
+import { isProcessRunning, stopProcess } from "./process.ts";
+import { filesOf, localUrl, type Server, type State } from "./state.ts";
+
+/** A first start compiles Phoenix and builds its database, and after a reboot the disk is cold. */
+export const START_LIMIT_MS = 240_000;
+const LOCK_WAIT_SECONDS = 1200;
+
+/** Lets one process at a time start or stop the server. */
+export async function exclusively<Result>(paths: Paths, work: () => Promise<Result>): Promise<Result> {
+  for (const folder of [paths.home, paths.locks, paths.phoenix, filesOf(paths).data]) makePrivateFolder(folder);
+  const release = await lock(join(paths.locks, "phoenix"), {
+    realpath: false,
+    retries: { retries: LOCK_WAIT_SECONDS, factor: 1, minTimeout: 1000 },
+    // A laptop that slept loses the lock. The port still admits only one server.
+    onCompromised: () => {},
+  });
+  try {
+    return await work();
+  } finally {
+    await release().catch(() => {});
+  }
+}
+
+export function isRunning(paths: Paths, server: Server): Promise<boolean> {
+  return server.runner === "docker" ? isContainerRunning(paths) : isProcessRunning(server);
+}
+
+export function halt(paths: Paths, server: Server): Promise<void> {
+  return server.runner === "docker" ? stopContainer(paths) : stopProcess(server);
+}
+
+/** The version of the Phoenix that answers on this port. */
+export async function versionAt(port: number): Promise<string | undefined> {
+  return (await checkConnection({ protocol: "phoenix", url: localUrl(port), headers: {} })).version;
+}
+
+export async function untilAnswering(paths: Paths, { port, server }: State): Promise<void> {
+  const { log } = filesOf(paths);
+  const advice = server.runner === "docker" ? `See \`${containerLogCommand(paths)}\`.` : `See ${log}.`;
+  const deadline = Date.now() + START_LIMIT_MS;
+  while (!(await versionAt(port))) {
+    await sleep(250);
+    if (!(await isRunning(paths, server))) {
+      const lastWords = server.runner === "python" && readText(log)?.trim().split("\n").at(-1)?.slice(0, 300);
+      throw new UserError(`Phoenix ended while it was starting${lastWords ? ` (${lastWords})` : ""}. ${advice}`);
+    }
+    if (Date.now() > deadline) {
+      throw new UserError(`Phoenix runs but does not answer at ${localUrl(port)}. ${advice}`);
+    }
+  }
+}
+
+export async function requireFreePort(port: number): Promise<void> {
+  // `localhost` can mean either.
+  const problems = [await bindProblem(port, "127.0.0.1"), await bindProblem(port, "::1")];
+  const another = `choose another port with \`cai phoenix start --port ${port < 65535 ? port + 1 : 6006}\``;
+  if (problems.includes("EACCES")) throw new UserError(`You may not listen on port ${port}: ${another}.`);
+  const version = await versionAt(port);
+  if (version) {
+    throw new UserError(
+      `Port ${port} is in use by a Phoenix ${version} that cai did not start. ` +
+        `Send traces to it with \`cai install --phoenix ${localUrl(port)}\`, or ${another}.`,
+    );
+  }
+  if (problems.includes("EADDRINUSE"))
+    throw new UserError(`Port ${port} is in use by another program. End it, or ${another}.`);
+}
+
+async function bindProblem(port: number, host: string): Promise<string | undefined> {
+  const probe = createServer();
+  try {
+    await once(probe.listen(port, host), "listening");
+    await once(probe.close(), "close");
+    return undefined;
+  } catch (error) {
+    return codeOf(error);
+  }
+}

@@ -1,0 +1,61 @@
+import { renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import * as z from "zod/mini";
+import { isLoopback } from "../backends/http/failure.ts";
+import type { Destination } from "../config/destination.ts";
+import { makePrivateFolder, type Paths } from "../config/paths.ts";
+import { UserError } from "../core/errors.ts";
+import { asObject } from "../core/json.ts";
+import { readJson } from "../files/text.ts";
+
+const STATE_VERSION = 1;
+
+const PythonServer = z.object({
+  runner: z.literal("python"),
+  python: z.string(),
+  pid: z.int().check(z.gt(1)),
+  /** Stands in the process's command line, which tells it from a later process with the same id. */
+  token: z.string().check(z.minLength(16)),
+});
+
+const State = z.object({
+  port: z.int(),
+  /** By the user, who does not want it back until they start it. */
+  stopped: z.boolean(),
+  startedAt: z.number(),
+  server: z.union([z.object({ runner: z.literal("docker") }), PythonServer]),
+});
+
+export type PythonServer = z.infer<typeof PythonServer>;
+export type State = z.infer<typeof State>;
+export type Server = State["server"];
+
+export function filesOf({ phoenix }: Paths) {
+  return { state: join(phoenix, "state.json"), data: join(phoenix, "data"), log: join(phoenix, "server.log") };
+}
+
+export function localUrl(port: number): string {
+  return `http://localhost:${port}`;
+}
+
+/** The port of a destination that a local Phoenix could be. */
+export function localPort(destination: Destination | undefined): number | undefined {
+  if (!destination || !isLoopback(destination.url)) return undefined;
+  const { protocol, pathname, port } = new URL(destination.url);
+  return protocol === "http:" && pathname === "/" ? Number(port || 80) : undefined;
+}
+
+/** Undefined if no local Phoenix was ever started, or its record is unreadable. */
+export function readState(paths: Paths): State | undefined {
+  const file = filesOf(paths).state;
+  const json = asObject(readJson(file));
+  if (Number(json.version) > STATE_VERSION) throw new UserError(`${file} was written by a newer cai. Upgrade cai.`);
+  return State.safeParse(json).data;
+}
+
+export function writeState(paths: Paths, state: State): void {
+  const file = filesOf(paths).state;
+  makePrivateFolder(paths.phoenix);
+  writeFileSync(`${file}.new`, JSON.stringify({ version: STATE_VERSION, ...state }), { mode: 0o600, flush: true });
+  renameSync(`${file}.new`, file);
+}

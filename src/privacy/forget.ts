@@ -1,0 +1,54 @@
+import { captureOnce } from "../capture/flush.ts";
+import { UsageError, UserError } from "../core/errors.ts";
+import { exclusively } from "../files/lock.ts";
+import type { Capture } from "../ingest/context.ts";
+import type { ExcludedTurn } from "../store/exclusions.ts";
+import { eraseTurns, turnsByPrefix } from "../store/forget.ts";
+import type { Store } from "../store/store.ts";
+
+const SHORTEST_PREFIX = 6;
+
+export interface Selection {
+  /** Set when a whole session is meant, its later turns included. */
+  session?: string;
+  turns: ExcludedTurn[];
+}
+
+/** A session id or a trace id, or the start of just one. `only` says which of the two it is. */
+export function select(store: Store, id: string, only?: "session" | "trace"): Selection {
+  const sessions = only === "trace" ? [] : turnsByPrefix(store, "session_id", id);
+  const traces = only === "session" ? [] : turnsByPrefix(store, "trace_id", id.toLowerCase());
+  const ofSession = (session: string): Selection => ({
+    session,
+    turns: sessions.filter((turn) => turn.session === session),
+  });
+  if (sessions.some(({ session }) => session === id)) return ofSession(id);
+  if (id.length < SHORTEST_PREFIX)
+    throw new UsageError(`"${id}" is too short. Give at least ${SHORTEST_PREFIX} characters of the id.`);
+  const matches = [...new Set(sessions.map(({ session }) => session))]
+    .map(ofSession)
+    .concat(traces.map((turn) => ({ turns: [turn] })));
+  if (matches.length > 1) throw new UsageError(`"${id}" starts ${matches.length} ids. Give more of it.`);
+  if (matches[0]) return matches[0];
+  if (only === "session") return { session: id, turns: [] };
+  if (/^[\da-f]{32}$/.test(id)) return { turns: [{ traceId: id }] };
+  throw new UserError(
+    `No stored session or turn has the id ${id}. \`cai traces --json\` lists ids; --session bars one that is not stored.`,
+  );
+}
+
+/** Bars the selection first, so that it cannot come back even if this is cut short. The next delivery deletes it. */
+export async function forget(capture: Capture, { session, turns }: Selection): Promise<{ relabelled: number }> {
+  const { exclusions, settings, store } = capture;
+  if (session !== undefined) exclusions.excludeSession(session);
+  for (const turn of turns) exclusions.excludeTrace(turn);
+  await captureOnce(capture);
+  // Under the delivery lock, so that no span of it is on its way while it is erased.
+  const relabelled = await exclusively(settings.paths, "delivery", {}, async () =>
+    eraseTurns(
+      store,
+      turns.map(({ traceId }) => traceId),
+    ),
+  );
+  return { relabelled: session === undefined ? (relabelled ?? 0) : 0 };
+}

@@ -1,0 +1,45 @@
+import type { Adapter } from "../../../adapters/api.ts";
+import { adapters } from "../../../adapters/registry.ts";
+import { traceLink } from "../../backends/phoenix/links.ts";
+import { paint, plain, plural, print, printJson } from "../../cli/output.ts";
+import type { Settings } from "../../config/settings.ts";
+import { UserError } from "../../core/errors.ts";
+import type { Span } from "../../core/span.ts";
+import { sendConversations } from "./send.ts";
+
+export interface DemoOptions {
+  only?: Adapter;
+  json?: boolean;
+}
+
+/** Sends one bundled conversation per agent to a project of its own, and prints a link to each. */
+export async function runDemo(settings: Settings, { only, json }: DemoOptions = {}): Promise<void> {
+  const { destination } = settings;
+  if (!destination) {
+    throw new UserError(
+      "The demo needs a Phoenix, and PHOENIX_HOST is none. Run `cai install --phoenix local`, or set it to a server's URL.",
+    );
+  }
+  const project = `${settings.policy.project}-demo`;
+  const agents = only ? [only] : adapters.toSorted((a, b) => a.label.localeCompare(b.label));
+  const spans = await sendConversations(settings, agents, project);
+  const isPhoenix = destination.protocol === "phoenix";
+  const rows = agents.flatMap(({ id, label }) => {
+    const trace = firstTraceOf(id, spans);
+    return trace ? { agent: id, label, trace, url: isPhoenix ? traceLink(destination.url, trace) : undefined } : [];
+  });
+  if (json) {
+    for (const { agent, trace, url } of rows) printJson({ agent, project, trace_id: trace, url });
+    return;
+  }
+  const sent = `${plural(rows.length, "demo conversation")} (${plural(spans.length, "span")})`;
+  const holder = isPhoenix ? "Phoenix now holds" : `${destination.url} accepted`;
+  print(plain(`\n${holder} ${sent} in the project ${project}:`));
+  const width = Math.max(...rows.map(({ label }) => label.length));
+  for (const { label, trace, url } of rows) print(`  ${label.padEnd(width)}  ${paint("cyan", plain(url ?? trace))}`);
+}
+
+function firstTraceOf(agent: string, spans: Span[]): string | undefined {
+  const roots = spans.filter((span) => span.parent_id === null && span.attributes["agent.type"] === agent);
+  return roots.sort((a, b) => Date.parse(a.start_time) - Date.parse(b.start_time))[0]?.context.trace_id;
+}
