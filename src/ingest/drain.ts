@@ -1,6 +1,7 @@
 import type { Adapter, Pending } from "../../adapters/api.ts";
 import { findAdapter } from "../../adapters/registry.ts";
 import { messageOf, UserError } from "../core/errors.ts";
+import { clearConsumedEvents } from "../store/consumed-events.ts";
 import { saveDiagnostics } from "../store/diagnostics.ts";
 import { isStoreFailure } from "../store/open.ts";
 import { saveSourceFailure, unfinishedSources } from "../store/sources.ts";
@@ -34,7 +35,7 @@ export async function capturePass(capture: Capture, options: PassOptions = {}): 
       if (pending) unfinished.push(pending);
     }
     if (!capture.dryRun) {
-      capture.store.run("DELETE FROM consumed_events WHERE id IS NOT NULL");
+      clearConsumedEvents(capture.store);
       saveDiagnostics(capture.store, capture.diagnostics.list());
     }
     if (!truncated) return unfinished;

@@ -1,8 +1,8 @@
 import type { Span } from "../core/span.ts";
 import { type StoredTurn, withSpans } from "../core/spans/timing.ts";
-import { openScratch } from "../store/open.ts";
 import type { SourceKey } from "../store/sources.ts";
-import { hasSpan, isPruned } from "../store/spans.ts";
+import { openSpanIdSet } from "../store/span-id-set.ts";
+import { hasEverStoredTurns, hasSpan, isPruned } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
 import { type Ledger, storeLedger } from "./span-writer.ts";
 
@@ -15,19 +15,16 @@ const RECENT_TURNS = 1000;
  */
 export function dryLedger(store: Store, scratchName: string): Ledger {
   const real = storeLedger(store);
-  const isEmpty = !store.get("SELECT 1 FROM traces UNION ALL SELECT 1 FROM pruned LIMIT 1");
+  const isEmpty = !hasEverStoredTurns(store);
   const states = new Map<string, string | undefined>();
   const consumed = new Set<string>();
   const recent = new Map<string, StoredTurn | undefined>();
   const keyOf = ({ agent, source }: SourceKey) => `${agent}\0${source}`;
-  const scratch = openScratch(scratchName);
-  scratch.exec("CREATE TABLE IF NOT EXISTS spans (span_id TEXT PRIMARY KEY) WITHOUT ROWID");
+  const scratch = openSpanIdSet(scratchName);
 
-  /** The spans that no thread has given out yet. One statement keeps the other thread's wait short. */
+  /** The spans that no thread has given out yet. */
   function claim(spans: Span[]): Span[] {
-    const ids = JSON.stringify(spans.map(idOf).filter((id) => isEmpty || !hasSpan(store, id)));
-    const sql = "INSERT OR IGNORE INTO spans SELECT value FROM json_each(?) RETURNING span_id";
-    const claimed = new Set(scratch.all<{ span_id: string }>(sql, ids).map((row) => row.span_id));
+    const claimed = scratch.addNew(spans.map(idOf).filter((id) => isEmpty || !hasSpan(store, id)));
     return spans.filter((span) => claimed.delete(idOf(span)));
   }
 
@@ -41,7 +38,7 @@ export function dryLedger(store: Store, scratchName: string): Ledger {
       return JSON.parse(states.get(keyOf(source)) ?? "null") ?? undefined;
     },
     storedTurn,
-    gaveOut: (spanId) => scratch.get("SELECT 1 FROM spans WHERE span_id = ?", spanId) !== undefined,
+    gaveOut: (spanId) => scratch.has(spanId),
     isConsumed: (id) => consumed.has(id) || real.isConsumed(id),
     commit(entry) {
       if (entry.progress) states.set(keyOf(entry), JSON.stringify(entry.progress.state));

@@ -1,5 +1,6 @@
 import type { Span } from "../core/span.ts";
 import type { StoredTurn } from "../core/spans/timing.ts";
+import { isEventConsumed, markEventConsumed } from "../store/consumed-events.ts";
 import { type SourceKey, type SourceProgress, saveSource, sourceState } from "../store/sources.ts";
 import { addSpans, storedTurn, type TraceRecord } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
@@ -31,11 +32,11 @@ export function storeLedger(store: Store): Ledger {
   return {
     stateOf: (source) => sourceState(store, source),
     storedTurn: (traceId) => storedTurn(store, traceId),
-    isConsumed: (id) => store.get("SELECT 1 FROM consumed_events WHERE id = ?", id) !== undefined,
+    isConsumed: (id) => isEventConsumed(store, id),
     commit: (entry) =>
       store.transaction(() => {
         if (entry.progress) saveSource(store, entry, entry.progress);
-        for (const id of entry.consumed) store.run("INSERT OR IGNORE INTO consumed_events VALUES (?)", id);
+        for (const id of entry.consumed) markEventConsumed(store, id);
         return entry.traces.flatMap(({ trace, spans }) => addSpans(store, trace, spans, Date.now()));
       }),
   };

@@ -47,7 +47,7 @@ export function openMemoryStore(): Store {
 }
 
 /** A database in memory that every connection of this process with the same name shares. */
-export function openScratch(name: string): Store {
+export function openSharedMemoryDatabase(name: string): Store {
   return new Store(new DatabaseSync(new URL(`file:/${name}?vfs=memdb`), { timeout: BUSY_TIMEOUT_MS }));
 }
 

@@ -53,6 +53,11 @@ export function spansOfTrace(store: Store, traceId: string): Span[] {
     .map(({ body }) => JSON.parse(body));
 }
 
+/** Whether any turn is stored, or was stored and has been pruned since. */
+export function hasEverStoredTurns(store: Store): boolean {
+  return store.get("SELECT 1 FROM traces UNION ALL SELECT 1 FROM pruned LIMIT 1") !== undefined;
+}
+
 export function isPruned(store: Store, traceId: string): boolean {
   return store.get("SELECT 1 FROM pruned WHERE trace_id = ?", traceId) !== undefined;
 }

@@ -4,6 +4,7 @@ import type { Span } from "../../core/span.ts";
 import type { Capture } from "../../ingest/context.ts";
 import { captureOrReport, policiesOf } from "../../ingest/drain.ts";
 import type { HistorySource } from "../../ingest/find-history.ts";
+import { setSyncOnCommit } from "../../store/maintenance.ts";
 import { countSpans, noTotals, type Totals } from "./totals.ts";
 
 const CHUNK_BYTES = 512 * 1024;
@@ -50,7 +51,7 @@ export async function runLane(shared: Capture, { batches, since, control }: Plan
     },
   };
   // Nothing is deleted on the strength of these commits, so one that a power cut undoes is simply read again.
-  capture.store.exec("PRAGMA synchronous = NORMAL");
+  setSyncOnCommit(capture.store, false);
   const policyOf = policiesOf(capture);
   const isStopped = () => Atomics.load(control, STOPPED) !== 0;
   for (let batch = take(); batch; batch = take()) {
@@ -67,7 +68,7 @@ export async function runLane(shared: Capture, { batches, since, control }: Plan
     await breathe();
   }
   await lines.flush();
-  capture.store.exec("PRAGMA synchronous = FULL");
+  setSyncOnCommit(capture.store, true);
 
   function take(): HistorySource[] | undefined {
     return isStopped() ? undefined : batches[Atomics.add(control, NEXT_BATCH, 1)];

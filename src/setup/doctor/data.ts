@@ -2,7 +2,8 @@ import { plural } from "../../cli/output.ts";
 import type { Paths } from "../../config/paths.ts";
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { Diagnostic } from "../../store/diagnostics.ts";
-import { isDamage, moveStoreAside, openStoreToRead } from "../../store/open.ts";
+import { checkIntegrity } from "../../store/maintenance.ts";
+import { isDamage, moveStoreAside } from "../../store/open.ts";
 import { splitAdvice } from "../advice.ts";
 import { type Backlog, labelOf } from "../backlog.ts";
 import { type Finding, failed, orPassed, passed, warned } from "./finding.ts";
@@ -16,7 +17,7 @@ export function checkStore({ store: path }: Paths): Finding[] {
     return [failed("Store", { problem, fix }, () => moveStoreAside(path, cause))];
   };
   try {
-    const verdict = quickCheck(path);
+    const verdict = checkIntegrity(path);
     return verdict === "ok" ? [passed("Store", path)] : damaged(verdict);
   } catch (error) {
     if (isDamage(error)) return damaged(error);
@@ -73,13 +74,4 @@ function summarize(diagnostics: Diagnostic[]): string {
   return [...named, ...(diagnostics.length > MOST_NAMED ? [`and ${diagnostics.length - MOST_NAMED} more`] : [])].join(
     ", ",
   );
-}
-
-function quickCheck(path: string): string | undefined {
-  const store = openStoreToRead(path);
-  try {
-    return store.get<{ quick_check: string }>("PRAGMA quick_check(1)")?.quick_check;
-  } finally {
-    store.close();
-  }
 }
