@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import type { JsonObject } from "../../src/core/json.ts";
 import type { History } from "../api.ts";
-import { configFolder } from "./account.ts";
-import { isAgentFile } from "./agent-file.ts";
-import { BOOKKEEPING } from "./records.ts";
+import { configFolder } from "./paths.ts";
+import { BOOKKEEPING } from "./records/records.ts";
+import { isAgentFile } from "./subagents/subagent-file.ts";
 
 export const history: History = {
   folders: (variables) => [variables.CLAUDE_PROJECTS_DIR || join(configFolder(variables), "projects")],

@@ -12,6 +12,6 @@ export const claudeCode: Adapter = {
   read,
   history,
   setup,
-  demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
+  demo: async (now, folder) => (await import("./demo/demo.ts")).demoConversation(now, folder),
   sessionVariable: "CLAUDE_CODE_SESSION_ID",
 };

@@ -5,17 +5,17 @@ import { readLines } from "../../src/files/lines.ts";
 import { positionAt, stillHolds } from "../../src/files/position.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../api.ts";
-import { AgentFile, isAgentFile } from "./agent-file.ts";
-import { closeSession, openSession } from "./edges.ts";
-import { closingTime, endingOf, hookIdOf, LAG_MS } from "./ending.ts";
 import { absorbHooks } from "./hooks.ts";
-import { readEntries } from "./records.ts";
-import { Session } from "./scope.ts";
-import { dequeuedAfter, type Segment, splitTurns } from "./segments.ts";
-import { SideFiles } from "./side-files.ts";
+import { readEntries } from "./records/records.ts";
+import { SideFiles } from "./records/session-folder.ts";
 import { type LastTurn, restoreState, type State } from "./state.ts";
-import { continuedWork, isNamedByParent, turnlessWork } from "./strays.ts";
-import { type Built, buildTurn, type Circumstances } from "./turn.ts";
+import { continuedWork, isNamedByParent, turnlessWork } from "./subagents/orphans.ts";
+import { AgentFile, isAgentFile } from "./subagents/subagent-file.ts";
+import { Session } from "./turns/context.ts";
+import { closingTime, endingOf, hookIdOf, LAG_MS } from "./turns/ending.ts";
+import { dequeuedAfter, type Segment, splitTurns } from "./turns/segments.ts";
+import { closeSession, openSession } from "./turns/session-events.ts";
+import { type Built, buildTurn, type Circumstances } from "./turns/turns.ts";
 
 export function* read(request: ReadRequest): Generator<Reading> {
   const { source, hooks } = request;

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { asObject, type JsonObject } from "../../src/core/json.ts";
 import { readJson } from "../../src/files/text.ts";
 import type { Problem, Setup } from "../api.ts";
-import { configFolder } from "./account.ts";
+import { configFolder } from "./paths.ts";
 
 /**
  * Each event with the oldest release that we know to have it. In older releases one unknown name disables every

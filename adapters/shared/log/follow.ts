@@ -8,7 +8,7 @@ import { recordAt } from "./begin.ts";
 import type { Draft, Run } from "./draft.ts";
 import { endsMidRecord, readEntries } from "./entries.ts";
 import type { Log, LogFormat } from "./format.ts";
-import { applySignal, type Heard, hear, targetOf } from "./signals.ts";
+import { applySignal, type Heard, hear, targetOf } from "./hook-hints.ts";
 import { restoreState, type State } from "./state.ts";
 
 /** How long after an answer a log with no end marker must stay quiet for the turn to count as over. */

@@ -1,12 +1,12 @@
-import type { Outcome } from "../../src/core/events.ts";
-import { asObject, asText } from "../../src/core/json.ts";
-import { statIfPresent } from "../../src/files/text.ts";
-import type { AgentFile } from "./agent-file.ts";
-import { plainText } from "./content.ts";
-import { LAG_MS } from "./ending.ts";
-import { type Entry, endsInText, isActivity } from "./entries.ts";
-import type { Scope } from "./scope.ts";
-import type { Launch } from "./thread.ts";
+import type { Outcome } from "../../../src/core/events.ts";
+import { asObject, asText } from "../../../src/core/json.ts";
+import { statIfPresent } from "../../../src/files/text.ts";
+import { plainText } from "../records/content.ts";
+import { type Entry, endsInText, isActivity } from "../records/entries.ts";
+import type { Scope } from "../turns/context.ts";
+import { LAG_MS } from "../turns/ending.ts";
+import type { Launch } from "../turns/thread.ts";
+import type { AgentFile } from "./subagent-file.ts";
 
 /** One stretch of a subagent's work, from its own file or from lines in the main one. */
 export interface Run {

@@ -1,13 +1,13 @@
-import type { Diagnostics } from "../../src/core/diagnostics.ts";
-import type { ModelUse, TurnHeader } from "../../src/core/events.ts";
-import { statIfPresent } from "../../src/files/text.ts";
-import type { Pending, ReadRequest } from "../api.ts";
-import { silenceEnds } from "../shared/turn-end.ts";
-import type { AgentFile } from "./agent-file.ts";
-import { plainText, tagged } from "./content.ts";
-import type { Entry, Prompt, Reply } from "./entries.ts";
-import type { SideFiles } from "./side-files.ts";
-import type { AgentProgress, State } from "./state.ts";
+import type { Diagnostics } from "../../../src/core/diagnostics.ts";
+import type { ModelUse, TurnHeader } from "../../../src/core/events.ts";
+import { statIfPresent } from "../../../src/files/text.ts";
+import type { Pending, ReadRequest } from "../../api.ts";
+import { silenceEnds } from "../../shared/turn-end.ts";
+import { plainText, tagged } from "../records/content.ts";
+import type { Entry, Prompt, Reply } from "../records/entries.ts";
+import type { SideFiles } from "../records/session-folder.ts";
+import type { AgentProgress, State } from "../state.ts";
+import type { AgentFile } from "../subagents/subagent-file.ts";
 
 const REMEMBERED_REQUESTS = 10_000;
 

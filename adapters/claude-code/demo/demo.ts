@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import type { JsonObject } from "../../src/core/json.ts";
-import type { DemoConversation } from "../api.ts";
-import { DEMO_FOLDER, DEMO_TURNS, type DemoCall, type DemoTool } from "./demo-script.ts";
+import type { JsonObject } from "../../../src/core/json.ts";
+import type { DemoConversation } from "../../api.ts";
+import { DEMO_FOLDER, DEMO_TURNS, type DemoCall, type DemoTool } from "./scenario.ts";
 
 const PAUSE_BETWEEN_TURNS_MS = 24_000;
 

@@ -1,10 +1,10 @@
-import type { Outcome } from "../../src/core/events.ts";
-import { asObject, asText } from "../../src/core/json.ts";
-import type { Pending } from "../api.ts";
-import { type Entry, endsInText } from "./entries.ts";
-import { answerDigest } from "./hooks.ts";
+import type { Outcome } from "../../../src/core/events.ts";
+import { asObject, asText } from "../../../src/core/json.ts";
+import type { Pending } from "../../api.ts";
+import { answerDigest } from "../hooks.ts";
+import { type Entry, endsInText } from "../records/entries.ts";
+import type { Ending, State } from "../state.ts";
 import type { Segment } from "./segments.ts";
-import type { Ending, State } from "./state.ts";
 
 /** The transcript runs about 0.1 s behind the hooks. This allows for a loaded machine. */
 export const LAG_MS = 10_000;

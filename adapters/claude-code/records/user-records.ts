@@ -1,6 +1,6 @@
-import type { Diagnostics } from "../../src/core/diagnostics.ts";
-import type { Content } from "../../src/core/events.ts";
-import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
+import type { Diagnostics } from "../../../src/core/diagnostics.ts";
+import type { Content } from "../../../src/core/events.ts";
+import { asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
 import { contentOf, plainText, tagged } from "./content.ts";
 import type { Meaning, Prompt } from "./entries.ts";
 

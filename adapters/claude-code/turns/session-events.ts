@@ -1,8 +1,8 @@
 import { basename } from "node:path";
-import type { Turn, TurnHeader } from "../../src/core/events.ts";
+import type { Turn, TurnHeader } from "../../../src/core/events.ts";
+import type { State } from "../state.ts";
 import type { Segment } from "./segments.ts";
-import type { State } from "./state.ts";
-import type { Built } from "./turn.ts";
+import type { Built } from "./turns.ts";
 
 /** A session's first turn can be dated a little before its SessionStart hook. */
 const OPENING_SLACK_MS = 2000;

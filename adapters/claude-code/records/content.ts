@@ -1,6 +1,6 @@
-import type { Diagnostics } from "../../src/core/diagnostics.ts";
-import type { Action, Content, Part, Usage } from "../../src/core/events.ts";
-import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
+import type { Diagnostics } from "../../../src/core/diagnostics.ts";
+import type { Action, Content, Part, Usage } from "../../../src/core/events.ts";
+import { asAmount, asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
 
 const SHELL_TOOLS = new Set(["Bash", "PowerShell"]);
 const EDIT_TOOLS = new Set(["Edit", "MultiEdit", "Write", "NotebookEdit"]);

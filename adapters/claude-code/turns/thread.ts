@@ -1,10 +1,10 @@
-import type { Content, ModelCall, NormalizedEvent, Part, ToolEnd } from "../../src/core/events.ts";
-import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import { actionOf, LAUNCH_TOOLS, partOf, plainText, tagged } from "./content.ts";
-import type { Boundary, Entry, Reply, Results } from "./entries.ts";
-import { PromptQueue } from "./queue.ts";
-import { outcomeOfTool } from "./results.ts";
-import type { Scope } from "./scope.ts";
+import type { Content, ModelCall, NormalizedEvent, Part, ToolEnd } from "../../../src/core/events.ts";
+import { asObject, asText, type JsonObject } from "../../../src/core/json.ts";
+import { actionOf, LAUNCH_TOOLS, partOf, plainText, tagged } from "../records/content.ts";
+import type { Boundary, Entry, Reply, Results } from "../records/entries.ts";
+import type { Scope } from "./context.ts";
+import { PromptQueue } from "./prompt-queue.ts";
+import { outcomeOfTool } from "./tools.ts";
 
 const API_REQUEST_ID = /^req_[\w-]{20}/;
 const PROVIDER = "anthropic";

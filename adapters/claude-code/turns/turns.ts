@@ -1,16 +1,16 @@
-import type { NormalizedEvent, Turn, TurnHeader, TurnStart } from "../../src/core/events.ts";
-import type { Pending } from "../api.ts";
-import { userOf } from "./account.ts";
-import { plainText, tagged } from "./content.ts";
+import type { NormalizedEvent, Turn, TurnHeader, TurnStart } from "../../../src/core/events.ts";
+import type { Pending } from "../../api.ts";
+import { userOf } from "../paths.ts";
+import { plainText, tagged } from "../records/content.ts";
+import { type Entry, isActivity, type Line, type Prompt } from "../records/entries.ts";
+import type { SideFiles } from "../records/session-folder.ts";
+import type { Ending, LastTurn } from "../state.ts";
+import { adoptedEvents, expandLaunches } from "../subagents/subagents.ts";
+import { InlineRuns, readRun, taskOf } from "../subagents/tasks.ts";
+import { Scope, type Session } from "./context.ts";
 import { answerOf, outcomeOf } from "./ending.ts";
-import { type Entry, isActivity, type Line, type Prompt } from "./entries.ts";
 import { hasOriginal, originOf } from "./forks.ts";
-import { InlineRuns, readRun, taskOf } from "./runs.ts";
-import { Scope, type Session } from "./scope.ts";
 import type { Segment } from "./segments.ts";
-import type { SideFiles } from "./side-files.ts";
-import type { Ending, LastTurn } from "./state.ts";
-import { adoptedEvents, expandLaunches } from "./subagents.ts";
 import { Thread } from "./thread.ts";
 
 export interface Built {

@@ -1,11 +1,11 @@
-import type { NormalizedEvent, SubagentEnd } from "../../src/core/events.ts";
-import { asObject, asText } from "../../src/core/json.ts";
-import { contentOf, plainText } from "./content.ts";
-import { answerOf } from "./ending.ts";
-import { isActivity } from "./entries.ts";
-import { findRun, hasCaughtUp, InlineRuns, isOver, outcomeOfRun, type Run, taskOf } from "./runs.ts";
-import type { Scope } from "./scope.ts";
-import { type Item, type Launch, Thread } from "./thread.ts";
+import type { NormalizedEvent, SubagentEnd } from "../../../src/core/events.ts";
+import { asObject, asText } from "../../../src/core/json.ts";
+import { contentOf, plainText } from "../records/content.ts";
+import { isActivity } from "../records/entries.ts";
+import type { Scope } from "../turns/context.ts";
+import { answerOf } from "../turns/ending.ts";
+import { type Item, type Launch, Thread } from "../turns/thread.ts";
+import { findRun, hasCaughtUp, InlineRuns, isOver, outcomeOfRun, type Run, taskOf } from "./tasks.ts";
 
 const DEFAULT_TYPE = "general-purpose";
 

@@ -1,17 +1,17 @@
 import { dirname, join } from "node:path";
-import type { Turn, TurnStart } from "../../src/core/events.ts";
-import { asText } from "../../src/core/json.ts";
-import { readLines } from "../../src/files/lines.ts";
-import { statIfPresent } from "../../src/files/text.ts";
-import type { Pending } from "../api.ts";
-import type { AgentFile } from "./agent-file.ts";
-import { answerOf } from "./ending.ts";
-import { isActivity } from "./entries.ts";
-import { isOver, outcomeOfRun, readRun, taskOf } from "./runs.ts";
-import { Scope, type Session } from "./scope.ts";
-import type { SideFiles } from "./side-files.ts";
+import type { Turn, TurnStart } from "../../../src/core/events.ts";
+import { asText } from "../../../src/core/json.ts";
+import { readLines } from "../../../src/files/lines.ts";
+import { statIfPresent } from "../../../src/files/text.ts";
+import type { Pending } from "../../api.ts";
+import { isActivity } from "../records/entries.ts";
+import type { SideFiles } from "../records/session-folder.ts";
+import { Scope, type Session } from "../turns/context.ts";
+import { answerOf } from "../turns/ending.ts";
+import { headerOf, isWarmup } from "../turns/turns.ts";
+import type { AgentFile } from "./subagent-file.ts";
 import { runEvents } from "./subagents.ts";
-import { headerOf, isWarmup } from "./turn.ts";
+import { isOver, outcomeOfRun, readRun, taskOf } from "./tasks.ts";
 
 const COMMAND_SLACK_MS = 1000;
 

@@ -1,5 +1,5 @@
-import type { Content, Usage } from "../../src/core/events.ts";
-import type { JsonObject } from "../../src/core/json.ts";
+import type { Content, Usage } from "../../../src/core/events.ts";
+import type { JsonObject } from "../../../src/core/json.ts";
 
 /** What a transcript line means, once the bookkeeping is left out. */
 

@@ -1,8 +1,8 @@
-import type { Diagnostics } from "../../src/core/diagnostics.ts";
-import { digest } from "../../src/core/ids.ts";
-import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import { parseTime } from "../../src/core/time.ts";
-import { readRecords } from "../../src/files/records.ts";
+import type { Diagnostics } from "../../../src/core/diagnostics.ts";
+import { digest } from "../../../src/core/ids.ts";
+import { asAmount, asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
+import { parseTime } from "../../../src/core/time.ts";
+import { readRecords } from "../../../src/files/records.ts";
 import { blocksOf, contentOf, hasUnreadableCount, usageOf } from "./content.ts";
 import type { Entry, Line, Meaning } from "./entries.ts";
 import { userMeaning } from "./user-records.ts";

@@ -1,8 +1,8 @@
-import type { ToolEnd } from "../../src/core/events.ts";
-import { asText } from "../../src/core/json.ts";
-import { plainText, tagged } from "./content.ts";
-import type { Result, Results } from "./entries.ts";
-import type { SideFiles } from "./side-files.ts";
+import type { ToolEnd } from "../../../src/core/events.ts";
+import { asText } from "../../../src/core/json.ts";
+import { plainText, tagged } from "../records/content.ts";
+import type { Result, Results } from "../records/entries.ts";
+import type { SideFiles } from "../records/session-folder.ts";
 
 const DENIAL =
   /^(The user doesn't want to|Permission to use .* (has been|was) denied|Claude requested permissions? to)/;

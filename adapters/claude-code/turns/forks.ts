@@ -1,9 +1,9 @@
 import { readdirSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { readLines } from "../../src/files/lines.ts";
-import { isAgentFile } from "./agent-file.ts";
-import type { Entry, Line } from "./entries.ts";
-import { readEntries } from "./records.ts";
+import { readLines } from "../../../src/files/lines.ts";
+import type { Entry, Line } from "../records/entries.ts";
+import { readEntries } from "../records/records.ts";
+import { isAgentFile } from "../subagents/subagent-file.ts";
 
 const CLOCK_SLACK_MS = 60 * 60_000;
 

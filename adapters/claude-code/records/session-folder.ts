@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
-import type { ModelUse } from "../../src/core/events.ts";
-import { asObject, asText } from "../../src/core/json.ts";
-import { parseTime } from "../../src/core/time.ts";
-import { readRecords } from "../../src/files/records.ts";
-import { readText, statIfPresent } from "../../src/files/text.ts";
-import { listFiles } from "../../src/files/walk.ts";
-import { AgentFile, isAgentFile } from "./agent-file.ts";
+import type { ModelUse } from "../../../src/core/events.ts";
+import { asObject, asText } from "../../../src/core/json.ts";
+import { parseTime } from "../../../src/core/time.ts";
+import { readRecords } from "../../../src/files/records.ts";
+import { readText, statIfPresent } from "../../../src/files/text.ts";
+import { listFiles } from "../../../src/files/walk.ts";
+import { AgentFile, isAgentFile } from "../subagents/subagent-file.ts";
 import { usageOf } from "./content.ts";
 import { readEntries } from "./records.ts";
 

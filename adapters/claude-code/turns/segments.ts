@@ -1,4 +1,4 @@
-import { type Entry, endsInText, isActivity, type Prompt } from "./entries.ts";
+import { type Entry, endsInText, isActivity, type Prompt } from "../records/entries.ts";
 import { inOriginalOrder } from "./forks.ts";
 
 /** The entries of one turn. With no `opener` they precede the first prompt that was read. */

@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../src/core/json.ts";
+import type { JsonObject } from "../../../src/core/json.ts";
 
 export const DEMO_FOLDER = "/demo/billing";
 const PRORATE = `${DEMO_FOLDER}/src/prorate.ts`;

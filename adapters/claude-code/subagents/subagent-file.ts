@@ -1,10 +1,10 @@
 import { basename } from "node:path";
-import type { Diagnostics } from "../../src/core/diagnostics.ts";
-import { asObject, type JsonObject } from "../../src/core/json.ts";
-import { readJson } from "../../src/files/text.ts";
-import { plainText } from "./content.ts";
-import { type Entry, endsInText } from "./entries.ts";
-import { readEntries } from "./records.ts";
+import type { Diagnostics } from "../../../src/core/diagnostics.ts";
+import { asObject, type JsonObject } from "../../../src/core/json.ts";
+import { readJson } from "../../../src/files/text.ts";
+import { plainText } from "../records/content.ts";
+import { type Entry, endsInText } from "../records/entries.ts";
+import { readEntries } from "../records/records.ts";
 
 /** Where a subagent's own work begins. Empty until that is written. */
 interface Opening {
