@@ -2,7 +2,7 @@ import { basename, dirname } from "node:path";
 import type { Turn, TurnHeader } from "../../src/core/events.ts";
 import { parseJson } from "../../src/core/json.ts";
 import { readLines } from "../../src/files/lines.ts";
-import { positionAt, stillHolds } from "../../src/files/position.ts";
+import { isPositionValid, positionAt } from "../../src/files/position.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../api.ts";
 import { absorbHooks } from "./hooks.ts";
@@ -21,7 +21,7 @@ export function* read(request: ReadRequest): Generator<Reading> {
   const { source, hooks } = request;
   const state = restoreState(request.state);
   const files = new SideFiles(dirname(source), basename(source, ".jsonl"));
-  if (state.position && !stillHolds(source, state.position))
+  if (state.position && !isPositionValid(source, state.position))
     Object.assign(state, { position: undefined, last: undefined, agents: {} });
   absorbHooks(state, hooks);
 

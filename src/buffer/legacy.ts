@@ -1,11 +1,11 @@
 import { existsSync, renameSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { makePrivateFolder } from "../config/paths.ts";
 import { messageOf, UserError } from "../core/errors.ts";
 import { digest } from "../core/ids.ts";
 import { isObject } from "../core/json.ts";
 import { parseTime } from "../core/time.ts";
 import { readLines } from "../files/lines.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import { statIfPresent } from "../files/text.ts";
 import type { BufferEntry, EventReading } from "./buffer.ts";
 import { encodeEventFile, isReadable, parsePayload } from "./format.ts";

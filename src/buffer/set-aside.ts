@@ -1,6 +1,7 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { makePrivateFolder, type Paths } from "../config/paths.ts";
+import type { Paths } from "../config/paths.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import { readText, unlessMissing } from "../files/text.ts";
 import { type BufferEntry, listBuffer } from "./buffer.ts";
 

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Sent, sendQueued } from "../delivery/send-queued.ts";
+import { type SendResult, sendQueued } from "../delivery/send-queued.ts";
 import { exclusively } from "../files/lock.ts";
 import type { Capture } from "../ingest/context.ts";
 import { capturePass, type PassOptions } from "../ingest/drain.ts";
@@ -19,9 +19,9 @@ export interface FlushOptions extends PassOptions {
 }
 
 /** Moves what is new from the buffer and the transcripts to the store, and from there to the destination. */
-export async function flush(capture: Capture, options: FlushOptions = {}): Promise<Sent> {
+export async function flush(capture: Capture, options: FlushOptions = {}): Promise<SendResult> {
   const { settings, store, log } = capture;
-  const sent: Sent = { delivered: 0, setAside: 0 };
+  const sent: SendResult = { delivered: 0, setAside: 0 };
   const send = async () => {
     const { delivered, setAside, failure } = await sendQueued(capture, options);
     Object.assign(sent, { delivered: sent.delivered + delivered, setAside: sent.setAside + setAside, failure });

@@ -1,4 +1,4 @@
-import { createLog } from "../config/log.ts";
+import { createLogger } from "../config/log.ts";
 import { findHome, pathsIn } from "../config/paths.ts";
 import { loadSettings } from "../config/settings.ts";
 import { codeOf, messageOf, UserError } from "../core/errors.ts";
@@ -29,7 +29,7 @@ export function logFailure(message: string): void {
   } catch {
     // The default log it is.
   }
-  createLog(target).error(message);
+  createLogger(target).error(message);
 }
 
 function isDebugging(): boolean {

@@ -67,7 +67,7 @@ function urlIn({ origin, values }: Layer, warn: (message: string) => void): stri
     // The Phoenix server reads PHOENIX_HOST too, as the address to bind.
     if (/^([\d.]+|localhost|\[?[\da-f]*:[\da-f]*:[\da-f:]*\]?)$/i.test(text))
       warn(`${problem} but a bind address; ignored.`);
-    else throw new UserError(`${problem}. Write it like ${DEFAULT_URL}, or set it to none.`);
+    else throw new UserError(`${problem}.`, `Write it like ${DEFAULT_URL}, or set it to none.`);
   }
   return undefined;
 }

@@ -12,7 +12,7 @@ export function readEnvFile(path: string): Values {
     return parseEnv(readText(path) ?? "", path);
   } catch (error) {
     if (error instanceof UserError) throw error;
-    throw new UserError(`Cannot read ${path}: ${messageOf(error)}. Make it a file that you can read.`);
+    throw new UserError(`Cannot read ${path}: ${messageOf(error)}.`, "Make it a file that you can read.");
   }
 }
 
@@ -22,12 +22,12 @@ export function parseEnv(text: string, path: string): Values {
     const line = raw.trim();
     if (line === "" || line.startsWith("#")) continue;
     // The message never quotes the line, which may hold a key.
-    const refuse = (cause: string) => new UserError(`${path}, line ${index + 1}: ${cause}`);
-    if (line.includes("\uFFFD")) throw refuse("the text is not UTF-8. Save the file as UTF-8.");
+    const refuse = (cause: string, hint: string) => new UserError(`${path}, line ${index + 1}: ${cause}`, hint);
+    if (line.includes("\uFFFD")) throw refuse("the text is not UTF-8.", "Save the file as UTF-8.");
     const [, name, rest = ""] = ASSIGNMENT.exec(line) ?? [];
-    if (!name) throw refuse("expected NAME=value. Correct the line, or put # in front of it.");
+    if (!name) throw refuse("expected NAME=value.", "Correct the line, or put # in front of it.");
     const value = parseValue(rest);
-    if (value === undefined) throw refuse(`the quotes in the value of ${name} do not match. Quote the whole value.`);
+    if (value === undefined) throw refuse(`the quotes in the value of ${name} do not match.`, "Quote the whole value.");
     values[name] = value;
   }
   return values;
@@ -55,6 +55,6 @@ function parseValue(text: string): string | undefined {
 }
 
 function formatValue(name: string, value: string): string {
-  if (/[\r\n]/.test(value)) throw new UserError(`The value of ${name} has a line break. Give it on one line.`);
+  if (/[\r\n]/.test(value)) throw new UserError(`The value of ${name} has a line break.`, "Give it on one line.");
   return /^[\w@%+=:,./-]*$/.test(value) ? value : `"${value.replace(/["\\$`]/g, "\\$&")}"`;
 }

@@ -51,7 +51,7 @@ export class Lookup {
         if (!text) continue;
         const value = parse(text);
         if (value !== undefined) return value;
-        throw new UserError(`${name} in ${origin} must be ${expected}. Correct or remove it.`);
+        throw new UserError(`${name} in ${origin} must be ${expected}.`, "Correct or remove it.");
       }
     }
     return undefined;

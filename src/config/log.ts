@@ -6,15 +6,15 @@ import { readText, statIfPresent } from "../files/text.ts";
 const MAX_LOG_BYTES = 2 * 1024 * 1024;
 
 /** Messages hold ids, counts, paths and causes, never conversation text. */
-export interface Log {
+export interface Logger {
   debug(message: string): void;
   /** Written even when debugging is off. */
   error(message: string): void;
 }
 
-export const NO_LOG: Log = { debug() {}, error() {} };
+export const SILENT_LOGGER: Logger = { debug() {}, error() {} };
 
-export function createLog({ logFile, debug }: { logFile: string; debug: boolean }): Log {
+export function createLogger({ logFile, debug }: { logFile: string; debug: boolean }): Logger {
   const write = (level: string, message: string) => {
     const text = redactSecrets(message).replace(/\p{Cc}+/gu, " ");
     try {

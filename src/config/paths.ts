@@ -1,4 +1,3 @@
-import { chmodSync, mkdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 
@@ -25,10 +24,4 @@ export function pathsIn(home: string) {
     log: join(home, "cai.log"),
     phoenix: join(home, "phoenix"),
   };
-}
-
-export function makePrivateFolder(path: string): void {
-  mkdirSync(path, { recursive: true, mode: 0o700 });
-  const { mode, uid } = statSync(path);
-  if ((mode & 0o077) !== 0 && uid === process.getuid?.()) chmodSync(path, 0o700);
 }

@@ -30,7 +30,7 @@ export function restrict(policy: Policy, layer: Layer): Policy {
   return tighten(policy, new Lookup([layer]));
 }
 
-export function projectIn(lookup: Lookup): string | undefined {
+export function readProjectName(lookup: Lookup): string | undefined {
   return lookup.parsed(["PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"], "a name without /, ? or #", (name) =>
     isProjectName(name) ? name : undefined,
   );

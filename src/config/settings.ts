@@ -4,7 +4,7 @@ import { type Destination, resolveDestination, URL_NAMES } from "./destination.t
 import { readEnvFile } from "./env-file.ts";
 import { type Layer, Lookup } from "./layer.ts";
 import { expandPath, findHome, type Paths, pathsIn } from "./paths.ts";
-import { projectIn, RESTRICTION_NAMES, resolvePolicy } from "./policy.ts";
+import { RESTRICTION_NAMES, readProjectName, resolvePolicy } from "./policy.ts";
 
 /** A flush that one shell starts handles every shell's events, so these reach it with each event or not at all. */
 const PER_SHELL_NAMES = new Set([...RESTRICTION_NAMES, "TRACES_TAGS", "TRACES_REDACT"]);
@@ -44,7 +44,7 @@ export function loadSettings({ env = process.env, background = false }: Settings
   const warnings: string[] = [];
   const warn = (warning: string) => warnings.push(warning);
   const path = (...names: string[]) => lookup.parsed(names, "a path", expandPath);
-  const policy = resolvePolicy(lookup, projectIn(routing));
+  const policy = resolvePolicy(lookup, readProjectName(routing));
   return {
     paths,
     variables: { ...file.values, ...shell.values, HOME: env.HOME || homedir() },

@@ -3,7 +3,7 @@ import { DestinationFailure, replyFailure, VERSION_HEADER } from "../backends/ht
 import { Connection } from "../backends/phoenix/connection.ts";
 import { parseReply } from "../backends/phoenix/parse-response.ts";
 import type { Destination } from "../config/destination.ts";
-import type { Log } from "../config/log.ts";
+import type { Logger } from "../config/log.ts";
 import { type QueuedAnnotation, sendableAnnotations, settleAnnotations } from "../store/annotations.ts";
 import type { Store } from "../store/store.ts";
 
@@ -22,7 +22,7 @@ export function identifierOf(kind: string): string {
 export async function deliverAnnotations(
   store: Store,
   destination: Destination,
-  log: Log,
+  log: Logger,
 ): Promise<{ failure?: string }> {
   try {
     for (;;) {
@@ -40,7 +40,7 @@ export async function deliverAnnotations(
 }
 
 /** Phoenix refuses a whole batch for one annotation, so a refused batch is halved until that one stands alone. */
-async function send(store: Store, connection: Connection, batch: QueuedAnnotation[], log: Log): Promise<void> {
+async function send(store: Store, connection: Connection, batch: QueuedAnnotation[], log: Logger): Promise<void> {
   const refusal = await post(connection, batch);
   if (refusal && batch.length > 1) {
     const middle = Math.ceil(batch.length / 2);

@@ -4,7 +4,7 @@ import type { Connection } from "../backends/phoenix/connection.ts";
 import { readNewest, readOutlines, readSpans } from "../backends/phoenix/read-spans.ts";
 import { postSpans } from "../backends/phoenix/send-spans.ts";
 import type { QueuedSpan } from "../store/outbox.ts";
-import type { Ledger } from "./tracker.ts";
+import type { DeliveryTracker } from "./tracker.ts";
 
 const POLL_MS = { least: 40, most: 1000 };
 const PATIENCE_MS = { least: 1000, most: 8000 };
@@ -17,7 +17,7 @@ const VANISHED = "Phoenix accepted it repeatedly but never stored it; the server
 
 export interface Waiting {
   connection: Connection;
-  ledger: Ledger;
+  tracker: DeliveryTracker;
   /** How long Phoenix may store nothing at all before the wait fails. */
   idleLimitMs: number;
   signal?: AbortSignal;
@@ -29,7 +29,7 @@ export interface Waiting {
  * whereas silence about all of them says only that Phoenix is behind.
  */
 export async function confirmStorage(context: Waiting, project: string, batch: QueuedSpan[]): Promise<void> {
-  const { connection, ledger, signal } = context;
+  const { connection, tracker, signal } = context;
   let waiting = batch;
   let stall = new Stall(context, project, 0);
   let resent: QueuedSpan | undefined;
@@ -48,13 +48,13 @@ export async function confirmStorage(context: Waiting, project: string, batch: Q
 
     const reached = waiting.slice(0, waiting.findLastIndex(isHeld) + 1);
     if (reached.length > 0) {
-      ledger.confirm("confirmed", reached.filter(isHeld));
+      tracker.confirm("confirmed", reached.filter(isHeld));
       const overtaken = reached.slice(0, reached.findLastIndex((span) => isHeld(span) && span !== resent) + 1);
-      for (const span of overtaken) if (!isHeld(span)) ledger.suspect(span, VANISHED);
+      for (const span of overtaken) if (!isHeld(span)) tracker.suspect(span, VANISHED);
       waiting = waiting.slice(reached.length);
       stall = new Stall(context, project, stall.elapsedMs());
     } else if (isOverdue && (await stall.extend()) > 1 && isDroppedTail(waiting, batch)) {
-      for (const span of waiting) ledger.suspect(span, VANISHED);
+      for (const span of waiting) tracker.suspect(span, VANISHED);
       return;
     }
     if (waiting.length > 0) await sleep(stall.pollMs(waiting.length), undefined, { signal });
@@ -114,9 +114,9 @@ class Stall {
     if (this.extensions > 0 && newest !== this.newest) this.activeAt = performance.now();
     this.newest = newest;
     if (performance.now() - this.activeAt > idleLimitMs || this.elapsedMs() > BACKLOG_LIMIT_MS) {
-      const advice = "It may be behind with its work; if this lasts, look in the server's log.";
+      const hint = "It may be behind with its work; if this lasts, look in the server's log.";
       const { url } = connection.destination;
-      throw new DestinationFailure("unreachable", `${url} accepted spans but has not stored them yet. ${advice}`);
+      throw new DestinationFailure("unreachable", `${url} accepted spans but has not stored them yet.`, hint);
     }
     this.patienceMs = clamp(this.patienceMs * 2, PATIENCE_MS);
     this.dueAt = performance.now() + this.patienceMs;

@@ -3,11 +3,11 @@ import { DestinationFailure } from "../backends/http/failure.ts";
 import { Connection } from "../backends/phoenix/connection.ts";
 import { postSpans } from "../backends/phoenix/send-spans.ts";
 import type { Destination } from "../config/destination.ts";
-import type { Log } from "../config/log.ts";
+import type { Logger } from "../config/log.ts";
 import { giveAnotherChance, queuedSpans } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
 import { Sender } from "./sender.ts";
-import { Ledger } from "./tracker.ts";
+import { DeliveryTracker } from "./tracker.ts";
 
 const FIRST_BACKOFF_MS = 250;
 const MAX_BACKOFF_MS = 8000;
@@ -15,7 +15,7 @@ const MAX_BACKOFF_MS = 8000;
 const LEAST_IDLE_LIMIT_MS = 10_000;
 
 export interface DeliveryOptions {
-  log: Log;
+  log: Logger;
   /** How long to keep trying while no span leaves the queue. */
   retryForMs: number;
   /** Ends the delivery early. That is no `failure`. */
@@ -39,29 +39,29 @@ export async function deliver(
   options: DeliveryOptions,
 ): Promise<DeliveryResult> {
   const { log, retryForMs, signal, onProgress } = options;
-  const ledger = new Ledger(store, log, onProgress);
-  if (ledger.countQueued() === 0) return { delivered: 0, setAside: 0 };
+  const tracker = new DeliveryTracker(store, log, onProgress);
+  if (tracker.countQueued() === 0) return { delivered: 0, setAside: 0 };
   giveAnotherChance(store);
 
   const post =
     destination.protocol === "otlp" ? (await import("../backends/otlp/send-spans.ts")).exportSpans : postSpans;
   const connection = new Connection(destination, signal);
   const idleLimitMs = Math.max(retryForMs, LEAST_IDLE_LIMIT_MS);
-  const sender = new Sender({ connection, ledger, idleLimitMs, signal }, post);
-  const failure = await withRetries(ledger, options, async () => {
-    while (ledger.countQueued() > 0) await sender.sendAll(queuedSpans(store));
+  const sender = new Sender({ connection, tracker, idleLimitMs, signal }, post);
+  const failure = await withRetries(tracker, options, async () => {
+    while (tracker.countQueued() > 0) await sender.sendAll(queuedSpans(store));
   });
-  if (failure) log.error(`Delivery stopped with ${ledger.countQueued()} queued: ${failure}`);
-  return { delivered: ledger.delivered, setAside: ledger.setAside, ...(failure && { failure }) };
+  if (failure) log.error(`Delivery stopped with ${tracker.countQueued()} queued: ${failure}`);
+  return { delivered: tracker.delivered, setAside: tracker.setAside, ...(failure && { failure }) };
 }
 
 /** Returns the last failure once the time is up. Progress renews the time and resets the back-off. */
-async function withRetries(ledger: Ledger, options: DeliveryOptions, work: () => Promise<void>) {
+async function withRetries(tracker: DeliveryTracker, options: DeliveryOptions, work: () => Promise<void>) {
   const { log, retryForMs, signal } = options;
   let { revive } = options;
   let backoffMs = FIRST_BACKOFF_MS;
   while (!signal?.aborted) {
-    const progressedAt = ledger.progressedAt;
+    const progressedAt = tracker.progressedAt;
     try {
       await work();
       break;
@@ -72,12 +72,12 @@ async function withRetries(ledger: Ledger, options: DeliveryOptions, work: () =>
         const isBack = await revive();
         revive = undefined;
         if (isBack) {
-          ledger.progressedAt = performance.now();
+          tracker.progressedAt = performance.now();
           continue;
         }
       }
-      if (ledger.progressedAt !== progressedAt) backoffMs = FIRST_BACKOFF_MS;
-      const leftMs = ledger.progressedAt + retryForMs - performance.now();
+      if (tracker.progressedAt !== progressedAt) backoffMs = FIRST_BACKOFF_MS;
+      const leftMs = tracker.progressedAt + retryForMs - performance.now();
       const { retryAfterMs = 0, message } = error;
       if (retryAfterMs >= leftMs) return message;
       const waitMs = Math.min(leftMs, retryAfterMs + backoffMs * (0.5 + Math.random() / 2));

@@ -15,7 +15,7 @@ export interface SendOptions {
   onProgress?(delivered: number, total: number): void;
 }
 
-export interface Sent {
+export interface SendResult {
   delivered: number;
   setAside: number;
   /** Why something is still queued. */
@@ -23,10 +23,10 @@ export interface Sent {
 }
 
 /** Sends everything that waits for the destination: deletions, spans, then annotations. */
-export async function sendQueued(capture: Capture, options: SendOptions = {}): Promise<Sent> {
+export async function sendQueued(capture: Capture, options: SendOptions = {}): Promise<SendResult> {
   const { settings, store } = capture;
   const { destination } = settings;
-  const sent: Sent = { delivered: 0, setAside: 0 };
+  const sent: SendResult = { delivered: 0, setAside: 0 };
   if (!destination || capture.dryRun) return sent;
   if (outboxCounts(store).queued + queuedAnnotationCount(store) + pendingDeletions(store).length === 0) return sent;
   await exclusively(settings.paths, "delivery", options, async (wanted) => {
@@ -45,7 +45,7 @@ async function sendSpans(
   { settings, store, log }: Capture,
   destination: Destination,
   { background, signal, onProgress }: SendOptions,
-): Promise<Sent> {
+): Promise<SendResult> {
   const { deliver } = await import("./deliver.ts");
   const retryForMs = background ? RETRY_MS.background : RETRY_MS.foreground;
   const revive = async () => (await import("../local-phoenix/revive.ts")).reviveLocalPhoenix(settings, log);

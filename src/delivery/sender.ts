@@ -45,8 +45,8 @@ export class Sender {
   private async send(batch: QueuedSpan[]): Promise<void> {
     const [first] = batch;
     if (!first) return;
-    const { connection, ledger } = this.context;
-    ledger.note(`sending to ${connection.destination.url}, project ${first.project}`, batch);
+    const { connection, tracker } = this.context;
+    tracker.note(`sending to ${connection.destination.url}, project ${first.project}`, batch);
     let receipt: Receipt;
     try {
       receipt = await this.post(connection, first.project, batch);
@@ -56,28 +56,28 @@ export class Sender {
     }
     this.failuresInARow = 0;
     if (!receipt.accepted) return this.send(this.settle(batch, receipt));
-    if (connection.destination.protocol === "otlp") return ledger.confirm("handed over", batch);
-    ledger.note("accepted", batch);
+    if (connection.destination.protocol === "otlp") return tracker.confirm("handed over", batch);
+    tracker.note("accepted", batch);
     await confirmStorage(this.context, first.project, batch);
   }
 
   /** Records the spans that a refusal names, and returns the others. */
   private settle(batch: QueuedSpan[], { stored, invalid }: Receipt & { accepted: false }): QueuedSpan[] {
-    const { ledger } = this.context;
-    ledger.confirm(
+    const { tracker } = this.context;
+    tracker.confirm(
       "confirmed as already stored",
       batch.filter(({ spanId }) => stored.has(spanId)),
     );
     for (const span of batch) {
       const reason = invalid.get(span.spanId);
-      if (reason) ledger.refuse(span, reason);
+      if (reason) tracker.refuse(span, reason);
     }
     return batch.filter(({ spanId }) => !stored.has(spanId) && !invalid.has(spanId));
   }
 
   /** Halves a batch that failed for what is in it, so that one span holds up no other. */
   private async isolate(first: QueuedSpan, batch: QueuedSpan[], failure: DestinationFailure): Promise<void> {
-    const { connection, ledger } = this.context;
+    const { connection, tracker } = this.context;
     const { status = 0 } = failure;
     // A slow link, or a proxy that hangs up on a large request, gives no status.
     if ((status === 413 || status === 0) && sizeOf(batch) > BATCH_BYTES.least) {
@@ -93,7 +93,7 @@ export class Sender {
     }
     if (REFUSED.includes(status)) {
       const cause = status === 413 ? `as too large, at ${sizeOf(batch)} bytes` : "as malformed";
-      return ledger.suspect(first, `The server or its proxy refused it ${cause} (HTTP ${status})`);
+      return tracker.suspect(first, `The server or its proxy refused it ${cause} (HTTP ${status})`);
     }
     if (++this.failuresInARow >= MAX_FAILURES_IN_A_ROW) throw failure;
     this.passedOver = failure;

@@ -1,11 +1,11 @@
-import type { Log } from "../config/log.ts";
+import type { Logger } from "../config/log.ts";
 import { markDelivered, outboxCounts, type QueuedSpan, setAside, strike } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
 
 const IDS_PER_LOG_ENTRY = 20;
 
 /** Writes what became of each span to the outbox and the log, and keeps one delivery's counts. */
-export class Ledger {
+export class DeliveryTracker {
   delivered = 0;
   setAside = 0;
   /** When a span last left the queue, on the clock of `performance.now`. */
@@ -14,7 +14,7 @@ export class Ledger {
 
   constructor(
     private readonly store: Store,
-    private readonly log: Log,
+    private readonly log: Logger,
     private readonly onProgress?: (delivered: number, total: number) => void,
   ) {}
 

@@ -3,8 +3,9 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import lockfile from "proper-lockfile";
-import { makePrivateFolder, type Paths } from "../config/paths.ts";
+import type { Paths } from "../config/paths.ts";
 import { codeOf } from "../core/errors.ts";
+import { makePrivateFolder } from "./private-folder.ts";
 import { readText, statIfPresent } from "./text.ts";
 
 /** For a holder whose death cannot be seen: one on another machine, or whose process id has been reused. */

@@ -15,7 +15,7 @@ export function positionAt(path: string, offset: number): Position {
 }
 
 /** False once the file has shrunk, been replaced or vanished. Reading it again from the start doubles nothing. */
-export function stillHolds(path: string, position: Position): boolean {
+export function isPositionValid(path: string, position: Position): boolean {
   return markOf(path, position.offset) === position.mark;
 }
 

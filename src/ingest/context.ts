@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { createLog, type Log, NO_LOG } from "../config/log.ts";
+import { createLogger, type Logger, SILENT_LOGGER } from "../config/log.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Span } from "../core/span.ts";
 import { Exclusions } from "../store/exclusions.ts";
@@ -15,7 +15,7 @@ export interface Capture {
   dryRun: boolean;
   /** Names what a dry run remembers, so that another thread can share it. */
   scratchName: string;
-  log: Log;
+  log: Logger;
   store: Store;
   ledger: Ledger;
   exclusions: Exclusions;
@@ -39,7 +39,7 @@ export function openCapture(settings: Settings, dryRun = false, scratchName: str
     settings,
     dryRun,
     scratchName,
-    log: dryRun ? NO_LOG : createLog(settings),
+    log: dryRun ? SILENT_LOGGER : createLogger(settings),
     store,
     ledger: dryRun ? dryLedger(store, scratchName) : storeLedger(store),
     exclusions,

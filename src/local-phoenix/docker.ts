@@ -37,7 +37,10 @@ export async function isContainerRunning(paths: Paths): Promise<boolean> {
 export async function stopContainer(paths: Paths): Promise<void> {
   const { failed, stderr } = await compose(paths, ["down"]);
   if (failed && (await isContainerRunning(paths))) {
-    throw new UserError(`Docker could not stop Phoenix: ${stderr}. Try \`docker compose -p ${nameOf(paths)} down\`.`);
+    throw new UserError(
+      `Docker could not stop Phoenix: ${stderr}.`,
+      `Try \`docker compose -p ${nameOf(paths)} down\`.`,
+    );
   }
 }
 

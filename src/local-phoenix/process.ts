@@ -31,7 +31,8 @@ export function spawnServer(paths: Paths, python: string, port: number): PythonS
   closeSync(output);
   if (child.pid === undefined) {
     throw new UserError(
-      `Cannot run ${python}. Check TRACES_PHOENIX_PYTHON if it is set, then run \`cai phoenix start\`.`,
+      `Cannot run ${python}.`,
+      "Check TRACES_PHOENIX_PYTHON if it is set, then run `cai phoenix start`.",
     );
   }
   child.unref();

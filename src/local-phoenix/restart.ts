@@ -1,4 +1,4 @@
-import type { Log } from "../config/log.ts";
+import type { Logger } from "../config/log.ts";
 import type { Paths } from "../config/paths.ts";
 import { startContainer } from "./docker.ts";
 import { spawnServer } from "./process.ts";
@@ -6,7 +6,7 @@ import { exclusively, isRunning, requireFreePort, START_LIMIT_MS, untilAnswering
 import { readState, writeState } from "./state.ts";
 
 /** Starts the server the way that it ran before, or waits for one that is starting. False if neither applies. */
-export async function restart(paths: Paths, log: Log): Promise<boolean> {
+export async function restart(paths: Paths, log: Logger): Promise<boolean> {
   return exclusively(paths, async () => {
     let state = readState(paths);
     if (!state || state.stopped) return false;

@@ -31,7 +31,7 @@ export async function launch(settings: LocalSettings, port: number, progress: (t
   const run = async (runner: Runner): Promise<Server> => {
     if (runner === "docker") {
       if (chosen && !(await hasDocker())) {
-        throw new UserError("No Docker engine with Compose answers. Start it, or unset TRACES_PHOENIX_RUNNER.");
+        throw new UserError("No Docker engine with Compose answers.", "Start it, or unset TRACES_PHOENIX_RUNNER.");
       }
       progress(`Starting Phoenix ${PHOENIX_VERSION} in Docker; the first time, this downloads its image`);
       await startContainer(paths, port);

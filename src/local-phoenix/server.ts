@@ -4,8 +4,9 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { lock } from "proper-lockfile";
 import { checkConnection } from "../backends/phoenix/index.ts";
-import { makePrivateFolder, type Paths } from "../config/paths.ts";
+import type { Paths } from "../config/paths.ts";
 import { codeOf, UserError } from "../core/errors.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import { readText } from "../files/text.ts";
 import { containerLogCommand, isContainerRunning, stopContainer } from "./docker.ts";
 import { isProcessRunning, stopProcess } from "./process.ts";
@@ -46,16 +47,16 @@ export async function versionAt(port: number): Promise<string | undefined> {
 
 export async function untilAnswering(paths: Paths, { port, server }: State): Promise<void> {
   const { log } = filesOf(paths);
-  const advice = server.runner === "docker" ? `See \`${containerLogCommand(paths)}\`.` : `See ${log}.`;
+  const hint = server.runner === "docker" ? `See \`${containerLogCommand(paths)}\`.` : `See ${log}.`;
   const deadline = Date.now() + START_LIMIT_MS;
   while (!(await versionAt(port))) {
     await sleep(250);
     if (!(await isRunning(paths, server))) {
       const lastWords = server.runner === "python" && readText(log)?.trim().split("\n").at(-1)?.slice(0, 300);
-      throw new UserError(`Phoenix ended while it was starting${lastWords ? ` (${lastWords})` : ""}. ${advice}`);
+      throw new UserError(`Phoenix ended while it was starting${lastWords ? ` (${lastWords})` : ""}.`, hint);
     }
     if (Date.now() > deadline) {
-      throw new UserError(`Phoenix runs but does not answer at ${localUrl(port)}. ${advice}`);
+      throw new UserError(`Phoenix runs but does not answer at ${localUrl(port)}.`, hint);
     }
   }
 }
@@ -64,16 +65,16 @@ export async function requireFreePort(port: number): Promise<void> {
   // `localhost` can mean either.
   const problems = [await bindProblem(port, "127.0.0.1"), await bindProblem(port, "::1")];
   const another = `choose another port with \`cai phoenix start --port ${port < 65535 ? port + 1 : 6006}\``;
-  if (problems.includes("EACCES")) throw new UserError(`You may not listen on port ${port}: ${another}.`);
+  if (problems.includes("EACCES")) throw new UserError(`You may not listen on port ${port}:`, `${another}.`);
   const version = await versionAt(port);
   if (version) {
     throw new UserError(
-      `Port ${port} is in use by a Phoenix ${version} that cai did not start. ` +
-        `Send traces to it with \`cai install --phoenix ${localUrl(port)}\`, or ${another}.`,
+      `Port ${port} is in use by a Phoenix ${version} that cai did not start.`,
+      `Send traces to it with \`cai install --phoenix ${localUrl(port)}\`, or ${another}.`,
     );
   }
   if (problems.includes("EADDRINUSE"))
-    throw new UserError(`Port ${port} is in use by another program. End it, or ${another}.`);
+    throw new UserError(`Port ${port} is in use by another program.`, `End it, or ${another}.`);
 }
 
 async function bindProblem(port: number, host: string): Promise<string | undefined> {

@@ -3,9 +3,10 @@ import { join } from "node:path";
 import * as z from "zod/mini";
 import { isLoopback } from "../backends/http/failure.ts";
 import type { Destination } from "../config/destination.ts";
-import { makePrivateFolder, type Paths } from "../config/paths.ts";
+import type { Paths } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
 import { asObject } from "../core/json.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import { readJson } from "../files/text.ts";
 
 const STATE_VERSION = 1;
@@ -49,7 +50,7 @@ export function localPort(destination: Destination | undefined): number | undefi
 export function readState(paths: Paths): State | undefined {
   const file = filesOf(paths).state;
   const json = asObject(readJson(file));
-  if (Number(json.version) > STATE_VERSION) throw new UserError(`${file} was written by a newer cai. Upgrade cai.`);
+  if (Number(json.version) > STATE_VERSION) throw new UserError(`${file} was written by a newer cai.`, "Upgrade cai.");
   return State.safeParse(json).data;
 }
 

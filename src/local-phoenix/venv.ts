@@ -64,10 +64,10 @@ async function install({ phoenix }: Paths, commands: [string, ...string[]][]): P
     });
     if (!failed) continue;
     writeFileSync(log, all, { mode: 0o600 });
-    const advice = all.includes("ensurepip")
+    const hint = all.includes("ensurepip")
       ? "This Python lacks venv: install uv, or python3-venv on Debian and Ubuntu."
       : "Check the network and the disk, then run `cai phoenix start` again.";
-    throw new UserError(`Could not install Phoenix ${PHOENIX_VERSION}; the installer's output is in ${log}. ${advice}`);
+    throw new UserError(`Could not install Phoenix ${PHOENIX_VERSION}; the installer's output is in ${log}.`, hint);
   }
   renameSync(join(phoenix, CONSTRAINTS), join(phoenix, RECEIPT));
   return join(phoenix, PYTHON);
@@ -78,8 +78,8 @@ async function findPython({ phoenix }: Paths): Promise<string> {
     if (!(await execa(name, ["-c", IS_SUITABLE], { cwd: phoenix, stdin: "ignore", reject: false })).failed) return name;
   }
   throw new UserError(
-    "A local Phoenix needs Docker, uv or Python 3.11 to 3.14, and none was found. " +
-      "Install one of them, or use another server with `cai install --phoenix URL`.",
+    "A local Phoenix needs Docker, uv or Python 3.11 to 3.14, and none was found.",
+    "Install one of them, or use another server with `cai install --phoenix URL`.",
   );
 }
 

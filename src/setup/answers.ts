@@ -50,7 +50,9 @@ export function defaultAnswers(site: InstallContext, earlier: Values, flags: Ins
     dropped: [],
     phoenix,
     port: flags.port,
-    project: checkedProject(flags.project ?? projectIn(earlier) ?? projectIn(process.env) ?? DEFAULT_POLICY.project),
+    project: checkedProject(
+      flags.project ?? readProjectName(earlier) ?? readProjectName(process.env) ?? DEFAULT_POLICY.project,
+    ),
     credentials: {
       ...(isNewChoice && isUrl(phoenix) && credentialsInShell(phoenix)),
       ...(flags.apiKey && { PHOENIX_API_KEY: flags.apiKey }),
@@ -97,7 +99,7 @@ function checkedProject(name: string): string {
   throw new UsageError(`"${name}" cannot be a project name. Choose one without /, ? or #.`);
 }
 
-function projectIn(values: NodeJS.ProcessEnv): string | undefined {
+function readProjectName(values: NodeJS.ProcessEnv): string | undefined {
   return values.PHOENIX_PROJECT || values.PHOENIX_PROJECT_NAME || undefined;
 }
 

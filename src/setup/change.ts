@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { makePrivateFolder } from "../config/paths.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import type { Layout } from "./layout.ts";
 import { type InstallRecord, saveRecord } from "./record.ts";
 import { missingFolders, removeIfEmpty, requireWritable, writeAtomically } from "./write.ts";

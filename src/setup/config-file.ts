@@ -1,7 +1,7 @@
 import { DEFAULT_URL, resolveDestination } from "../config/destination.ts";
 import { parseEnv, updateEnv, type Values } from "../config/env-file.ts";
 import { Lookup } from "../config/layer.ts";
-import { projectIn, resolvePolicy } from "../config/policy.ts";
+import { readProjectName, resolvePolicy } from "../config/policy.ts";
 import type { Answers } from "./answers.ts";
 import type { Change } from "./change.ts";
 import { joinLists, readLegacySettings } from "./legacy.ts";
@@ -62,7 +62,7 @@ export function planSettings({ file, values }: EarlierSettings, answers: Answers
 function validate(layer: { origin: string; values: Updates }): void {
   const lookup = new Lookup([layer]);
   resolveDestination([layer], lookup, () => {});
-  resolvePolicy(lookup, projectIn(lookup));
+  resolvePolicy(lookup, readProjectName(lookup));
 }
 
 function describe([name, value]: [string, string | undefined]): string {

@@ -1,9 +1,9 @@
 import { appendFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { makePrivateFolder } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
 import type { KnownTurn } from "../core/events.ts";
 import { asAmount, asObject, asText, type JsonObject } from "../core/json.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import { readRecords } from "../files/records.ts";
 
 const VERSION = 1;

@@ -1,8 +1,8 @@
 import { closeSync, existsSync, openSync, renameSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
-import { makePrivateFolder } from "../config/paths.ts";
 import { codeOf, messageOf, UserError } from "../core/errors.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import { SCHEMA, STORE_VERSION } from "./schema.ts";
 import { Store } from "./store.ts";
 

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { listBuffer } from "../../src/buffer/buffer.ts";
 import { listSetAside } from "../../src/buffer/set-aside.ts";
-import { createLog } from "../../src/config/log.ts";
+import { createLogger } from "../../src/config/log.ts";
 import { pathsIn } from "../../src/config/paths.ts";
 import { exclusively } from "../../src/files/lock.ts";
 import { listFiles } from "../../src/files/walk.ts";
@@ -193,7 +193,7 @@ test("of the triggers that arrive while the lock is held, one runs afterwards fo
 
 test("the log rotates", () => {
   const logFile = join(sandbox().home, "cai.log");
-  for (let line = 0; line < 50; line++) createLog({ logFile, debug: false }).error("x ".repeat(50_000));
+  for (let line = 0; line < 50; line++) createLogger({ logFile, debug: false }).error("x ".repeat(50_000));
   expect([logFile, `${logFile}.1`].map((path) => statSync(path).size < 2_200_000)).toEqual([true, true]);
 });
 

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { stillHolds } from "../../../src/files/position.ts";
+import { isPositionValid } from "../../../src/files/position.ts";
 
 const savedState = z.object({
   version: z.literal(1),
@@ -19,6 +19,6 @@ export type State = z.infer<typeof savedState>;
 /** Starts over if the log is no longer the one that was read. */
 export function restoreState(path: string, saved: unknown): State {
   const { data } = savedState.safeParse(saved);
-  if (data && stillHolds(path, data.position)) return data;
+  if (data && isPositionValid(path, data.position)) return data;
   return { version: 1, position: { offset: 0, mark: "" }, memory: {}, through: 0, ended: {}, hooked: false };
 }

@@ -101,7 +101,11 @@ function authorities({ caFile, url }: Destination): string[] | undefined {
   try {
     return [...builtin("node:tls").rootCertificates, ...certificatesIn(readFileSync(caFile))];
   } catch (error) {
-    throw new DestinationFailure("unreachable", `Cannot use ${caFile} (${messageOf(error)}). Correct TRACES_CA_FILE.`);
+    throw new DestinationFailure(
+      "unreachable",
+      `Cannot use ${caFile} (${messageOf(error)}).`,
+      "Correct TRACES_CA_FILE.",
+    );
   }
 }
 

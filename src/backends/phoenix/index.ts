@@ -11,10 +11,10 @@ const CHECK_TIMEOUT_MS = 5000;
 export type ConnectionCheck =
   /** An OTLP endpoint has no version, and a proxy can hide Phoenix's. */
   | { kind: "ok"; message: string; version?: string }
-  | { kind: "too-old"; message: string; version: string }
-  | { kind: FailureKind; message: string; version?: undefined };
+  | { kind: "too-old"; message: string; problem: string; hint: string; version: string }
+  | { kind: FailureKind; message: string; problem: string; hint: string; version?: undefined };
 
-/** The official client. Its calls throw `HttpError` for an error status, which `describeFailure` puts into words. */
+/** The official client. Its calls throw `HttpError` for an error status. */
 export function connect(destination: Destination): PhoenixClient {
   return new Connection(destination).client;
 }
@@ -25,7 +25,8 @@ export async function checkConnection(destination: Destination): Promise<Connect
   try {
     return await (destination.protocol === "otlp" ? checkOtlp(connection) : checkPhoenix(connection));
   } catch (error) {
-    if (error instanceof DestinationFailure) return { kind: error.kind, message: error.message };
+    if (error instanceof DestinationFailure)
+      return { kind: error.kind, message: error.message, problem: error.problem, hint: error.hint };
     throw error;
   }
 }
@@ -49,8 +50,9 @@ async function checkPhoenix(connection: Connection): Promise<ConnectionCheck> {
   const { url } = connection.destination;
   const version = await connection.version();
   if (version && isTooOld(version)) {
-    const message = `${url} runs Phoenix ${version}, and cai needs ${OLDEST_VERSION} or later. Upgrade the server.`;
-    return { kind: "too-old", message, version };
+    const problem = `${url} runs Phoenix ${version}, and cai needs ${OLDEST_VERSION} or later.`;
+    const hint = "Upgrade the server.";
+    return { kind: "too-old", message: `${problem} ${hint}`, problem, hint, version };
   }
   await postSpans(connection, "default", []);
   return version

@@ -5,7 +5,7 @@ import { adapterNamed } from "../../../adapters/registry.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import type { Span } from "../../core/span.ts";
-import type { Sent } from "../../delivery/send-queued.ts";
+import type { SendResult } from "../../delivery/send-queued.ts";
 import type { Capture } from "../../ingest/context.ts";
 import { formatCount } from "../../insights/format.ts";
 import { outboxCounts, queuedSpans } from "../../store/outbox.ts";
@@ -58,7 +58,7 @@ export function interruption(): AbortSignal {
 }
 
 /** Tells what is left undone, and sets the exit code. */
-export function reportLeftovers({ problems, settings, store, dryRun }: Capture, sent?: Sent): void {
+export function reportLeftovers({ problems, settings, store, dryRun }: Capture, sent?: SendResult): void {
   clearProgress();
   for (const problem of problems) warn(problem);
   const queued = settings.destination && !dryRun ? outboxCounts(store).queued : 0;

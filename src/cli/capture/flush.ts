@@ -3,7 +3,7 @@ import type { Adapter } from "../../../adapters/api.ts";
 import { adapters } from "../../../adapters/registry.ts";
 import { parsePayload } from "../../buffer/format.ts";
 import { flush } from "../../capture/flush.ts";
-import { createLog } from "../../config/log.ts";
+import { createLogger } from "../../config/log.ts";
 import { expandPath } from "../../config/paths.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
@@ -56,7 +56,7 @@ async function flushInBackground(settings: Settings): Promise<void> {
     await run();
   } catch (error) {
     if (!isDamage(error)) throw error;
-    createLog(settings).error(moveStoreAside(settings.paths.store, error));
+    createLogger(settings).error(moveStoreAside(settings.paths.store, error));
     await run();
   }
 }

@@ -1,7 +1,7 @@
 import { projectLink } from "../../backends/phoenix/links.ts";
 import { importHistory } from "../../capture/import/import.ts";
 import type { Totals } from "../../capture/import/totals.ts";
-import { type Sent, sendQueued } from "../../delivery/send-queued.ts";
+import { type SendResult, sendQueued } from "../../delivery/send-queued.ts";
 import { type Capture, withCapture } from "../../ingest/context.ts";
 import { formatCount } from "../../insights/format.ts";
 import { plain, plural, print, printJson, tell, warn } from "../output.ts";
@@ -60,7 +60,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   });
 }
 
-function summaryLines(capture: Capture, totals: Totals, sent?: Sent): string[] {
+function summaryLines(capture: Capture, totals: Totals, sent?: SendResult): string[] {
   const { destination, policy } = capture.settings;
   const { first, last, sources, running } = totals;
   const lines = [
@@ -84,7 +84,7 @@ function summaryLines(capture: Capture, totals: Totals, sent?: Sent): string[] {
   return lines.filter((line) => typeof line === "string");
 }
 
-function summaryRecord({ diagnostics }: Capture, totals: Totals, sent?: Sent) {
+function summaryRecord({ diagnostics }: Capture, totals: Totals, sent?: SendResult) {
   const notesOf = (wanted: string) =>
     diagnostics.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
   return {

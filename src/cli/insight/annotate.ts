@@ -1,4 +1,4 @@
-import { createLog } from "../../config/log.ts";
+import { createLogger } from "../../config/log.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UsageError, UserError } from "../../core/errors.ts";
 import { deliverAnnotations } from "../../delivery/annotations.ts";
@@ -50,7 +50,7 @@ async function send(store: Store, settings: Settings, id: number): Promise<void>
   const { destination } = settings;
   if (!destination) return;
   if (destination.protocol === "otlp") return tell("It stays on this machine: OTLP cannot carry annotations.");
-  const { failure } = await deliverAnnotations(store, destination, createLog(settings));
+  const { failure } = await deliverAnnotations(store, destination, createLogger(settings));
   const state = annotationState(store, id);
   if (state === "queued")
     tell(`It is queued for the next flush. ${failure ?? "Its turn has not reached Phoenix yet."}`);

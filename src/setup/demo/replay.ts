@@ -2,9 +2,10 @@ import { readdirSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { execa } from "execa";
 import type { DemoConversation } from "../../../adapters/api.ts";
-import { makePrivateFolder, type Paths } from "../../config/paths.ts";
+import type { Paths } from "../../config/paths.ts";
 import { RESTRICTION_NAMES } from "../../config/policy.ts";
 import { UserError } from "../../core/errors.ts";
+import { makePrivateFolder } from "../../files/private-folder.ts";
 import { shippedFile } from "../../local-phoenix/shipped.ts";
 
 /** Does what the agent would have done: writes its transcripts and runs the hook for each event. */
