@@ -1,24 +1,30 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import type { DemoConversation } from "../api.ts";
-import { STORY_FOLDER as cwd, Recording, STORY, type Step, tokensOfCall } from "../shared/demo-scenario.ts";
+import {
+  DEMO_FOLDER as cwd,
+  type DemoCall,
+  DemoTranscript,
+  demoScenario,
+  demoTokens,
+} from "../shared/demo-scenario.ts";
 
 const model = "gpt-5.5";
 
 export function demoConversation(now: number, folder: string): DemoConversation {
   const id = randomUUID();
-  const recording = new Recording();
+  const recording = new DemoTranscript();
   const add = (pauseMs: number, type: string, payload: object) =>
     recording.add(pauseMs, (timestamp) => ({ timestamp, type, payload }));
   add(0, "session_meta", { id, cwd, cli_version: "0.177.3", source: "cli" });
   let calls = 0;
-  for (const { prompt, steps } of STORY) {
+  for (const { prompt, steps } of demoScenario) {
     const turn_id = randomUUID();
     add(20_000, "event_msg", { type: "task_started", turn_id });
     add(5, "turn_context", { cwd, model });
     add(20, "event_msg", { type: "item_completed", item: { type: "UserMessage", content: [{ text: prompt }] } });
     for (const step of steps) {
-      const { input, cached, output, reasoning } = tokensOfCall(calls++, step);
+      const { input, cached, output, reasoning } = demoTokens(calls++, step);
       const call_id = `call_${calls}`;
       const tool = toolOf(step);
       if (step.thought) add(2600, "response_item", { type: "reasoning", summary: [{ text: step.thought }] });
@@ -41,7 +47,7 @@ export function demoConversation(now: number, folder: string): DemoConversation 
   return { files: { [path]: recording.textEndingAt(now) }, hooks: [{ at: now, event: "SessionEnd", payload }] };
 }
 
-function toolOf({ shell, edit }: Step) {
+function toolOf({ shell, edit }: DemoCall) {
   if (shell) {
     const call = { type: "function_call", name: "exec_command", arguments: JSON.stringify({ cmd: shell.command }) };
     return { call, output: `Process exited with code ${shell.exitCode}\nOutput:\n${shell.output}` };

@@ -4,11 +4,11 @@ import { readText } from "../../src/files/text.ts";
 import type { Adapter, HookEvent } from "../api.ts";
 import { hasHeader } from "../shared/log/entries.ts";
 import { followLog } from "../shared/log/follow.ts";
-import type { Log, Signal } from "../shared/log/format.ts";
+import type { HookHint, Transcript } from "../shared/log/format.ts";
 import { countHandlers, stopWaitMs } from "../shared/log/stop-hooks.ts";
-import { folderOfRollout, ROLLOUT_NAME, rootRolloutOf } from "./files.ts";
-import { openRollout } from "./rollout.ts";
+import { codexFolderAbove, findRootRollout, ROLLOUT_NAME } from "./paths.ts";
 import { setup } from "./setup.ts";
+import { openRollout } from "./turns.ts";
 
 /** Codex writes `turn_aborted` and a subagent's `task_complete` once their hooks have returned. */
 const RECORD_WAIT_MS = 3000;
@@ -22,7 +22,7 @@ export const codex: Adapter = {
     typeof path === "string" ? ROLLOUT_NAME.test(path) : path === null && typeof turn_id === "string",
   route({ payload }) {
     const path = asText(payload.transcript_path);
-    return path === undefined ? undefined : { source: rootRolloutOf(path), session: asText(payload.session_id) };
+    return path === undefined ? undefined : { source: findRootRollout(path), session: asText(payload.session_id) };
   },
   read: (request) => followLog(request, { open: openRollout, signal }),
   demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
@@ -30,12 +30,12 @@ export const codex: Adapter = {
     folders: (variables) => ["sessions", "archived_sessions"].map((name) => join(setup.folder(variables), name)),
     wrote: (_path, records) =>
       records.some(({ type, payload }) => type === "session_meta" && "id" in asObject(payload)),
-    sourceOf: (path) => (hasHeader(path) ? rootRolloutOf(path) : undefined),
+    sourceOf: (path) => (hasHeader(path) ? findRootRollout(path) : undefined),
     complete: true,
   },
 };
 
-function signal({ name, payload }: HookEvent, log: Log): Signal | undefined {
+function signal({ name, payload }: HookEvent, log: Transcript): HookHint | undefined {
   const turn = asText(payload.turn_id);
   if (name === "SubagentStop") return { kind: "expect", waitMs: RECORD_WAIT_MS };
   if (payload.agent_id) return undefined;
@@ -45,7 +45,7 @@ function signal({ name, payload }: HookEvent, log: Log): Signal | undefined {
 }
 
 function stopHandlers(rollout: string, cwd: string | undefined): number {
-  const folders = [...new Set([folderOfRollout(rollout), ...(cwd ? [join(cwd, ".codex")] : [])])];
+  const folders = [...new Set([codexFolderAbove(rollout), ...(cwd ? [join(cwd, ".codex")] : [])])];
   const inToml = folders.filter((folder) => readText(join(folder, "config.toml"))?.includes("[[hooks.Stop"));
   const files = folders.map((folder) => join(folder, "hooks.json"));
   return inToml.length + countHandlers(files, ["Stop"]);

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
-import { homeOf } from "../shared/home.ts";
+import { homeFolder } from "../shared/home.ts";
 
 const EVENTS = ["UserPromptSubmit", "Stop", "Interrupt", "SubagentStop", "PostCompact", "SessionEnd"];
 const OUR_COMMAND = /cai-hook|cai\.js/;
@@ -21,7 +21,7 @@ export const setup: Setup = {
 };
 
 function folder(variables: Variables): string {
-  return variables.CODEX_HOME || join(homeOf(variables), ".codex");
+  return variables.CODEX_HOME || join(homeFolder(variables), ".codex");
 }
 
 function problems(settings: JsonObject, variables: Variables): Problem[] {

@@ -2,13 +2,13 @@ import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { NormalizedEvent, SubagentStart, ToolStart } from "../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { statIfPresent } from "../../src/files/text.ts";
-import { recordAt } from "../shared/log/begin.ts";
-import { inThread, subagentEnd } from "../shared/log/draft.ts";
+import { readRecordAt } from "../shared/log/begin-turn.ts";
 import { readEntries } from "../shared/log/entries.ts";
-import { contentOf } from "./content.ts";
-import { findRollout, spawnOf } from "./files.ts";
-import type { Task } from "./task.ts";
-import { Thread } from "./thread.ts";
+import { inThread, subagentEnd } from "../shared/log/turn-draft.ts";
+import { Thread } from "./parser.ts";
+import { findRollout, spawnOf } from "./paths.ts";
+import { contentOf } from "./records.ts";
+import type { Task } from "./run.ts";
 
 interface Child {
   meta: JsonObject;
@@ -27,7 +27,7 @@ export interface Lineage {
 export function nestSubagents(task: Task, events: NormalizedEvent[], lineage: Lineage): NormalizedEvent[] {
   const launches = new Map<NormalizedEvent, NormalizedEvent[]>();
   const followUps: NormalizedEvent[][] = [];
-  task.sideLogs = [];
+  task.subagentLogs = [];
   for (const [thread, callId] of task.links) {
     if (lineage.ancestors.includes(thread)) continue;
     const call = callId === undefined ? undefined : findCall(events, callId);
@@ -40,7 +40,7 @@ export function nestSubagents(task: Task, events: NormalizedEvent[], lineage: Li
       followUps.push(eventsOf({ ...startOf(meta, thread), key: run.key, at: run.startedAt, task: run.prompt }, run));
     }
     for (const run of runs) {
-      task.sideLogs.push(...run.sideLogs, ...(run.ending ? [] : [{ modifiedAt, lastRecordAt: run.lastAt }]));
+      task.subagentLogs.push(...run.subagentLogs, ...(run.ending ? [] : [{ modifiedAt, lastRecordAt: run.lastAt }]));
     }
   }
   const nested = events.flatMap((event) => launches.get(event) ?? [event]);
@@ -63,7 +63,7 @@ function serves(run: Task, parent: Task): boolean {
 }
 
 function eventsOf(start: SubagentStart, run: Task | undefined): NormalizedEvent[] {
-  return run ? [start, ...inThread(start.key, run.steps()), ...subagentEnd(start.key, run)] : [start];
+  return run ? [start, ...inThread(start.key, run.toEvents()), ...subagentEnd(start.key, run)] : [start];
 }
 
 /** The task comes from the call, because the subagent's own copy is encrypted. */
@@ -83,7 +83,7 @@ function readChild(id: string, { path: related, ancestors, diagnostics }: Lineag
   const path = findRollout(id, related);
   if (!path) return { meta: {}, tasks: [] };
   const modifiedAt = statIfPresent(path)?.mtimeMs;
-  const meta = asObject(recordAt(path, 0).payload);
+  const meta = asObject(readRecordAt(path, 0).payload);
   const tasks: Task[] = [];
   const thread = new Thread({
     meta,

@@ -1,8 +1,8 @@
 import type { Action, Content, ToolEnd, ToolRequest } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject, parseJson } from "../../src/core/json.ts";
-import { textIn } from "../shared/log/begin.ts";
+import { plainText } from "../shared/log/begin-turn.ts";
 import { patchedPaths } from "../shared/log/patch.ts";
-import { contentOf } from "./content.ts";
+import { contentOf } from "./records.ts";
 
 export type Result = Omit<ToolEnd, "type" | "key" | "at">;
 
@@ -26,7 +26,7 @@ export function callOf(item: JsonObject): Call {
 
 /** What an output's text says of its call. An item, where there is one, knows better. */
 export function resultOfOutput(output: Content | undefined): Result {
-  const text = textIn(output);
+  const text = plainText(output);
   const [head = ""] = text.slice(0, 500).split(/^Output:$/m);
   const older = text.startsWith('{"output":') ? asObject(asObject(parseJson(text)).metadata).exit_code : undefined;
   const exitCode = Number(EXIT_CODE.exec(head)?.[1] ?? older ?? 0);
@@ -39,7 +39,7 @@ export function resultOfOutput(output: Content | undefined): Result {
 
 /** The command outlived the wait for it, so its item comes later, if ever. */
 export function isStillRunning(output: Content | undefined): boolean {
-  return /^Process running with session ID/m.test(textIn(output).slice(0, 200));
+  return /^Process running with session ID/m.test(plainText(output).slice(0, 200));
 }
 
 /** The action that an item reports, for one that no model call asked for by name. */
@@ -80,7 +80,7 @@ export function rejectedPatch(
   script: unknown,
   output: Content | undefined,
 ): { call: Call; result: Result } | undefined {
-  const error = /^Script error:\n(apply_patch verification failed.*)/ms.exec(textIn(output))?.[1];
+  const error = /^Script error:\n(apply_patch verification failed.*)/ms.exec(plainText(output))?.[1];
   if (error === undefined || typeof script !== "string") return undefined;
   const paths = patchedPaths(script);
   const path = paths.find((candidate) => error.includes(candidate)) ?? paths.at(-1);

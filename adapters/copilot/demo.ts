@@ -1,21 +1,27 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import type { DemoConversation } from "../api.ts";
-import { STORY_FOLDER as cwd, Recording, STORY, type Step, tokensOfCall } from "../shared/demo-scenario.ts";
+import {
+  DEMO_FOLDER as cwd,
+  type DemoCall,
+  DemoTranscript,
+  demoScenario,
+  demoTokens,
+} from "../shared/demo-scenario.ts";
 
 const model = "gpt-4.1";
 
 export function demoConversation(now: number, folder: string): DemoConversation {
   const sessionId = randomUUID();
-  const recording = new Recording();
+  const recording = new DemoTranscript();
   const add = (pauseMs: number, type: string, data: object = {}) =>
     recording.add(pauseMs, (timestamp) => ({ type, data, id: randomUUID(), timestamp }));
   add(0, "session.start", { sessionId, copilotVersion: "1.0.102", context: { cwd } });
   let calls = 0;
-  for (const { prompt, steps } of STORY) {
+  for (const { prompt, steps } of demoScenario) {
     add(20_000, "user.message", { content: prompt });
     for (const step of steps) {
-      const { input, cached, output, reasoning } = tokensOfCall(calls++, step);
+      const { input, cached, output, reasoning } = demoTokens(calls++, step);
       const usage = {
         model,
         inputTokens: input,
@@ -45,7 +51,7 @@ export function demoConversation(now: number, folder: string): DemoConversation 
   };
 }
 
-function toolOf({ shell, edit }: Step) {
+function toolOf({ shell, edit }: DemoCall) {
   if (shell) {
     const outcome = { result: { content: shell.output }, shellExecution: { exitCode: shell.exitCode } };
     return { name: "bash", input: { command: shell.command }, outcome };

@@ -3,10 +3,10 @@ import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { listFiles } from "../../src/files/walk.ts";
 import type { Adapter, HookEvent } from "../api.ts";
 import { followLog } from "../shared/log/follow.ts";
-import type { Log, Signal } from "../shared/log/format.ts";
+import type { HookHint, Transcript } from "../shared/log/format.ts";
 import { countHandlers, stopWaitMs } from "../shared/log/stop-hooks.ts";
-import { SessionParser } from "./session.ts";
 import { setup } from "./setup.ts";
+import { SessionParser } from "./turns.ts";
 
 const LOG_NAME = "events.jsonl";
 const LOG_PATH = /[/\\]events\.jsonl$/;
@@ -51,7 +51,7 @@ function pathIn(payload: JsonObject): string | undefined {
 }
 
 /** Goes by the payload's fields, because Copilot's own payloads do not name their event. */
-function signal({ payload }: HookEvent, log: Log): Signal | undefined {
+function signal({ payload }: HookEvent, log: Transcript): HookHint | undefined {
   const stops = "stopReason" in payload || "stop_reason" in payload;
   if (payload.agentId ?? payload.agent_id) return stops ? { kind: "expect", waitMs: RECORD_WAIT_MS } : undefined;
   if (stops) return { kind: "stop", waitMs: stopWaitMs(stopHandlers(log.path, asText(payload.cwd))) };

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import type { JsonObject } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
-import { homeOf } from "../shared/home.ts";
+import { homeFolder } from "../shared/home.ts";
 
 /** Never `preToolUse` or `permissionRequest`: a hook that fails there denies the user's tool call. */
 const EVENTS = ["userPromptSubmitted", "agentStop", "subagentStop", "errorOccurred", "sessionEnd"];
@@ -20,7 +20,7 @@ export const setup: Setup = {
 };
 
 function folder(variables: Variables): string {
-  return variables.COPILOT_HOME || join(homeOf(variables), ".copilot");
+  return variables.COPILOT_HOME || join(homeFolder(variables), ".copilot");
 }
 
 function hooksFile(variables: Variables): string {

@@ -1,6 +1,6 @@
 import { asText, type JsonObject } from "../../src/core/json.ts";
 import type { Entry } from "../shared/log/format.ts";
-import type { Loop } from "./loop.ts";
+import type { Loop } from "./run.ts";
 
 /** The subagents that are at work. Their events share the user's log, marked with an `agentId`. */
 export class Subagents {

@@ -1,10 +1,10 @@
 import type { Adapter } from "../api.ts";
-import { sentByCursor } from "./events.ts";
-import { history, readHistory } from "./history.ts";
-import { conversationOf, rootOf } from "./hook.ts";
-import { readHooks } from "./live.ts";
-import { AGENT } from "./overlap.ts";
+import { sentByCursor } from "./hooks/event-names.ts";
+import { readHooks } from "./hooks/read.ts";
+import { parseConversationId, parseWorkspaceRoot } from "./hooks/records.ts";
 import { setup } from "./setup.ts";
+import { AGENT } from "./transcripts/match-stored-turns.ts";
+import { history, importTranscript } from "./transcripts/turns.ts";
 
 /** Every other source is the absolute path of a transcript. */
 const HOOKS = "hooks";
@@ -13,8 +13,8 @@ export const cursor: Adapter = {
   id: AGENT,
   label: "Cursor",
   sent: sentByCursor,
-  route: (hook) => ({ source: HOOKS, session: conversationOf(hook.payload), cwd: rootOf(hook) }),
-  read: (request) => [request.source === HOOKS ? readHooks(request) : readHistory(request)],
+  route: (hook) => ({ source: HOOKS, session: parseConversationId(hook.payload), cwd: parseWorkspaceRoot(hook) }),
+  read: (request) => [request.source === HOOKS ? readHooks(request) : importTranscript(request)],
   history,
   setup,
   ownsLegacyBuffer: true,

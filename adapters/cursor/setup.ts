@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
-import { EVENT_NAMES, type EventName } from "./events.ts";
+import { EVENT_NAMES, type EventName } from "./hooks/event-names.ts";
 
 /** A response can follow its stop, a prompt ends a turn that never stopped, and a subagent can outlive its turn. */
 const FLUSHING: EventName[] = ["beforeSubmitPrompt", "afterAgentResponse", "subagentStop", "stop", "sessionEnd"];

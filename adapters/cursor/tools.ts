@@ -1,7 +1,7 @@
 import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Action, Content, Part } from "../../src/core/events.ts";
 import { asArray, asObject, asText, isObject, type JsonObject, parseJson } from "../../src/core/json.ts";
-import type { Hook } from "./hook.ts";
+import type { Hook } from "./hooks/records.ts";
 
 export type ToolFamily = "shell" | "edit" | "read" | "mcp" | "launch" | "other";
 

@@ -1,18 +1,24 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import type { DemoConversation } from "../api.ts";
-import { STORY_FOLDER as cwd, Recording, STORY, type Step, tokensOfCall } from "../shared/demo-scenario.ts";
+import {
+  DEMO_FOLDER as cwd,
+  type DemoCall,
+  DemoTranscript,
+  demoScenario,
+  demoTokens,
+} from "../shared/demo-scenario.ts";
 
 export function demoConversation(now: number, folder: string): DemoConversation {
   const sessionId = randomUUID();
-  const recording = new Recording();
+  const recording = new DemoTranscript();
   const add = (pauseMs: number, message: object) => recording.add(pauseMs, (timestamp) => ({ timestamp, ...message }));
   recording.add(0, (startTime) => ({ sessionId, projectHash: "demo", startTime, kind: "main" }));
   let calls = 0;
-  for (const { prompt, steps } of STORY) {
+  for (const { prompt, steps } of demoScenario) {
     add(20_000, { id: randomUUID(), type: "user", content: [{ text: prompt }] });
     for (const step of steps) {
-      const { input, cached, output, reasoning } = tokensOfCall(calls++, step);
+      const { input, cached, output, reasoning } = demoTokens(calls++, step);
       const tokens = { input, cached, output: output - reasoning, thoughts: reasoning };
       const thoughts = step.thought ? [{ description: step.thought }] : [];
       const message = {
@@ -40,7 +46,7 @@ export function demoConversation(now: number, folder: string): DemoConversation 
   return { files: { [path]: recording.textEndingAt(now) }, hooks: [{ at: now, event: "SessionEnd", payload }] };
 }
 
-function toolOf({ shell, edit }: Step) {
+function toolOf({ shell, edit }: DemoCall) {
   if (shell) {
     const output = `Output: ${shell.output}${shell.exitCode ? `\nExit Code: ${shell.exitCode}` : ""}`;
     return { name: "run_shell_command", args: { command: shell.command }, output };

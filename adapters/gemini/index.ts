@@ -3,14 +3,14 @@ import { asText } from "../../src/core/json.ts";
 import type { Adapter, HookEvent } from "../api.ts";
 import { hasHeader } from "../shared/log/entries.ts";
 import { followLog } from "../shared/log/follow.ts";
-import type { Signal } from "../shared/log/format.ts";
-import { openChat } from "./chat.ts";
-import { mainChatOf } from "./files.ts";
+import type { HookHint } from "../shared/log/format.ts";
+import { findMainChat } from "./paths.ts";
 import { setup } from "./setup.ts";
+import { openChat } from "./turns.ts";
 
 const OWN_EVENTS = /^((Before|After)(Agent|Model|Tool|ToolSelection)|PreCompress)$/;
 const CHAT_PATH = /[/\\]chats[/\\]session-[^/\\]*\.jsonl?$/;
-const SIGNALS = new Map<unknown, Signal["kind"]>([
+const SIGNALS = new Map<unknown, HookHint["kind"]>([
   ["BeforeAgent", "prompt"],
   ["AfterAgent", "stop"],
   ["SessionEnd", "end"],
@@ -31,12 +31,12 @@ export const gemini: Adapter = {
   history: {
     folders: (variables) => [join(setup.folder(variables), "tmp")],
     wrote: (_path, records) => records.some((record) => "sessionId" in record && "projectHash" in record),
-    sourceOf: (path) => (hasHeader(path) ? mainChatOf(path) : undefined),
+    sourceOf: (path) => (hasHeader(path) ? findMainChat(path) : undefined),
     complete: true,
   },
 };
 
-function signal({ name, payload }: HookEvent): Signal | undefined {
+function signal({ name, payload }: HookEvent): HookHint | undefined {
   const kind = SIGNALS.get(name);
   return kind && { kind, reason: asText(payload.reason) };
 }

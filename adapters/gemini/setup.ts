@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
-import { homeOf } from "../shared/home.ts";
+import { homeFolder } from "../shared/home.ts";
 
 const HOOK_NAME = "cai";
 
@@ -19,7 +19,7 @@ export const setup: Setup = {
 };
 
 function folder(variables: Variables): string {
-  return join(variables.GEMINI_CLI_HOME || homeOf(variables), ".gemini");
+  return join(variables.GEMINI_CLI_HOME || homeFolder(variables), ".gemini");
 }
 
 function hooksFile(variables: Variables): string {

@@ -5,12 +5,12 @@ import { asObject, asText } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import { listFiles } from "../../src/files/walk.ts";
-import { recordAt, textIn } from "../shared/log/begin.ts";
-import { inThread } from "../shared/log/draft.ts";
+import { plainText, readRecordAt } from "../shared/log/begin-turn.ts";
 import { readEntries } from "../shared/log/entries.ts";
-import type { Exchange, Nest, ToolCall } from "./exchange.ts";
-import { subagentFolderOf } from "./files.ts";
-import { Journal } from "./journal.ts";
+import { inThread } from "../shared/log/turn-draft.ts";
+import { Journal } from "./parser.ts";
+import { subagentFolderOf } from "./paths.ts";
+import type { Exchange, Nest, ToolCall } from "./run.ts";
 
 const LAUNCH_TOOL = "invoke_agent";
 const OUTCOMES = new Map<unknown, Outcome>([
@@ -29,24 +29,28 @@ export function subagentsOf(paths: string[], diagnostics: Diagnostics): Nest {
     // The link is written only when the call succeeds. Without it, the task and the time identify the log.
     const logs = agentId ? [join(folder, `${basename(String(agentId))}.jsonl`)] : logsStartedDuring(call, folder);
     const runs = logs.map((path) => ({ path, run: read(path) }));
-    const { path, run } = runs.find(({ run }) => agentId || textIn(run?.prompt).includes(String(prompt))) ?? {};
+    const { path, run } = runs.find(({ run }) => agentId || plainText(run?.prompt).includes(String(prompt))) ?? {};
     if (!path) return undefined;
     if (!call.result && !parent.ending) {
-      parent.sideLogs.push({ modifiedAt: statIfPresent(path)?.mtimeMs, lastRecordAt: run?.lastAt ?? call.at });
+      parent.subagentLogs.push({ modifiedAt: statIfPresent(path)?.mtimeMs, lastRecordAt: run?.lastAt ?? call.at });
       return undefined;
     }
     run?.close();
     const { key, at } = call;
     const launch = { callId: asText(id), toolName: asText(name), subagentType: asText(agent_name) ?? String(name) };
     const task = asText(prompt) ?? run?.prompt;
-    return [{ type: "subagent_start", key, at, task, ...launch }, ...inThread(key, run?.steps() ?? []), ...endOf(call)];
+    return [
+      { type: "subagent_start", key, at, task, ...launch },
+      ...inThread(key, run?.toEvents() ?? []),
+      ...endOf(call),
+    ];
   };
 }
 
 function logsStartedDuring({ at, result }: ToolCall, folder: string): string[] {
   const starts = listFiles(folder, ".jsonl").map((path) => ({
     path,
-    start: parseTime(recordAt(path, 0).startTime) ?? 0,
+    start: parseTime(readRecordAt(path, 0).startTime) ?? 0,
   }));
   const during = starts.filter(({ start }) => start >= at && start <= (result?.at ?? start));
   return during.sort((a, b) => a.start - b.start).map(({ path }) => path);
@@ -71,7 +75,7 @@ function readSubagent(paths: string[], diagnostics: Diagnostics): Exchange | und
 function endOf({ key, record, result }: ToolCall): NormalizedEvent[] {
   if (!result) return [];
   const { terminateReason, result: answer } = asObject(record.resultDisplay);
-  const text = textIn(result.output);
+  const text = plainText(result.output);
   // A subagent that failed is still a call that succeeded.
   const failure = /^Subagent '[^']*' failed\. Error: (.*)/s.exec(text)?.[1];
   const reason = asText(terminateReason) ?? /^Termination Reason: (\w+)/m.exec(text)?.[1] ?? "GOAL";

@@ -1,15 +1,15 @@
 /** The work that each demo conversation does, so that `cai demo` has something to compare between agents. */
 
-export interface Step {
+export interface DemoCall {
   thought?: string;
   text?: string;
   shell?: { command: string; output: string; exitCode: number };
   edit?: { path: string; from: string; to: string };
 }
 
-export const STORY_FOLDER = "/demo/weather-cli";
+export const DEMO_FOLDER = "/demo/weather-cli";
 
-export const STORY: { prompt: string; steps: Step[] }[] = [
+export const demoScenario: { prompt: string; steps: DemoCall[] }[] = [
   {
     prompt: "The forecast shows 20 °C as 52 °F. Find out why and fix it.",
     steps: [
@@ -33,13 +33,13 @@ export const STORY: { prompt: string; steps: Step[] }[] = [
 ];
 
 /** Input includes `cached`, and output includes `reasoning`. */
-export function tokensOfCall(index: number, { thought }: Step) {
+export function demoTokens(index: number, { thought }: DemoCall) {
   const reasoning = thought ? 160 : 0;
   return { input: 9200 + 450 * index, cached: index === 0 ? 0 : 8960, output: 70 + reasoning, reasoning };
 }
 
 /** Collects records with the pause before each, and stamps them so that the last is written at `now`. */
-export class Recording {
+export class DemoTranscript {
   private readonly records: { elapsed: number; build(timestamp: string): object }[] = [];
   private elapsed = 0;
 

@@ -7,7 +7,7 @@ import { DEMO_FOLDER, DEMO_TURNS, type DemoCall, type DemoTool } from "./scenari
 const PAUSE_BETWEEN_TURNS_MS = 24_000;
 
 /** A session as it is being written. Times count from its start until the whole is moved to end at `now`. */
-interface Recording {
+interface DemoTranscript {
   session: string;
   folder: string;
   clock: number;
@@ -32,7 +32,7 @@ export function demoConversation(now: number, folder: string): DemoConversation 
   const session = randomUUID();
   const path = join(folder, `${session}.jsonl`);
   const main: Thread = { path, model: "claude-sonnet-4-6", cached: 14_820, uncached: 5260, records: [] };
-  const recording: Recording = { session, folder, clock: 0, promptId: "", threads: [main], hooks: [], files: {} };
+  const recording: DemoTranscript = { session, folder, clock: 0, promptId: "", threads: [main], hooks: [], files: {} };
   hook(recording, "SessionStart", { source: "startup", model: main.model });
   for (const [index, { prompt, calls }] of DEMO_TURNS.entries()) {
     recording.clock += index === 0 ? 50 : PAUSE_BETWEEN_TURNS_MS;
@@ -54,7 +54,11 @@ export function demoConversation(now: number, folder: string): DemoConversation 
   return { files: recording.files, hooks: recording.hooks.map((event) => ({ ...event, at: began + event.at })) };
 }
 
-function play(recording: Recording, thread: Thread, { takes, outputTokens, thinking, text, tool }: DemoCall): void {
+function play(
+  recording: DemoTranscript,
+  thread: Thread,
+  { takes, outputTokens, thinking, text, tool }: DemoCall,
+): void {
   const callId = newId("toolu");
   const blocks = [
     ...(thinking ? [{ type: "thinking", thinking }] : []),
@@ -79,7 +83,7 @@ function play(recording: Recording, thread: Thread, { takes, outputTokens, think
   thread.uncached = outputTokens + (tool ? use(recording, thread, callId, tool).length : 0);
 }
 
-function use(recording: Recording, thread: Thread, callId: string, tool: DemoTool): string {
+function use(recording: DemoTranscript, thread: Thread, callId: string, tool: DemoTool): string {
   const agentId = tool.calls && delegate(recording, callId, tool, tool.calls);
   const content = tool.result ?? tool.calls?.at(-1)?.text ?? "";
   recording.clock += tool.takes ?? 20;
@@ -88,7 +92,7 @@ function use(recording: Recording, thread: Thread, callId: string, tool: DemoToo
   return content;
 }
 
-function delegate(recording: Recording, toolUseId: string, { input }: DemoTool, calls: DemoCall[]): string {
+function delegate(recording: DemoTranscript, toolUseId: string, { input }: DemoTool, calls: DemoCall[]): string {
   const agentId = `a${randomUUID().replaceAll("-", "").slice(0, 16)}`;
   const base = join(recording.folder, recording.session, "subagents", `agent-${agentId}`);
   const path = `${base}.jsonl`;
@@ -102,7 +106,7 @@ function delegate(recording: Recording, toolUseId: string, { input }: DemoTool, 
   return agentId;
 }
 
-function writeUser(recording: Recording, thread: Thread, content: unknown, fields: JsonObject): void {
+function writeUser(recording: DemoTranscript, thread: Thread, content: unknown, fields: JsonObject): void {
   write(recording, thread, {
     type: "user",
     promptId: recording.promptId,
@@ -111,7 +115,7 @@ function writeUser(recording: Recording, thread: Thread, content: unknown, field
   });
 }
 
-function write({ session, clock }: Recording, { agentId, records }: Thread, fields: JsonObject): void {
+function write({ session, clock }: DemoTranscript, { agentId, records }: Thread, fields: JsonObject): void {
   const place = {
     uuid: randomUUID(),
     parentUuid: records.at(-1)?.fields.uuid ?? null,
@@ -124,7 +128,7 @@ function write({ session, clock }: Recording, { agentId, records }: Thread, fiel
   });
 }
 
-function hook({ session, threads, promptId, clock, hooks }: Recording, event: string, fields: JsonObject): void {
+function hook({ session, threads, promptId, clock, hooks }: DemoTranscript, event: string, fields: JsonObject): void {
   const common = {
     session_id: session,
     transcript_path: threads[0]?.path,

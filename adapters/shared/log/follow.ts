@@ -4,12 +4,12 @@ import { positionAt } from "../../../src/files/position.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../../api.ts";
 import { silenceEnds } from "../turn-end.ts";
-import { recordAt } from "./begin.ts";
-import type { Draft, Run } from "./draft.ts";
+import { readRecordAt } from "./begin-turn.ts";
 import { endsMidRecord, readEntries } from "./entries.ts";
-import type { Log, LogFormat } from "./format.ts";
+import type { LogFormat, Transcript } from "./format.ts";
 import { applySignal, type Heard, hear, targetOf } from "./hook-hints.ts";
 import { restoreState, type State } from "./state.ts";
+import type { AgentRun, TurnDraft } from "./turn-draft.ts";
 
 /** How long after an answer a log with no end marker must stay quiet for the turn to count as over. */
 const QUIET_MS = 1000;
@@ -24,7 +24,7 @@ export function followLog(request: ReadRequest, format: LogFormat): Iterable<Rea
 class Follower {
   private readonly state: State;
   private readonly modifiedAt: number | undefined;
-  private readonly log: Log;
+  private readonly log: Transcript;
   private signals: Heard[];
   private lastRecordAt = 0;
   private readTo: number;
@@ -41,7 +41,7 @@ class Follower {
     const memory = { ...this.state.memory };
     this.log = {
       path,
-      header: recordAt(path, 0),
+      header: readRecordAt(path, 0),
       memory,
       drafts: [],
       hooks,
@@ -120,7 +120,7 @@ class Follower {
     return { turns, state: this.save(), done, pending };
   }
 
-  private closeIfSilent(run: Run): boolean {
+  private closeIfSilent(run: AgentRun): boolean {
     const { modifiedAt = 0, lastRecordAt, request, state } = this;
     const quietSince = request.mode === "history" && !state.hooked ? Math.min(lastRecordAt, modifiedAt) : modifiedAt;
     // Bytes that are not yet a whole record show that the agent is still writing.
@@ -131,19 +131,19 @@ class Follower {
     return run.ending !== undefined;
   }
 
-  private silenceEndsFor(run: Run): number {
-    const logs = [{ modifiedAt: this.modifiedAt, lastRecordAt: this.lastRecordAt }, ...run.sideLogs];
+  private silenceEndsFor(run: AgentRun): number {
+    const logs = [{ modifiedAt: this.modifiedAt, lastRecordAt: this.lastRecordAt }, ...run.subagentLogs];
     return Math.max(...logs.map((log) => silenceEnds(this.request, { ...log, hooked: this.state.hooked })));
   }
 
   /** The turn and its late work, less what an earlier reading settled. It waits while a subagent is at work. */
-  private give(draft: Draft): { turns: Turn[]; waitsUntil?: number } {
+  private give(draft: TurnDraft): { turns: Turn[]; waitsUntil?: number } {
     const { header, opening, run, sessionStart } = draft;
     const late = run.ending && draft.late.length > 0 ? [{ ...header, events: draft.late }] : [];
     const before = this.state.ended[header.key];
     if (before?.settled && before.changes === run.changes) return { turns: late };
     const start: NormalizedEvent = { type: "turn_start", at: header.startedAt, ...opening };
-    const events = [start, ...(sessionStart ? [sessionStart] : []), ...run.steps()];
+    const events = [start, ...(sessionStart ? [sessionStart] : []), ...run.toEvents()];
     const turns = [{ ...header, events }, ...late];
     delete this.state.ended[header.key];
     if (!run.ending) return { turns };

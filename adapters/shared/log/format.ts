@@ -1,25 +1,25 @@
 import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import type { JsonObject } from "../../../src/core/json.ts";
 import type { HookEvent } from "../../api.ts";
-import type { Draft } from "./draft.ts";
+import type { TurnDraft } from "./turn-draft.ts";
 
 /** What an agent that keeps an append-only JSON Lines log must supply for `followLog` to do the rest. */
 export interface LogFormat {
-  open(log: Log): Parser;
+  open(log: Transcript): Parser;
   /** What a hook event says about the log, if it is more than a reason to read it. */
-  signal(hook: HookEvent, log: Log): Signal | undefined;
+  signal(hook: HookEvent, log: Transcript): HookHint | undefined;
   /** The agent runs hooks before it has written the records that precede them. */
   lags?: boolean;
 }
 
-export interface Log {
+export interface Transcript {
   path: string;
   /** The first record, wherever the reading starts. */
   header: JsonObject;
   /** What earlier turns leave to later ones. It is saved, so it holds ids, numbers and offsets, and no text. */
   memory: Memory;
   /** A parser appends each turn as it begins, and goes on adding to it. */
-  drafts: Draft[];
+  drafts: TurnDraft[];
   hooks: HookEvent[];
   diagnostics: Diagnostics;
 }
@@ -39,7 +39,7 @@ export interface Entry {
   offset: number;
 }
 
-export interface Signal {
+export interface HookHint {
   /**
    * `stop` and `interrupt` end a turn, `prompt` shows that the one before is over and `end` that the session is.
    * After `expect`, a record that settles a turn may follow, with no hook of its own.

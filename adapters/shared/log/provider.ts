@@ -6,6 +6,6 @@ const FAMILIES: [RegExp, string][] = [
 ];
 
 /** Who makes the model. The logs name only the gateway that a call went through, which has no price list. */
-export function providerOf(model: string | undefined): string | undefined {
+export function inferProvider(model: string | undefined): string | undefined {
   return FAMILIES.find(([family]) => family.test(model ?? ""))?.[1];
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { history } from "../../../adapters/cursor/history.ts";
+import { history } from "../../../adapters/cursor/transcripts/turns.ts";
 import { type Sandbox, sandbox } from "../../support/sandbox.ts";
 import { Chat, CLI, outline, promptTokens, START, spanNamed, TOKENS, timed } from "./chat.ts";
 import { Flusher } from "./flusher.ts";

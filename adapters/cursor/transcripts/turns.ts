@@ -1,0 +1,145 @@
+import { basename, dirname, join, resolve } from "node:path";
+import type { NormalizedEvent, Outcome, Turn } from "../../../src/core/events.ts";
+import { asObject, asText, isObject } from "../../../src/core/json.ts";
+import { statIfPresent } from "../../../src/files/text.ts";
+import type { History, Reading, ReadRequest } from "../../api.ts";
+import { silenceEnds } from "../../shared/turn-end.ts";
+import { promptContent } from "../images.ts";
+import { cursorFolder } from "../setup.ts";
+import { actionOf, familyOf, type ToolCall } from "../tools.ts";
+import { alreadyStored, importKeys } from "./match-stored-turns.ts";
+import { readTranscript, type TranscriptTurn, taskOf } from "./records.ts";
+import { type Child, childrenOf, isLaunchedElsewhere } from "./subagents.ts";
+import { workspaceFolderOf } from "./workspace.ts";
+
+/** Keeps turns in order where the transcript gives them the same minute, or no time. */
+const TURN_GAP_MS = 1000;
+const LONGEST_TURN_MS = 24 * 60 * 60_000;
+
+export const history: History = {
+  folders: (variables) => [join(cursorFolder(variables), "projects")],
+  wrote: (_, records) =>
+    records.some(
+      (record) =>
+        record.type === "turn_ended" || (record.type === undefined && "role" in record && isObject(record.message)),
+    ),
+  sourceOf(path) {
+    if (basename(dirname(path)) !== "subagents") return resolve(path);
+    const folder = resolve(path, "../..");
+    const parent = [join(folder, `${basename(folder)}.jsonl`), `${folder}.jsonl`].find(statIfPresent);
+    return parent ?? resolve(path);
+  },
+  complete: false,
+};
+
+/** What the events of one turn are made from. */
+interface Scope {
+  at: number;
+  /** Subagent transcripts that no launch has taken yet. */
+  children: Child[];
+}
+
+/** Reads a whole transcript. It keeps no position: what is stored already is known from the store. */
+export function importTranscript(request: ReadRequest): Reading {
+  const { source, diagnostics } = request;
+  const modifiedAt = statIfPresent(source)?.mtimeMs;
+  const turns = readTranscript(source, diagnostics);
+  if (modifiedAt === undefined || isLaunchedElsewhere(source, turns)) return { turns: [], state: null };
+  const session = basename(source, ".jsonl");
+  const stored = request.storedTurns(session);
+  const known = alreadyStored(session, turns, stored);
+  const keys = importKeys(session, turns);
+  const times = timesOf(turns, modifiedAt);
+  const children = childrenOf(source, turns, diagnostics);
+  const lastRecordAt = (times.at(-1) ?? modifiedAt) + LONGEST_TURN_MS;
+  const until = silenceEnds(request, { modifiedAt, lastRecordAt, hooked: false });
+  const hasMarkers = turns.some(({ outcome }) => outcome);
+  const reading: Reading = { turns: [], state: null };
+  for (const [index, turn] of turns.entries()) {
+    const outcome = turn.outcome ?? (turn.answer === undefined ? undefined : "completed");
+    const mayGoOn = !turn.outcome && (hasMarkers || !outcome) && turn === turns.at(-1);
+    if (mayGoOn && request.now < until) {
+      if (!known.has(turn)) reading.pending = { until };
+      break;
+    }
+    const header = {
+      key: keys[index] ?? "",
+      session,
+      startedAt: times[index] ?? modifiedAt,
+      sessionLabel: turns[0]?.prompt,
+      cwd: workspaceFolderOf(source),
+    };
+    // A known turn is built too, so that its launches take their own subagents.
+    const built = buildTurn(header, turn, outcome ?? "unfinished", { at: header.startedAt, children });
+    if (!known.has(turn)) reading.turns.push(built);
+  }
+  if (!reading.pending && turns.length > known.size) {
+    for (const { path } of children)
+      diagnostics.skipped("subagent turn that no launch in its parent's transcript names", path);
+  }
+  return reading;
+}
+
+/** A turn with no time is put just after the one before it or, at the top of the file, just before the next. */
+function timesOf(turns: TranscriptTurn[], modifiedAt: number): number[] {
+  const first = turns.findIndex(({ stamp }) => stamp !== undefined);
+  const anchor = turns[first]?.stamp ?? Math.floor(modifiedAt);
+  let time = anchor - (first === -1 ? turns.length + 1 : first + 1) * TURN_GAP_MS;
+  return turns.map(({ stamp }) => {
+    time = Math.max(stamp ?? 0, time + TURN_GAP_MS);
+    return time;
+  });
+}
+
+function buildTurn(header: Omit<Turn, "events">, turn: TranscriptTurn, outcome: Outcome, scope: Scope): Turn {
+  const { at } = scope;
+  const events: NormalizedEvent[] = [
+    {
+      type: "turn_start",
+      at,
+      prompt: promptContent(turn.prompt, turn.images),
+      label: turn.prompt === undefined ? "Continued without a prompt" : undefined,
+      origin: turn.prompt === undefined ? "agent" : "user",
+      metadata: { source: "transcript", time_approximate: true },
+    },
+    ...workOf(turn, header.key, undefined, scope),
+    { type: "turn_end", at, outcome, answer: turn.answer, error: turn.error },
+  ];
+  return { ...header, events };
+}
+
+function workOf(turn: TranscriptTurn, key: string, thread: string | undefined, scope: Scope): NormalizedEvent[] {
+  const { at } = scope;
+  const text = turn.messages.join("\n\n");
+  const unknown = turn.unknownBlocks.map((value) => ({ type: "unknown", value }) as const);
+  const events = turn.calls.flatMap((call, index) => callEvents(call, `${key}:${index}`, thread, scope));
+  if (text === "" && unknown.length === 0) return events;
+  const output = unknown.length === 0 ? text : [{ type: "text", text } as const, ...unknown];
+  return [...events, { type: "model_call", key, thread, at, endedAt: at, output }];
+}
+
+/** A transcript has the request alone, so a call's span has no result and no status. */
+function callEvents(call: ToolCall, key: string, thread: string | undefined, scope: Scope): NormalizedEvent[] {
+  const { at, children } = scope;
+  if (familyOf(call.name) !== "launch")
+    return [{ type: "tool_start", key, thread, at, ...call, action: actionOf(call) }];
+  const task = taskOf(call);
+  const index = children.findIndex(({ turn }) => turn.prompt === task);
+  const [child] = index === -1 ? [] : children.splice(index, 1);
+  const { subagent_type, description } = asObject(call.input);
+  const outcome = child?.turn.outcome ?? (child?.turn.answer === undefined ? "unfinished" : "completed");
+  return [
+    {
+      type: "subagent_start",
+      key,
+      thread,
+      at,
+      toolName: call.name,
+      subagentType: asText(subagent_type) ?? "unknown",
+      task,
+      metadata: { description, conversation_id: child?.conversation },
+    },
+    ...(child ? workOf(child.turn, key, key, scope) : []),
+    { type: "subagent_end", key, thread, at, outcome, result: child?.turn.answer, error: child?.turn.error },
+  ];
+}
