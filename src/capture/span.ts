@@ -5,11 +5,10 @@ import { adapters } from "../../adapters/registry.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Part } from "../core/events.ts";
 import { buildUserStep } from "../core/spans/user-step.ts";
-import { type Capture, withCapture } from "../ingest/context.ts";
-import { policiesOf } from "../ingest/drain.ts";
+import { type IngestContext, withIngestContext } from "../ingest/context.ts";
+import { createPolicyFinderFor, drainOnce } from "../ingest/drain.ts";
 import { addSpans, runningTurns, storedTurn, type TraceRecord } from "../store/spans.ts";
 import { startBackgroundFlush } from "./background-flush.ts";
-import { captureOnce } from "./flush.ts";
 
 /** The `agent.type` of a step outside any turn. */
 const NO_AGENT = "user";
@@ -53,20 +52,23 @@ export async function beginStep(
   const id = randomBytes(8).toString("hex");
   if (settings.offInShell)
     return { traceparent: `00-${randomBytes(16).toString("hex")}-${id}-00`, finish: async () => {} };
-  const { trace, parentId } = await withCapture(settings, false, (capture) => placeStep(capture, id, cwd));
+  const { trace, parentId } = await withIngestContext(settings, false, (context) => placeStep(context, id, cwd));
   const startedAt = Date.now();
 
   async function finish({ attachments, ...result }: StepResult): Promise<void> {
     const duration = Date.now() - startedAt;
-    await withCapture(settings, false, async (capture) => {
+    await withIngestContext(settings, false, async (context) => {
       const turn = { key: id, session: trace.session, startedAt: parentId ? trace.startedAt : startedAt, cwd };
-      const taken = new Set(storedTurn(capture.store, trace.traceId)?.starts.values());
+      const taken = new Set(storedTurn(context.store, trace.traceId)?.starts.values());
       let start = parentId ? Math.max(startedAt, trace.startedAt + 1) : startedAt;
       while (taken.has(start)) start++;
       const step = { ...trace, ...result, id, parentId, start, end: start + duration, turn, name, kind };
-      const span = buildUserStep({ ...step, attachments: attachments.map(partOfFile) }, policiesOf(capture)(turn));
-      if (!span || capture.exclusions.excludes(trace.traceId, trace.session)) return;
-      capture.store.transaction(() => addSpans(capture.store, trace, [span], Date.now()));
+      const span = buildUserStep(
+        { ...step, attachments: attachments.map(partOfFile) },
+        createPolicyFinderFor(context)(turn),
+      );
+      if (!span || context.exclusions.excludes(trace.traceId, trace.session)) return;
+      context.store.transaction(() => addSpans(context.store, trace, [span], Date.now()));
       if (settings.destination) startBackgroundFlush(settings.paths);
     });
   }
@@ -75,12 +77,12 @@ export async function beginStep(
 }
 
 async function placeStep(
-  capture: Capture,
+  context: IngestContext,
   id: string,
   cwd: string,
 ): Promise<{ trace: TraceRecord; parentId: string | null }> {
-  const { settings, store } = capture;
-  await captureOnce(capture);
+  const { settings, store } = context;
+  await drainOnce(context);
   const running = runningTurns(store, Date.now() - DAY_MS);
   const [, outerTrace, outerSpan] = /^00-([\da-f]{32})-([\da-f]{16})-/.exec(settings.variables.TRACEPARENT ?? "") ?? [];
   const outer = running.find(({ traceId }) => traceId === outerTrace);
@@ -97,7 +99,7 @@ async function placeStep(
 
   const traceId = randomBytes(16).toString("hex");
   const header = { session: sessions[0] ?? traceId, cwd, startedAt: Date.now() };
-  const policy = policiesOf(capture)(header);
+  const policy = createPolicyFinderFor(context)(header);
   const trace = { ...header, traceId, root: id, agent: NO_AGENT, project: policy.project };
   // Recorded as running, so that a `cai span` inside this one finds it.
   if (!policy.off) store.transaction(() => addSpans(store, trace, [], Date.now()));

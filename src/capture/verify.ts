@@ -2,15 +2,14 @@ import { adapterNamed, findAdapter } from "../../adapters/registry.ts";
 import { heldSpanIds } from "../backends/phoenix/index.ts";
 import type { Destination } from "../config/destination.ts";
 import { statIfPresent } from "../files/text.ts";
-import type { Capture } from "../ingest/context.ts";
-import { captureOrReport, policiesOf } from "../ingest/drain.ts";
+import type { IngestContext } from "../ingest/context.ts";
+import { createPolicyFinderFor, drainOnce, ingestOrReport } from "../ingest/drain.ts";
 import { findHistory } from "../ingest/find-history.ts";
 import type { Source } from "../ingest/ingest-source.ts";
 import { requeueAnnotations } from "../store/annotations.ts";
 import { requeue } from "../store/outbox.ts";
 import { knownSources } from "../store/sources.ts";
 import { storedTraces, type TraceState } from "../store/spans.ts";
-import { captureOnce } from "./flush.ts";
 
 const TRACES_PER_REQUEST = 50;
 
@@ -23,51 +22,54 @@ export interface Gap {
 }
 
 /** Reads every transcript that cai has read before, and those in `paths`, afresh. A real capture also fills the gaps. */
-export async function findStoreGaps(capture: Capture, paths: string[]): Promise<{ transcripts: number; gaps: Gap[] }> {
+export async function findStoreGaps(
+  context: IngestContext,
+  paths: string[],
+): Promise<{ transcripts: number; gaps: Gap[] }> {
   const gaps = new Map<string, Gap>();
-  if (!capture.dryRun) await captureOnce(capture);
-  const checking: Capture = {
-    ...capture,
+  if (!context.dryRun) await drainOnce(context);
+  const checking: IngestContext = {
+    ...context,
     onSpans(spans) {
-      for (const { context, attributes } of spans) {
-        const traceId = context.trace_id;
+      for (const span of spans) {
+        const traceId = span.context.trace_id;
         const gap = gaps.get(traceId) ?? {
           traceId,
-          session: String(attributes["session.id"]),
+          session: String(span.attributes["session.id"]),
           missingFrom: "store",
           spanIds: [],
         };
-        gap.spanIds.push(context.span_id);
+        gap.spanIds.push(span.context.span_id);
         gaps.set(traceId, gap);
       }
     },
   };
-  const known = knownSources(capture.store).flatMap(({ agent, source }): Source[] => {
+  const known = knownSources(context.store).flatMap(({ agent, source }): Source[] => {
     const adapter = findAdapter(agent);
     return adapter && statIfPresent(source)?.isFile() ? [{ adapter, source }] : [];
   });
   const named =
     paths.length > 0
-      ? findHistory(capture, { paths }).map(({ agent, source }) => ({ adapter: adapterNamed(agent), source }))
+      ? findHistory(context, { paths }).map(({ agent, source }) => ({ adapter: adapterNamed(agent), source }))
       : [];
-  const policyOf = policiesOf(capture);
+  const policyOf = createPolicyFinderFor(context);
   const sources = [...known, ...named.filter(({ source }) => !known.some((other) => other.source === source))];
   for (const source of sources) {
     // Read as live, a running turn is left alone. A transcript that is only a poorer copy of the hooks has no live form.
     const mode = known.includes(source) && source.adapter.history.complete ? "live" : "history";
-    await captureOrReport(checking, { ...source, hooks: [], mode, policyOf, afresh: true });
+    await ingestOrReport(checking, { ...source, hooks: [], mode, policyOf, afresh: true });
   }
   return { transcripts: sources.length, gaps: [...gaps.values()] };
 }
 
 /** Asks Phoenix for every stored span. A real capture queues the missing ones again. */
 export async function findPhoenixGaps(
-  capture: Capture,
+  context: IngestContext,
   destination: Destination,
 ): Promise<{ spans: number; gaps: Gap[] }> {
   const gaps: Gap[] = [];
   let spans = 0;
-  for (const batch of storedTraces(capture.store, TRACES_PER_REQUEST)) {
+  for (const batch of storedTraces(context.store, TRACES_PER_REQUEST)) {
     for (const project of new Set(batch.map((trace) => trace.project))) {
       const traces = batch.filter((trace) => trace.project === project);
       const held = await heldSpanIds(
@@ -77,14 +79,14 @@ export async function findPhoenixGaps(
       );
       for (const trace of traces) {
         spans += trace.spanIds.length;
-        gaps.push(...gapIn(capture, trace, held));
+        gaps.push(...gapIn(context, trace, held));
       }
     }
   }
   return { spans, gaps };
 }
 
-function gapIn({ store, dryRun }: Capture, { traceId, session, spanIds }: TraceState, held: Set<string>): Gap[] {
+function gapIn({ store, dryRun }: IngestContext, { traceId, session, spanIds }: TraceState, held: Set<string>): Gap[] {
   const missing = spanIds.filter((id) => !held.has(id));
   if (missing.length === 0) return [];
   if (!dryRun) {

@@ -2,11 +2,11 @@ import type { Adapter } from "../../adapters/api.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Span } from "../core/span.ts";
 import { sendQueued } from "../delivery/send-queued.ts";
-import type { Capture } from "../ingest/context.ts";
+import type { IngestContext } from "../ingest/context.ts";
+import { drainOnce } from "../ingest/drain.ts";
 import { nextDueAt } from "../store/sources.ts";
 import { newestSpanRow, spansAfter } from "../store/spans.ts";
 import { Changes } from "./file-watcher.ts";
-import { captureOnce } from "./flush.ts";
 
 /** How often it looks for an agent's folder that does not exist yet, and retries a failed delivery. */
 const RECHECK_MS = 5000;
@@ -21,19 +21,19 @@ export interface WatchOptions {
 }
 
 /** Follows the buffer and the agents' transcripts until `signal` ends it. A transcript is read once it changes. */
-export async function watch(capture: Capture, options: WatchOptions): Promise<void> {
+export async function watch(context: IngestContext, options: WatchOptions): Promise<void> {
   const { only, signal } = options;
-  const { store } = capture;
+  const { store } = context;
   const told = new Set<string>();
   const tell = (problem: string | undefined) => {
     if (problem === undefined || told.has(problem)) return;
     told.add(problem);
     options.onProblem(problem);
   };
-  const changes = new Changes(capture.settings, only, tell);
+  const changes = new Changes(context.settings, only, tell);
   let sending: Promise<void> | undefined;
   const send = async () => {
-    tell(await sendQueued(capture, { background: true, signal }).then(({ failure }) => failure, messageOf));
+    tell(await sendQueued(context, { background: true, signal }).then(({ failure }) => failure, messageOf));
     sending = undefined;
   };
 
@@ -45,8 +45,8 @@ export async function watch(capture: Capture, options: WatchOptions): Promise<vo
     while (!signal.aborted) {
       const named = changes.take();
       if (named || isAwaiting || nextDueAt(store) <= Date.now()) {
-        isAwaiting = (await captureOnce(capture, { only, named, eager: true })).length > 0;
-        for (const problem of capture.problems) tell(problem);
+        isAwaiting = (await drainOnce(context, { only, named, eager: true })).length > 0;
+        for (const problem of context.problems) tell(problem);
       }
       for (const { id, span } of spansAfter(store, printed)) {
         printed = id;

@@ -1,12 +1,54 @@
 import { Command, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
-import { addCaptureCommands } from "./commands/capture.ts";
-import { addDataCommands } from "./commands/data.ts";
-import { addDemoCommand } from "./commands/demo.ts";
-import { addInsightCommands } from "./commands/insight.ts";
-import { addPhoenixCommands } from "./commands/phoenix.ts";
-import { addSetupCommands } from "./commands/setup.ts";
+import { addAnnotateCommand } from "./commands/annotate/command.ts";
+import { addDatasetCommand } from "./commands/dataset/command.ts";
+import { addDemoCommand } from "./commands/demo/command.ts";
+import { addDoctorCommand } from "./commands/doctor/command.ts";
+import { addFlushCommand } from "./commands/flush/command.ts";
+import { addForgetCommand } from "./commands/forget/command.ts";
+import { addHookCommand } from "./commands/hook/command.ts";
+import { addImportCommand } from "./commands/import/command.ts";
+import { addInstallCommand } from "./commands/install/command.ts";
+import { addOpenCommand } from "./commands/open/command.ts";
+import { addPhoenixCommand } from "./commands/phoenix/command.ts";
+import { addReviewCommand } from "./commands/review/command.ts";
+import { addShowCommand } from "./commands/show/command.ts";
+import { addSpanCommand } from "./commands/span/command.ts";
+import { addStatsCommand } from "./commands/stats/command.ts";
+import { addStatusCommand } from "./commands/status/command.ts";
+import { addTracesCommand } from "./commands/traces/command.ts";
+import { addUninstallCommand } from "./commands/uninstall/command.ts";
+import { addVerifyCommand } from "./commands/verify/command.ts";
+import { addWatchCommand } from "./commands/watch/command.ts";
 import { reportFailure } from "./failure.ts";
+
+/**
+ * Every command, in the order and groups of `cai --help`. Each has a folder in commands/, where command.ts declares
+ * its flags and imports run.ts only when the command runs. That keeps start-up quick.
+ */
+const COMMAND_GROUPS = {
+  "Set-up and health:": [
+    addInstallCommand,
+    addUninstallCommand,
+    addStatusCommand,
+    addDoctorCommand,
+    addPhoenixCommand,
+    addDemoCommand,
+    addVerifyCommand,
+    addForgetCommand,
+  ],
+  "Capture:": [addHookCommand, addFlushCommand, addImportCommand, addWatchCommand],
+  "Insight:": [
+    addTracesCommand,
+    addShowCommand,
+    addOpenCommand,
+    addStatsCommand,
+    addAnnotateCommand,
+    addDatasetCommand,
+    addReviewCommand,
+    addSpanCommand,
+  ],
+};
 
 const program = new Command("cai")
   .description("See what your coding agents did: one trace per turn, in Arize Phoenix and in the terminal.")
@@ -18,15 +60,10 @@ const program = new Command("cai")
   .enablePositionalOptions()
   .exitOverride();
 
-program.commandsGroup("Set-up and health:");
-addSetupCommands(program);
-addPhoenixCommands(program);
-addDemoCommand(program);
-addDataCommands(program);
-program.commandsGroup("Capture:");
-addCaptureCommands(program);
-program.commandsGroup("Insight:");
-addInsightCommands(program);
+for (const [heading, commands] of Object.entries(COMMAND_GROUPS)) {
+  program.commandsGroup(heading);
+  for (const addCommand of commands) addCommand(program);
+}
 
 // A reader that has seen enough, as in `cai traces | head`, is no failure.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

@@ -1,9 +1,18 @@
+import { InvalidArgumentError } from "commander";
 import { UsageError } from "../core/errors.ts";
 import { parseTime } from "../core/time.ts";
 
 const UNIT_MS: Record<string, number> = { s: 1e3, m: 6e4, h: 36e5, d: 864e5, w: 6048e5 };
 
-export function example(...commands: string[]): string {
+export const AGENT_OPTION = ["--agent <agent>", "only this agent (default: AGENT_TYPE, else all)"] as const;
+export const DRY_RUN_OPTION = [
+  "--dry-run",
+  "print the spans that would be sent, one JSON object a line, and change nothing",
+] as const;
+export const TURN_ID_HELP = "the start of a turn's id, or last";
+
+/** The examples at the end of a command's help. */
+export function formatExamples(...commands: string[]): string {
   return `\nExample${commands.length > 1 ? "s" : ""}:\n${commands.map((command) => `  $ ${command}`).join("\n")}`;
 }
 
@@ -13,7 +22,7 @@ export function collect(value: string, earlier: string[] = []): string[] {
 }
 
 /** Epoch milliseconds for `--since` and `--until`: an age such as 7d, a local date or time, or a time with a zone. */
-export function parseMoment(text: string): number {
+export function parseTimeOption(text: string): number {
   const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) ?([smhdw])$/.exec(text) ?? [];
   if (amount) return Date.now() - Number(amount) * (UNIT_MS[unit] ?? 0);
   if (text === "today" || text === "yesterday") return new Date().setHours(text === "today" ? 0 : -24, 0, 0, 0);
@@ -21,4 +30,19 @@ export function parseMoment(text: string): number {
   const time = date ? Date.parse(`${date}T${clock}`) : text.length > 8 ? parseTime(text) : undefined;
   if (time !== undefined && !Number.isNaN(time)) return time;
   throw new UsageError(`"${text}" is not a time. Write it like 7d, 12h, today, 2026-12-01 or 2026-12-01T09:00Z.`);
+}
+
+export function parseCount(text: string): number {
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It must be a whole number.");
+}
+
+export function parseText(text: string): string {
+  if (text.trim() !== "") return text.trim();
+  throw new InvalidArgumentError("It must not be empty.");
+}
+
+export function parsePort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 65535) return Number(text);
+  throw new InvalidArgumentError("A port is a whole number from 1 to 65535.");
 }

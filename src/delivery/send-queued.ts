@@ -1,7 +1,7 @@
 import type { Destination } from "../config/destination.ts";
 import { messageOf } from "../core/errors.ts";
 import { exclusively } from "../files/lock.ts";
-import type { Capture } from "../ingest/context.ts";
+import type { IngestContext } from "../ingest/context.ts";
 import { queuedAnnotationCount } from "../store/annotations.ts";
 import { pendingDeletions, settleDeletion } from "../store/forget.ts";
 import { outboxCounts } from "../store/outbox.ts";
@@ -23,7 +23,7 @@ export interface SendResult {
 }
 
 /** Sends everything that waits for the destination: deletions, spans, then annotations. */
-export async function sendQueued(capture: Capture, options: SendOptions = {}): Promise<SendResult> {
+export async function sendQueued(capture: IngestContext, options: SendOptions = {}): Promise<SendResult> {
   const { settings, store } = capture;
   const { destination } = settings;
   const sent: SendResult = { delivered: 0, setAside: 0 };
@@ -42,7 +42,7 @@ export async function sendQueued(capture: Capture, options: SendOptions = {}): P
 }
 
 async function sendSpans(
-  { settings, store, log }: Capture,
+  { settings, store, log }: IngestContext,
   destination: Destination,
   { background, signal, onProgress }: SendOptions,
 ): Promise<SendResult> {
@@ -52,7 +52,7 @@ async function sendSpans(
   return deliver(store, destination, { log, retryForMs, signal, onProgress, revive });
 }
 
-async function sendDeletions({ store, log }: Capture, destination: Destination): Promise<string | undefined> {
+async function sendDeletions({ store, log }: IngestContext, destination: Destination): Promise<string | undefined> {
   try {
     for (const traceId of pendingDeletions(store)) {
       const { deleteTrace } = await import("../backends/phoenix/index.ts");
@@ -66,7 +66,7 @@ async function sendDeletions({ store, log }: Capture, destination: Destination):
   }
 }
 
-async function sendAnnotations({ store, log }: Capture, destination: Destination): Promise<string | undefined> {
+async function sendAnnotations({ store, log }: IngestContext, destination: Destination): Promise<string | undefined> {
   if (queuedAnnotationCount(store) === 0) return undefined;
   const { deliverAnnotations } = await import("./annotations.ts");
   return (await deliverAnnotations(store, destination, log)).failure;

@@ -6,24 +6,24 @@ import { Exclusions } from "../store/exclusions.ts";
 import { openStore, openStoreToRead } from "../store/open.ts";
 import type { Store } from "../store/store.ts";
 import { DiagnosticCounter } from "./diagnostic-counter.ts";
-import { dryLedger } from "./dry-run-writer.ts";
-import { type Ledger, storeLedger } from "./span-writer.ts";
+import { createDryRunWriter } from "./dry-run-writer.ts";
+import { createStoreWriter, type SpanWriter } from "./span-writer.ts";
 
 /** What every step from an agent's data to the store needs. */
-export interface Capture {
+export interface IngestContext {
   settings: Settings;
   dryRun: boolean;
   /** Names what a dry run remembers, so that another thread can share it. */
   scratchName: string;
   log: Logger;
   store: Store;
-  ledger: Ledger;
+  writer: SpanWriter;
   exclusions: Exclusions;
   diagnostics: DiagnosticCounter;
   /** The labels of the sessions seen so far. */
   labels: Map<string, string | undefined>;
   /** When the newest hook event that this process has seen arrived. */
-  heardAt: number;
+  lastHookAt: number;
   /** How many spans this process has stored. */
   storedSpans: number;
   /** Work that could not be done, each with its next step. Any makes the command exit 1. */
@@ -32,7 +32,11 @@ export interface Capture {
   onSpans?(spans: Span[]): void | Promise<void>;
 }
 
-export function openCapture(settings: Settings, dryRun = false, scratchName: string = randomUUID()): Capture {
+export function openIngestContext(
+  settings: Settings,
+  dryRun = false,
+  scratchName: string = randomUUID(),
+): IngestContext {
   const exclusions = new Exclusions(settings.paths.exclusions, !dryRun);
   const store = dryRun ? openStoreToRead(settings.paths.store) : openStore(settings.paths.store);
   return {
@@ -41,30 +45,30 @@ export function openCapture(settings: Settings, dryRun = false, scratchName: str
     scratchName,
     log: dryRun ? SILENT_LOGGER : createLogger(settings),
     store,
-    ledger: dryRun ? dryLedger(store, scratchName) : storeLedger(store),
+    writer: dryRun ? createDryRunWriter(store, scratchName) : createStoreWriter(store),
     exclusions,
     diagnostics: new DiagnosticCounter(),
     labels: new Map(),
-    heardAt: 0,
+    lastHookAt: 0,
     storedSpans: 0,
     problems: new Set(),
   };
 }
 
-export async function withCapture<Result>(
+export async function withIngestContext<Result>(
   settings: Settings,
   dryRun: boolean,
-  work: (capture: Capture) => Promise<Result>,
+  work: (context: IngestContext) => Promise<Result>,
 ): Promise<Result> {
-  const capture = openCapture(settings, dryRun);
+  const context = openIngestContext(settings, dryRun);
   try {
-    return await work(capture);
+    return await work(context);
   } finally {
-    capture.store.close();
+    context.store.close();
   }
 }
 
-export function reportProblem(capture: Capture, problem: string): void {
-  if (!capture.problems.has(problem)) capture.log.error(problem);
-  capture.problems.add(problem);
+export function reportProblem(context: IngestContext, problem: string): void {
+  if (!context.problems.has(problem)) context.log.error(problem);
+  context.problems.add(problem);
 }

@@ -1,59 +1,73 @@
+import { existsSync } from "node:fs";
 import type { Adapter, Pending } from "../../adapters/api.ts";
 import { findAdapter } from "../../adapters/registry.ts";
 import { messageOf, UserError } from "../core/errors.ts";
+import { exclusively } from "../files/lock.ts";
 import { clearConsumedEvents } from "../store/consumed-events.ts";
 import { saveDiagnostics } from "../store/diagnostics.ts";
 import { isStoreFailure } from "../store/open.ts";
 import { saveSourceFailure, unfinishedSources } from "../store/sources.ts";
-import { type Capture, reportProblem } from "./context.ts";
-import { captureSource, type Source, type SourceRequest } from "./ingest-source.ts";
-import { discard, type RoutedEvent, refuse, takeIn } from "./read-buffer.ts";
+import { type IngestContext, reportProblem } from "./context.ts";
+import { ingestSource, type Source, type SourceRequest } from "./ingest-source.ts";
+import { discard, type RoutedEvent, readBuffer, refuse } from "./read-buffer.ts";
 import { createPolicyFinder, type PolicyFinder } from "./turn-policy.ts";
 
-export interface PassOptions {
+export interface DrainOptions {
   /** Leave other agents' events in the buffer. */
   only?: Adapter;
   /** Sources to read although no buffered event points to them. */
   named?: (Source | RoutedEvent)[];
   eager?: boolean;
+  /** Started by a hook: the work may be left to another flush that already waits for the lock. */
+  background?: boolean;
 }
 
 interface Work extends Source {
   events: RoutedEvent[];
 }
 
+/** One pass under the capture lock. For each turn whose end is expected any moment, returns when it is given up. */
+export async function drainOnce(context: IngestContext, options: DrainOptions = {}): Promise<number[]> {
+  const { paths } = context.settings;
+  const pass = () => drainAllSources(context, options);
+  // A dry run makes nothing, not even the folder for a lock.
+  const unlocked = context.dryRun && !existsSync(paths.locks);
+  const unfinished = unlocked ? await pass() : await exclusively(paths, "capture", options, pass);
+  return (unfinished ?? []).filter(({ soon }) => soon).map(({ until }) => until);
+}
+
 /** Reads every source that has a buffered event or something unfinished. The caller holds the capture lock. */
-export async function capturePass(capture: Capture, options: PassOptions = {}): Promise<Pending[]> {
-  capture.exclusions.refresh();
-  capture.labels.clear();
-  const policyOf = policiesOf(capture);
+export async function drainAllSources(context: IngestContext, options: DrainOptions = {}): Promise<Pending[]> {
+  context.exclusions.refresh();
+  context.labels.clear();
+  const policyOf = createPolicyFinderFor(context);
   for (let passes = 1; ; passes++) {
-    const { events, truncated } = takeIn(capture, policyOf, options.only, passes);
+    const { events, truncated } = readBuffer(context, policyOf, options.only, passes);
     const unfinished: Pending[] = [];
-    for (const work of groupBySource(capture, events, options)) {
-      const pending = await captureWork(capture, work, policyOf, options.eager);
+    for (const work of groupBySource(context, events, options)) {
+      const pending = await captureWork(context, work, policyOf, options.eager);
       if (pending) unfinished.push(pending);
     }
-    if (!capture.dryRun) {
-      clearConsumedEvents(capture.store);
-      saveDiagnostics(capture.store, capture.diagnostics.list());
+    if (!context.dryRun) {
+      clearConsumedEvents(context.store);
+      saveDiagnostics(context.store, context.diagnostics.list());
     }
     if (!truncated) return unfinished;
   }
 }
 
-export function policiesOf(capture: Capture): PolicyFinder {
-  return createPolicyFinder(capture.settings.policy, capture.exclusions, (message) => capture.log.error(message));
+export function createPolicyFinderFor(context: IngestContext): PolicyFinder {
+  return createPolicyFinder(context.settings.policy, context.exclusions, (message) => context.log.error(message));
 }
 
 /** One bad source holds up no other. A failure of the store itself ends the run, with everything still in place. */
-export async function captureOrReport(
-  capture: Capture,
+export async function ingestOrReport(
+  context: IngestContext,
   request: SourceRequest,
   onUnreadable?: (reason: string) => void,
 ): Promise<Pending | undefined> {
   try {
-    return await captureSource(capture, request);
+    return await ingestSource(context, request);
   } catch (error) {
     if (isStoreFailure(error)) throw error;
     // A `UserError` here is a broken `.cai.env`: its turns wait until the user has mended it.
@@ -61,16 +75,16 @@ export async function captureOrReport(
     const failure = waits
       ? error.message
       : `Cannot read ${request.source}: ${messageOf(error)}. When that is mended, \`cai import\` sends it.`;
-    reportProblem(capture, failure);
+    reportProblem(context, failure);
     const key = { agent: request.adapter.id, source: request.source };
-    if (!capture.dryRun) saveSourceFailure(capture.store, key, failure, waits && request.mode === "live");
+    if (!context.dryRun) saveSourceFailure(context.store, key, failure, waits && request.mode === "live");
     if (!waits) onUnreadable?.(failure);
     return undefined;
   }
 }
 
 async function captureWork(
-  capture: Capture,
+  context: IngestContext,
   work: Work,
   policyOf: PolicyFinder,
   eager?: boolean,
@@ -80,7 +94,7 @@ async function captureWork(
   const onConsumed = (ids: string[]) => {
     for (const id of ids) {
       const entry = entries.get(id);
-      if (entry) discard(capture, entry);
+      if (entry) discard(context, entry);
       entries.delete(id);
     }
   };
@@ -93,27 +107,27 @@ async function captureWork(
     eager,
     onConsumed,
   };
-  let pending = await captureOrReport(capture, request, (reason) => {
+  let pending = await ingestOrReport(context, request, (reason) => {
     failure = reason;
   });
   const sessions = new Set(events.map(({ session }) => session));
-  if (failure && sessions.size === 1) for (const entry of entries.values()) refuse(capture, entry, failure);
+  if (failure && sessions.size === 1) for (const entry of entries.values()) refuse(context, entry, failure);
   // Where one source serves many sessions, each is tried alone, so that only the one at fault is set aside.
   for (const session of failure && sessions.size > 1 ? sessions : []) {
     const own = events.filter((event) => event.session === session && entries.has(event.hook.id));
-    pending = (await captureWork(capture, { ...source, events: own }, policyOf, eager)) ?? pending;
+    pending = (await captureWork(context, { ...source, events: own }, policyOf, eager)) ?? pending;
   }
   if (pending) {
     const awaited = pending.soon ? "the end of a turn that has stopped" : "a turn to end";
-    capture.log.debug(
+    context.log.debug(
       `${source.adapter.id} ${source.source}: waiting for ${awaited}; ${entries.size} events stay buffered`,
     );
   }
   return pending;
 }
 
-function groupBySource(capture: Capture, events: RoutedEvent[], { only, named = [] }: PassOptions): Work[] {
-  const unfinished = unfinishedSources(capture.store).flatMap(({ agent, source }) => {
+function groupBySource(context: IngestContext, events: RoutedEvent[], { only, named = [] }: DrainOptions): Work[] {
+  const unfinished = unfinishedSources(context.store).flatMap(({ agent, source }) => {
     const adapter = findAdapter(agent);
     return adapter && (!only || adapter === only) ? [{ adapter, source }] : [];
   });
@@ -122,7 +136,7 @@ function groupBySource(capture: Capture, events: RoutedEvent[], { only, named = 
     const key = `${item.adapter.id}\0${item.source}`;
     const work = works.get(key) ?? { adapter: item.adapter, source: item.source, events: [] };
     works.set(key, work);
-    if ("hook" in item && !capture.ledger.isConsumed(item.hook.id)) work.events.push(item);
+    if ("hook" in item && !context.writer.isConsumed(item.hook.id)) work.events.push(item);
   }
   return [...works.values()];
 }

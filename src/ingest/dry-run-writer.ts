@@ -4,7 +4,7 @@ import type { SourceKey } from "../store/sources.ts";
 import { openSpanIdSet } from "../store/span-id-set.ts";
 import { hasEverStoredTurns, hasSpan, isPruned } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
-import { type Ledger, storeLedger } from "./span-writer.ts";
+import { createStoreWriter, type SpanWriter } from "./span-writer.ts";
 
 /** Late work is placed among its turn's spans, and follows that turn closely. */
 const RECENT_TURNS = 1000;
@@ -13,8 +13,8 @@ const RECENT_TURNS = 1000;
  * Answers as the store would if the entries had been committed, and changes nothing. The ids that it has given out
  * are kept in a database in memory, which is compact, and which the threads of an import share by its name.
  */
-export function dryLedger(store: Store, scratchName: string): Ledger {
-  const real = storeLedger(store);
+export function createDryRunWriter(store: Store, scratchName: string): SpanWriter {
+  const real = createStoreWriter(store);
   const isEmpty = !hasEverStoredTurns(store);
   const states = new Map<string, string | undefined>();
   const consumed = new Set<string>();
@@ -33,12 +33,12 @@ export function dryLedger(store: Store, scratchName: string): Ledger {
   }
 
   return {
-    stateOf(source) {
-      if (!states.has(keyOf(source))) return real.stateOf(source);
+    loadState(source) {
+      if (!states.has(keyOf(source))) return real.loadState(source);
       return JSON.parse(states.get(keyOf(source)) ?? "null") ?? undefined;
     },
     storedTurn,
-    gaveOut: (spanId) => scratch.has(spanId),
+    hasReturned: (spanId) => scratch.has(spanId),
     isConsumed: (id) => consumed.has(id) || real.isConsumed(id),
     commit(entry) {
       if (entry.progress) states.set(keyOf(entry), JSON.stringify(entry.progress.state));

@@ -8,7 +8,7 @@ import { firstRecords } from "../files/records.ts";
 import { statIfPresent } from "../files/text.ts";
 import { listFiles } from "../files/walk.ts";
 import { knownSources, type SourceKey } from "../store/sources.ts";
-import { type Capture, reportProblem } from "./context.ts";
+import { type IngestContext, reportProblem } from "./context.ts";
 import { existingPath, unrecognised, writerOf } from "./named-source.ts";
 
 export interface HistorySource extends SourceKey {
@@ -34,7 +34,7 @@ export function historyFolders(adapter: Adapter, variables: Variables): string[]
 }
 
 /** The sources behind these files and folders, oldest first. */
-export function findHistory(capture: Capture, { paths, agent, since = 0 }: HistoryQuery): HistorySource[] {
+export function findHistory(capture: IngestContext, { paths, agent, since = 0 }: HistoryQuery): HistorySource[] {
   const known = new Map(knownSources(capture.store).map((row) => [row.source, row]));
   const knownAgents = new Set([...known.values()].map((row) => row.agent));
   const knownAdapters = adapters.filter(({ id }) => knownAgents.has(id));
@@ -89,7 +89,7 @@ export function findHistory(capture: Capture, { paths, agent, since = 0 }: Histo
     .sort((a, b) => a.startedAt - b.startedAt || a.modifiedAt - b.modifiedAt);
 }
 
-function defaultRoots({ settings }: Capture, agent: Adapter | undefined): { path: string; owner: Adapter }[] {
+function defaultRoots({ settings }: IngestContext, agent: Adapter | undefined): { path: string; owner: Adapter }[] {
   return (agent ? [agent] : adapters).flatMap((owner) =>
     historyFolders(owner, settings.variables)
       .filter(statIfPresent)

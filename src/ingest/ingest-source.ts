@@ -1,4 +1,4 @@
-import { setImmediate as breathe } from "node:timers/promises";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { Adapter, HookEvent, Pending, Reading } from "../../adapters/api.ts";
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
@@ -6,7 +6,7 @@ import { clean } from "../core/privacy/scrub.ts";
 import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
-import type { Capture } from "./context.ts";
+import type { IngestContext } from "./context.ts";
 import type { TraceSpans } from "./span-writer.ts";
 import type { PolicyFinder } from "./turn-policy.ts";
 
@@ -41,8 +41,8 @@ export interface SourceRequest extends Source {
   onConsumed?(ids: string[]): void;
 }
 
-/** Reads what is new in one source into the ledger. Returns what is left unfinished. */
-export async function captureSource(capture: Capture, request: SourceRequest): Promise<Pending | undefined> {
+/** Reads what is new in one source into the writer. Returns what is left unfinished. */
+export async function ingestSource(context: IngestContext, request: SourceRequest): Promise<Pending | undefined> {
   const { adapter, source, hooks, mode } = request;
   const key = { agent: adapter.id, source };
   let traces: TraceSpans[] = [];
@@ -53,29 +53,29 @@ export async function captureSource(capture: Capture, request: SourceRequest): P
   let committedAt = Date.now();
 
   async function commit(progress: SourceProgress): Promise<void> {
-    const added = capture.ledger.commit({
+    const added = context.writer.commit({
       ...key,
       progress: keepsPosition ? undefined : progress,
       traces,
       consumed,
     });
-    capture.storedSpans += added.length;
-    if (capture.settings.debug) logCommit(capture, request, traces);
+    context.storedSpans += added.length;
+    if (context.settings.debug) logCommit(context, request, traces);
     request.onConsumed?.(consumed);
     [traces, consumed, spanCount, committedAt] = [[], [], 0, Date.now()];
-    if (added.length > 0) await capture.onSpans?.(added);
+    if (added.length > 0) await context.onSpans?.(added);
   }
 
   const readings = adapter.read({
     source,
-    state: request.afresh ? undefined : capture.ledger.stateOf(key),
+    state: request.afresh ? undefined : context.writer.loadState(key),
     hooks,
     now: Date.now(),
     mode,
-    variables: capture.settings.variables,
-    diagnostics: capture.diagnostics.for(adapter.id),
+    variables: context.settings.variables,
+    diagnostics: context.diagnostics.for(adapter.id),
     storedTurns: (session) =>
-      [...knownTurns(capture.store, adapter.id, session), ...capture.exclusions.turnsOf(session)].sort(
+      [...knownTurns(context.store, adapter.id, session), ...context.exclusions.turnsOf(session)].sort(
         (a, b) => a.startedAt - b.startedAt,
       ),
   });
@@ -86,7 +86,7 @@ export async function captureSource(capture: Capture, request: SourceRequest): P
         keepsPosition = true;
         continue;
       }
-      const trace = await spansOfTurn(capture, request, turn, reading, traces);
+      const trace = await spansOfTurn(context, request, turn, reading, traces);
       if (trace) traces.push(trace);
       spanCount += trace?.spans.length ?? 0;
     }
@@ -94,17 +94,17 @@ export async function captureSource(capture: Capture, request: SourceRequest): P
     if (spanCount < SPANS_PER_COMMIT && Date.now() - committedAt < COMMIT_EVERY_MS) continue;
     // A flush that dies here leaves the source due, so the next one takes it up. An import resumes only when asked.
     await commit({ state: reading.state, dueAt: mode === "live" ? 0 : undefined });
-    await breathe();
+    await yieldToEventLoop();
     if (request.isStopped?.()) return undefined;
   }
   const pending = last?.pending;
-  const state = last ? last.state : capture.ledger.stateOf(key);
+  const state = last ? last.state : context.writer.loadState(key);
   await commit({ state, dueAt: pending?.until, stamp: pending ? undefined : request.stamp });
   return pending;
 }
 
 async function spansOfTurn(
-  capture: Capture,
+  context: IngestContext,
   { adapter, mode, eager, policyOf }: SourceRequest,
   turn: Turn,
   reading: Reading,
@@ -114,13 +114,13 @@ async function spansOfTurn(
   const id = traceId(agent, turn.key);
   const policy = policyOf(turn);
   // Noted by trace id as well, so that neither a fork's copy nor a lifted switch brings the turn back.
-  if (policy.off || capture.exclusions.excludes(id, turn.session)) {
-    capture.exclusions.excludeTrace({ traceId: id, session: turn.session, startedAt: turn.startedAt });
-    capture.log.debug(`trace ${id} of session ${turn.session} is switched off or forgotten`);
+  if (policy.off || context.exclusions.excludes(id, turn.session)) {
+    context.exclusions.excludeTrace({ traceId: id, session: turn.session, startedAt: turn.startedAt });
+    context.log.debug(`trace ${id} of session ${turn.session} is switched off or forgotten`);
     return undefined;
   }
   const earlier = uncommitted.flatMap(({ trace, spans }) => (trace.traceId === id ? spans : []));
-  const stored = withSpans(capture.ledger.storedTurn(id), earlier);
+  const stored = withSpans(context.writer.storedTurn(id), earlier);
   const end = mode === "live" && stored?.end === undefined && turn.events.find(({ type }) => type === "turn_end");
   if (end && turn.cwd && (reading.done?.length || Date.now() - end.at < LIVE_WITHIN_MS)) {
     const facts = await gitFactsOf(turn, turn.cwd, end.at, adapter);
@@ -128,8 +128,8 @@ async function spansOfTurn(
   }
   builder ??= await import("../core/spans/build.ts");
   const { buildSpans, isRunning, labelOf } = builder;
-  const label = capture.labels.get(turn.session) ?? sessionLabel(capture.store, turn.session) ?? labelOf(turn, policy);
-  capture.labels.set(turn.session, label);
+  const label = context.labels.get(turn.session) ?? sessionLabel(context.store, turn.session) ?? labelOf(turn, policy);
+  context.labels.set(turn.session, label);
   turn.sessionLabel ??= label;
   const spans = buildSpans(turn, { agent, policy, eager, stored });
   if (spans.length === 0 && (stored || !isRunning(turn))) return undefined;
@@ -153,7 +153,7 @@ async function gitFactsOf(turn: Turn, cwd: string, endedAt: number, adapter: Ada
   return gitFacts({ cwd, startedAt: turn.startedAt, endedAt }, adapter.setup.instructionFiles, commands);
 }
 
-function logCommit({ log }: Capture, { adapter, source }: Source, traces: TraceSpans[]): void {
+function logCommit({ log }: IngestContext, { adapter, source }: Source, traces: TraceSpans[]): void {
   for (const { trace, spans } of traces) {
     const result = spans.length > 0 ? `stored ${spans.length} spans` : "still running";
     log.debug(`${adapter.id} ${source}: trace ${trace.traceId} of session ${trace.session}: ${result}`);

@@ -9,7 +9,7 @@ import { messageOf, UserError } from "../core/errors.ts";
 import { asText, type JsonObject } from "../core/json.ts";
 import { getFact, setFact } from "../store/facts.ts";
 import { isStoreFailure } from "../store/open.ts";
-import { type Capture, reportProblem } from "./context.ts";
+import { type IngestContext, reportProblem } from "./context.ts";
 import type { Source } from "./ingest-source.ts";
 import { type PolicyFinder, shellSettings } from "./turn-policy.ts";
 
@@ -21,24 +21,29 @@ export interface RoutedEvent extends Source, Route {
   entry?: BufferEntry;
 }
 
-export interface Intake {
+export interface BufferContents {
   events: RoutedEvent[];
   /** The buffer holds more than was read. */
   truncated: boolean;
 }
 
 /** Reads the buffer and tells where each event belongs. What is of no use is removed, and what is bad set aside. */
-export function takeIn(capture: Capture, policyOf: PolicyFinder, only: Adapter | undefined, passes: number): Intake {
+export function readBuffer(
+  context: IngestContext,
+  policyOf: PolicyFinder,
+  only: Adapter | undefined,
+  passes: number,
+): BufferContents {
   const events: RoutedEvent[] = [];
   let bytes = 0;
-  for (const { entry, read } of bufferedEvents(capture)) {
+  for (const { entry, read } of bufferedEvents(context)) {
     if (bytes > BYTES_PER_PASS * passes) return { events, truncated: true };
-    const reading = capture.ledger.isConsumed(entry.id) ? { kind: "blank" as const } : read();
-    if (reading.kind === "blank") discard(capture, entry);
-    if (reading.kind === "bad") refuse(capture, entry, reading.reason);
+    const reading = context.writer.isConsumed(entry.id) ? { kind: "blank" as const } : read();
+    if (reading.kind === "blank") discard(context, entry);
+    if (reading.kind === "bad") refuse(context, entry, reading.reason);
     if (reading.kind !== "event") continue;
-    const event = routeOrRefuse(capture, entry, reading, only);
-    if (!event || !hasPolicy(capture, policyOf, event.cwd)) continue;
+    const event = routeOrRefuse(context, entry, reading, only);
+    if (!event || !hasPolicy(context, policyOf, event.cwd)) continue;
     events.push(event);
     bytes += entry.size;
   }
@@ -50,41 +55,41 @@ export function senderOf(payload: JsonObject, named: string | undefined): Adapte
   return adapters.find((adapter) => adapter.sent(payload)) ?? (named === undefined ? undefined : findAdapter(named));
 }
 
-export function discard({ dryRun }: Capture, entry: BufferEntry): void {
+export function discard({ dryRun }: IngestContext, entry: BufferEntry): void {
   if (!dryRun) rmSync(entry.path, { force: true });
 }
 
-export function refuse(capture: Capture, entry: BufferEntry, reason: string): void {
-  const path = capture.dryRun ? entry.path : setAside(capture.settings.paths, entry, reason);
-  capture.diagnostics.for("hook").skipped(reason, path);
-  capture.log.error(`set aside ${path}: ${reason}`);
+export function refuse(context: IngestContext, entry: BufferEntry, reason: string): void {
+  const path = context.dryRun ? entry.path : setAside(context.settings.paths, entry, reason);
+  context.diagnostics.for("hook").skipped(reason, path);
+  context.log.error(`set aside ${path}: ${reason}`);
 }
 
-function routeOrRefuse(capture: Capture, entry: BufferEntry, event: BufferedEvent, only?: Adapter) {
+function routeOrRefuse(context: IngestContext, entry: BufferEntry, event: BufferedEvent, only?: Adapter) {
   try {
-    return routeBuffered(capture, entry, event, only);
+    return routeBuffered(context, entry, event, only);
   } catch (error) {
     if (isStoreFailure(error) || error instanceof UserError) throw error;
-    return void refuse(capture, entry, `its source cannot be found: ${messageOf(error)}`);
+    return void refuse(context, entry, `its source cannot be found: ${messageOf(error)}`);
   }
 }
 
 function routeBuffered(
-  capture: Capture,
+  context: IngestContext,
   entry: BufferEntry,
   event: BufferedEvent,
   only?: Adapter,
 ): RoutedEvent | undefined {
   const { payload } = event;
-  const { settings, log } = capture;
+  const { settings, log } = context;
   if (typeof payload.cai_probe === "string") {
-    if (!capture.dryRun) setFact(capture.store, "lastProbe", payload.cai_probe);
-    return void discard(capture, entry);
+    if (!context.dryRun) setFact(context.store, "lastProbe", payload.cai_probe);
+    return void discard(context, entry);
   }
   const named = event.agent ?? only?.id ?? settings.defaultAgent;
   const adapter = senderOf(payload, named);
   if (!adapter)
-    return void refuse(capture, entry, "no known agent sends this payload (register the hook with --agent)");
+    return void refuse(context, entry, "no known agent sends this payload (register the hook with --agent)");
   if (only && adapter !== only && findAdapter(event.agent ?? "") !== only) return undefined;
 
   const hook = { id: entry.id, at: entry.at, name: asText(payload.hook_event_name) ?? event.event, payload };
@@ -93,38 +98,38 @@ function routeBuffered(
   log.debug(
     `hook ${basename(entry.path)}: ${adapter.id} ${name ?? "event"}, ${route ? `for ${route.source}` : "not needed"}`,
   );
-  if (!capture.dryRun && entry.at > (getFact(capture.store, "lastEvent")?.at ?? 0)) {
-    setFact(capture.store, "lastEvent", { at: entry.at, agent: adapter.id, name });
+  if (!context.dryRun && entry.at > (getFact(context.store, "lastEvent")?.at ?? 0)) {
+    setFact(context.store, "lastEvent", { at: entry.at, agent: adapter.id, name });
   }
-  capture.heardAt = Math.max(capture.heardAt, entry.at);
-  if (!route) return void discard(capture, entry);
+  context.lastHookAt = Math.max(context.lastHookAt, entry.at);
+  if (!route) return void discard(context, entry);
   if (event.garbled)
-    capture.diagnostics.for(adapter.id).skipped("bytes that are not UTF-8 (shown as U+FFFD)", entry.path);
-  if (route.session) capture.exclusions.noteShell(route.session, shellSettings(event.variables), entry.at);
+    context.diagnostics.for(adapter.id).skipped("bytes that are not UTF-8 (shown as U+FFFD)", entry.path);
+  if (route.session) context.exclusions.noteShell(route.session, shellSettings(event.variables), entry.at);
   return { adapter, ...route, hook, entry };
 }
 
 /** The events of a folder whose `.cai.env` is broken stay in the buffer until it is mended. */
-function hasPolicy(capture: Capture, policyOf: PolicyFinder, cwd: string | undefined): boolean {
+function hasPolicy(context: IngestContext, policyOf: PolicyFinder, cwd: string | undefined): boolean {
   try {
     return cwd === undefined || !!policyOf({ session: "", cwd, startedAt: 0 });
   } catch (error) {
-    reportProblem(capture, messageOf(error));
+    reportProblem(context, messageOf(error));
     return false;
   }
 }
 
-function bufferedEvents(capture: Capture): { entry: BufferEntry; read(): EventReading }[] {
-  const { paths, legacyBuffer } = capture.settings;
+function bufferedEvents(context: IngestContext): { entry: BufferEntry; read(): EventReading }[] {
+  const { paths, legacyBuffer } = context.settings;
   const owner = adapters.find((adapter) => adapter.ownsLegacyBuffer)?.id;
   let peeked: ReturnType<typeof peekLegacyBuffer> = [];
   try {
-    if (legacyBuffer && owner && capture.dryRun) peeked = peekLegacyBuffer(legacyBuffer, owner);
+    if (legacyBuffer && owner && context.dryRun) peeked = peekLegacyBuffer(legacyBuffer, owner);
     else if (legacyBuffer && owner) {
-      drainLegacyBuffer(legacyBuffer, paths.buffer, owner, (entry, reason) => refuse(capture, entry, reason));
+      drainLegacyBuffer(legacyBuffer, paths.buffer, owner, (entry, reason) => refuse(context, entry, reason));
     }
   } catch (error) {
-    reportProblem(capture, messageOf(error));
+    reportProblem(context, messageOf(error));
   }
   return [
     ...listBuffer(paths.buffer).map((entry) => ({ entry, read: () => readOrExplain(entry) })),

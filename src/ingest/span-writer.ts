@@ -18,19 +18,19 @@ export interface Entry extends SourceKey {
 }
 
 /** Where capture keeps its results: in the store or, for a dry run, nowhere. */
-export interface Ledger {
-  stateOf(source: SourceKey): unknown;
+export interface SpanWriter {
+  loadState(source: SourceKey): unknown;
   storedTurn(traceId: string): StoredTurn | undefined;
   isConsumed(eventId: string): boolean;
   /** Keeps all of the entry or none of it, and returns the spans that were new. */
   commit(entry: Entry): Span[];
   /** For a dry run: whether `commit` has returned this span. */
-  gaveOut?(spanId: string): boolean;
+  hasReturned?(spanId: string): boolean;
 }
 
-export function storeLedger(store: Store): Ledger {
+export function createStoreWriter(store: Store): SpanWriter {
   return {
-    stateOf: (source) => sourceState(store, source),
+    loadState: (source) => sourceState(store, source),
     storedTurn: (traceId) => storedTurn(store, traceId),
     isConsumed: (id) => isEventConsumed(store, id),
     commit: (entry) =>

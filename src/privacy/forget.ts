@@ -1,7 +1,7 @@
-import { captureOnce } from "../capture/flush.ts";
 import { UsageError, UserError } from "../core/errors.ts";
 import { exclusively } from "../files/lock.ts";
-import type { Capture } from "../ingest/context.ts";
+import type { IngestContext } from "../ingest/context.ts";
+import { drainOnce } from "../ingest/drain.ts";
 import type { ExcludedTurn } from "../store/exclusions.ts";
 import { eraseTurns, turnsByPrefix } from "../store/forget.ts";
 import type { Store } from "../store/store.ts";
@@ -38,11 +38,11 @@ export function select(store: Store, id: string, only?: "session" | "trace"): Se
 }
 
 /** Bars the selection first, so that it cannot come back even if this is cut short. The next delivery deletes it. */
-export async function forget(capture: Capture, { session, turns }: Selection): Promise<{ relabelled: number }> {
-  const { exclusions, settings, store } = capture;
+export async function forget(context: IngestContext, { session, turns }: Selection): Promise<{ relabelled: number }> {
+  const { exclusions, settings, store } = context;
   if (session !== undefined) exclusions.excludeSession(session);
   for (const turn of turns) exclusions.excludeTrace(turn);
-  await captureOnce(capture);
+  await drainOnce(context);
   // Under the delivery lock, so that no span of it is on its way while it is erased.
   const relabelled = await exclusively(settings.paths, "delivery", {}, async () =>
     eraseTurns(

@@ -2,8 +2,8 @@ import { join } from "node:path";
 import { claudeCode } from "../../adapters/claude-code/index.ts";
 import { importHistory } from "../../src/capture/import/import.ts";
 import { loadSettings } from "../../src/config/settings.ts";
-import { withCapture } from "../../src/ingest/context.ts";
-import { capturePass } from "../../src/ingest/drain.ts";
+import { withIngestContext } from "../../src/ingest/context.ts";
+import { drainAllSources } from "../../src/ingest/drain.ts";
 import { namedSource } from "../../src/ingest/named-source.ts";
 import { queuedSpans } from "../../src/store/outbox.ts";
 import type { Sandbox } from "./sandbox.ts";
@@ -12,7 +12,7 @@ import type { Sandbox } from "./sandbox.ts";
 export function captureIn(box: Sandbox, env = {}) {
   const settings = loadSettings({ env: { ...box.env, CAI_HOME: box.caiHome, ...env } });
   const run = (work) =>
-    withCapture(settings, false, async (capture) => {
+    withIngestContext(settings, false, async (capture) => {
       await work(capture);
       if (capture.problems.size > 0) throw new Error([...capture.problems].join("\n"));
       return Array.from(queuedSpans(capture.store), ({ body }) => JSON.parse(body));
@@ -20,7 +20,7 @@ export function captureIn(box: Sandbox, env = {}) {
   return {
     flush: (transcript?: string, eager = false) =>
       run((capture) =>
-        capturePass(capture, { eager, named: [(transcript && namedSource(transcript, claudeCode)) || []].flat() }),
+        drainAllSources(capture, { eager, named: [(transcript && namedSource(transcript, claudeCode)) || []].flat() }),
       ),
     import: (...paths: string[]) =>
       run((capture) =>

@@ -1,10 +1,10 @@
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
-import type { Capture } from "../../ingest/context.ts";
+import type { IngestContext } from "../../ingest/context.ts";
+import { drainOnce } from "../../ingest/drain.ts";
 import { findHistory, type HistoryQuery, type HistorySource } from "../../ingest/find-history.ts";
 import { saveDiagnostics } from "../../store/diagnostics.ts";
-import { captureOnce } from "../flush.ts";
-import { createControl, type Outlet, type Plan, runLane, stopLanes } from "./run-batches.ts";
+import { createControl, type ImportSink, type Plan, runBatches, stopWorkers } from "./run-batches.ts";
 import { addTotals, noTotals, type Totals } from "./totals.ts";
 import type { Assignment, Report } from "./worker-thread.ts";
 
@@ -12,36 +12,36 @@ const BATCH_BYTES = 2 * 1024 * 1024;
 /** Below this, starting a second thread costs more than it saves. A third would pass the memory budget. */
 const PARALLEL_FROM_BYTES = 24 * 1024 * 1024;
 
-export interface ImportOptions extends HistoryQuery, Pick<Outlet, "output"> {
+export interface ImportOptions extends HistoryQuery, Pick<ImportSink, "output"> {
   signal: AbortSignal;
   onProgress(totals: Totals, all: { sources: number; bytes: number }): void;
 }
 
 /** Reads past transcripts into the store. Each source's position is saved as it goes, so a second run resumes. */
-export async function importHistory(capture: Capture, options: ImportOptions): Promise<Totals> {
-  const found = findHistory(capture, options);
+export async function importHistory(context: IngestContext, options: ImportOptions): Promise<Totals> {
+  const found = findHistory(context, options);
   const changed = found.filter(({ isUnchanged }) => !isUnchanged);
   const all = { sources: found.length, bytes: changed.reduce((sum, { bytes }) => sum + bytes, 0) };
   const totals = { ...noTotals(), sources: found.length - changed.length };
   const plan: Plan = { batches: batchesOf(changed), since: options.since, control: createControl() };
-  const outlet: Outlet = {
+  const sink: ImportSink = {
     output: options.output,
     progress(more) {
       addTotals(totals, more);
       options.onProgress(totals, all);
     },
   };
-  options.signal.addEventListener("abort", () => stopLanes(plan));
+  options.signal.addEventListener("abort", () => stopWorkers(plan));
 
   // Buffered events come first: they tell which sessions are alive, and which were switched off.
-  await captureOnce(capture);
+  await drainOnce(context);
   const inParallel = all.bytes >= PARALLEL_FROM_BYTES && plan.batches.length > 1 && availableParallelism() > 1;
-  const lanes = [inParallel ? runWorker(capture, plan, outlet) : undefined, runLane(capture, plan, outlet)];
-  await Promise.all(lanes).finally(() => {
-    stopLanes(plan);
-    return Promise.allSettled(lanes);
+  const workers = [inParallel ? startWorkerThread(context, plan, sink) : undefined, runBatches(context, plan, sink)];
+  await Promise.all(workers).finally(() => {
+    stopWorkers(plan);
+    return Promise.allSettled(workers);
   });
-  if (!capture.dryRun) saveDiagnostics(capture.store, capture.diagnostics.list());
+  if (!context.dryRun) saveDiagnostics(context.store, context.diagnostics.list());
   return totals;
 }
 
@@ -63,19 +63,19 @@ function batchesOf(sources: HistorySource[]): HistorySource[][] {
   return batches;
 }
 
-function runWorker(capture: Capture, plan: Plan, outlet: Outlet): Promise<void> {
-  const { settings, dryRun, scratchName } = capture;
+function startWorkerThread(context: IngestContext, plan: Plan, sink: ImportSink): Promise<void> {
+  const { settings, dryRun, scratchName } = context;
   const workerData: Assignment = { settings, dryRun, scratchName, plan };
   const worker = new Worker(new URL("./import-worker.js", import.meta.url), { workerData });
   worker.on("message", async (report: Report) => {
     if ("totals" in report) {
-      outlet.progress(report.totals);
+      sink.progress(report.totals);
     } else if ("lines" in report) {
-      await outlet.output(report.lines);
+      await sink.output(report.lines);
       worker.postMessage("written");
     } else {
-      for (const note of report.diagnostics) capture.diagnostics.add(note);
-      for (const problem of report.problems) capture.problems.add(problem);
+      for (const note of report.diagnostics) context.diagnostics.add(note);
+      for (const problem of report.problems) context.problems.add(problem);
     }
   });
   return new Promise((resolve, reject) => worker.on("error", reject).on("exit", () => resolve()));

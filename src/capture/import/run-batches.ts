@@ -1,8 +1,8 @@
-import { setImmediate as breathe } from "node:timers/promises";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { adapterNamed } from "../../../adapters/registry.ts";
 import type { Span } from "../../core/span.ts";
-import type { Capture } from "../../ingest/context.ts";
-import { captureOrReport, policiesOf } from "../../ingest/drain.ts";
+import type { IngestContext } from "../../ingest/context.ts";
+import { createPolicyFinderFor, ingestOrReport } from "../../ingest/drain.ts";
 import type { HistorySource } from "../../ingest/find-history.ts";
 import { setSyncOnCommit } from "../../store/maintenance.ts";
 import { countSpans, noTotals, type Totals } from "./totals.ts";
@@ -20,7 +20,7 @@ export interface Plan {
 }
 
 /** Where a lane's results go. */
-export interface Outlet {
+export interface ImportSink {
   progress(more: Totals): void;
   /** For a dry run: whole lines of JSON. It may make the lane wait for a slow reader. */
   output(lines: Uint8Array): Promise<void>;
@@ -30,19 +30,23 @@ export function createControl(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(8));
 }
 
-export function stopLanes({ control }: Plan): void {
+export function stopWorkers({ control }: Plan): void {
   Atomics.store(control, STOPPED, 1);
 }
 
 /** One thread's part of an import: it takes batches until there are none. */
-export async function runLane(shared: Capture, { batches, since, control }: Plan, outlet: Outlet): Promise<void> {
-  const lines = new LineBuffer(outlet);
+export async function runBatches(
+  shared: IngestContext,
+  { batches, since, control }: Plan,
+  sink: ImportSink,
+): Promise<void> {
+  const lines = new LineBuffer(sink);
   let totals = noTotals();
   const report = () => {
-    outlet.progress(totals);
+    sink.progress(totals);
     totals = noTotals();
   };
-  const capture: Capture = {
+  const context: IngestContext = {
     ...shared,
     async onSpans(spans) {
       countSpans(totals, spans);
@@ -51,24 +55,24 @@ export async function runLane(shared: Capture, { batches, since, control }: Plan
     },
   };
   // Nothing is deleted on the strength of these commits, so one that a power cut undoes is simply read again.
-  setSyncOnCommit(capture.store, false);
-  const policyOf = policiesOf(capture);
+  setSyncOnCommit(context.store, false);
+  const policyOf = createPolicyFinderFor(context);
   const isStopped = () => Atomics.load(control, STOPPED) !== 0;
   for (let batch = take(); batch; batch = take()) {
-    capture.exclusions.refresh();
+    context.exclusions.refresh();
     for (const { agent, source, bytes, stamp } of batch) {
       if (isStopped()) break;
       const request = { adapter: adapterNamed(agent), source, stamp, hooks: [], policyOf, isStopped, since };
-      if (await captureOrReport(capture, { ...request, mode: "history" })) totals.running++;
+      if (await ingestOrReport(context, { ...request, mode: "history" })) totals.running++;
       totals.sources++;
       totals.bytes += bytes;
     }
-    capture.labels.clear();
+    context.labels.clear();
     report();
-    await breathe();
+    await yieldToEventLoop();
   }
   await lines.flush();
-  setSyncOnCommit(capture.store, true);
+  setSyncOnCommit(context.store, true);
 
   function take(): HistorySource[] | undefined {
     return isStopped() ? undefined : batches[Atomics.add(control, NEXT_BATCH, 1)];
@@ -80,7 +84,7 @@ class LineBuffer {
   private chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES);
   private used = 0;
 
-  constructor(private readonly outlet: Outlet) {}
+  constructor(private readonly sink: ImportSink) {}
 
   async write(spans: Span[]): Promise<void> {
     for (const span of spans) {
@@ -95,6 +99,6 @@ class LineBuffer {
   async flush(nextSize = 0): Promise<void> {
     const full = this.chunk.subarray(0, this.used);
     [this.chunk, this.used] = [Buffer.allocUnsafeSlow(nextSize), 0];
-    if (full.length > 0) await this.outlet.output(full);
+    if (full.length > 0) await this.sink.output(full);
   }
 }

@@ -2,9 +2,9 @@
 import { once } from "node:events";
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import type { Settings } from "../../config/settings.ts";
-import { openCapture } from "../../ingest/context.ts";
+import { openIngestContext } from "../../ingest/context.ts";
 import type { Diagnostic } from "../../store/diagnostics.ts";
-import { type Plan, runLane } from "./run-batches.ts";
+import { type Plan, runBatches } from "./run-batches.ts";
 import type { Totals } from "./totals.ts";
 
 /** Chunks of output that may wait for the main thread, which answers each once it is written. */
@@ -20,18 +20,18 @@ export interface Assignment {
 export type Report = { totals: Totals } | { lines: Uint8Array } | { diagnostics: Diagnostic[]; problems: Set<string> };
 
 async function work({ settings, dryRun, scratchName, plan }: Assignment, port: MessagePort): Promise<void> {
-  const capture = openCapture(settings, dryRun, scratchName);
+  const context = openIngestContext(settings, dryRun, scratchName);
   let unwritten = 0;
   port.on("message", () => unwritten--);
-  await runLane(capture, plan, {
+  await runBatches(context, plan, {
     progress: (totals) => port.postMessage({ totals } satisfies Report),
     async output(lines) {
       port.postMessage({ lines } satisfies Report, [lines.buffer as ArrayBuffer]);
       if (++unwritten > MOST_UNWRITTEN) await once(port, "message");
     },
   });
-  capture.store.close();
-  port.postMessage({ diagnostics: capture.diagnostics.list(), problems: capture.problems } satisfies Report);
+  context.store.close();
+  port.postMessage({ diagnostics: context.diagnostics.list(), problems: context.problems } satisfies Report);
   port.close();
 }
 

@@ -8,7 +8,7 @@ import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import { DEFAULT_POLICY } from "../../core/privacy/policy.ts";
 import type { Span } from "../../core/span.ts";
-import { withCapture } from "../../ingest/context.ts";
+import { withIngestContext } from "../../ingest/context.ts";
 import { replay } from "./replay.ts";
 
 /** Conversations end this far apart, so that Phoenix lists them in the agents' order. */
@@ -47,7 +47,7 @@ function scratchSettings(settings: Settings, home: string, project: string): Set
 }
 
 function flushAll(settings: Settings): Promise<Span[]> {
-  return withCapture(settings, false, async (capture) => {
+  return withIngestContext(settings, false, async (capture) => {
     const spans: Span[] = [];
     capture.onSpans = (added) => void spans.push(...added);
     const { delivered, failure } = await flush(capture);

@@ -1,0 +1,61 @@
+import { createLogger } from "../../../config/log.ts";
+import { loadSettings, type Settings } from "../../../config/settings.ts";
+import { UsageError, UserError } from "../../../core/errors.ts";
+import { deliverAnnotations } from "../../../delivery/annotations.ts";
+import { shortId } from "../../../insights/format.ts";
+import { scrubAnnotation, scrubberFor } from "../../../insights/scrubbing.ts";
+import { findTurn } from "../../../insights/turns.ts";
+import { annotationState, annotationsOf, saveAnnotation } from "../../../store/annotations.ts";
+import { openStore } from "../../../store/open.ts";
+import type { Store } from "../../../store/store.ts";
+import { print, tell } from "../../output.ts";
+import { withStore } from "../../shared/read-store.ts";
+import { oneLine } from "../../views/text.ts";
+import { annotationParts } from "../../views/turn.ts";
+
+interface AnnotateOptions {
+  name: string;
+  label?: string;
+  score?: number;
+  note?: string;
+}
+
+export async function runAnnotate(reference: string, options: AnnotateOptions): Promise<void> {
+  const { name, label = null, score = null, note = null } = options;
+  if ((label ?? score ?? note) === null) throw new UsageError("Give at least one of --label, --score and --note.");
+  if (name === "note") throw new UsageError('Phoenix reserves the name "note". Choose another --name.');
+  const settings = loadSettings();
+  const turn = await withStore((store) => findTurn(store, reference));
+  const annotation = scrubAnnotation(
+    { kind: "HUMAN", name, label, score, note },
+    scrubberFor(settings, turn.cwd ?? undefined),
+  );
+  const store = openStore(settings.paths.store);
+  try {
+    const earlier = annotationsOf(store, turn.trace).find(
+      (known) => known.kind === "HUMAN" && known.name === annotation.name,
+    );
+    const id = saveAnnotation(store, turn.trace, annotation);
+    const [before, after] = [earlier, annotation].map((one) => one && oneLine(annotationParts(one).join(" · ")));
+    print(`Annotated ${shortId(turn.trace_id)}: ${after}`);
+    if (earlier && before !== after) tell(`It replaces: ${before}`);
+    await send(store, settings, id);
+  } finally {
+    store.close();
+  }
+}
+
+/** An annotation that waits in the queue is safe, so that is no failure. */
+async function send(store: Store, settings: Settings, id: number): Promise<void> {
+  const { destination } = settings;
+  if (!destination) return;
+  if (destination.protocol === "otlp") return tell("It stays on this machine: OTLP cannot carry annotations.");
+  const { failure } = await deliverAnnotations(store, destination, createLogger(settings));
+  const state = annotationState(store, id);
+  if (state === "queued")
+    tell(`It is queued for the next flush. ${failure ?? "Its turn has not reached Phoenix yet."}`);
+  if (state === "refused")
+    throw new UserError(
+      `Phoenix at ${destination.url} does not hold this turn. Run \`cai verify --repair\` to send both.`,
+    );
+}

@@ -1,0 +1,76 @@
+import { appendExamples, type Dataset, fetchDatasets, fetchExamples } from "../../../backends/phoenix/datasets.ts";
+import type { Destination } from "../../../config/destination.ts";
+import { loadSettings } from "../../../config/settings.ts";
+import { UsageError, UserError } from "../../../core/errors.ts";
+import { type Example, exampleOf } from "../../../insights/examples.ts";
+import { isEmptyFilter } from "../../../insights/filters.ts";
+import { counted, formatCount, localDateTime } from "../../../insights/format.ts";
+import { findTurn, isDelivered, listEndedTurns, type Selection, type TurnRow } from "../../../insights/turns.ts";
+import { spansOfTrace } from "../../../store/spans.ts";
+import type { Store } from "../../../store/store.ts";
+import { print, printJson, tell, warn } from "../../output.ts";
+import { explainNoMatch, requirePhoenix, withResolvedRepo, withStore } from "../../shared/read-store.ts";
+import { type Column, renderTable } from "../../views/table.ts";
+import { oneLine, terminalWidth } from "../../views/text.ts";
+
+export async function addToDataset(name: string, references: string[], selection: Selection): Promise<void> {
+  const filtered = !isEmptyFilter(selection) || selection.limit !== undefined;
+  if (filtered === references.length > 0)
+    throw new UsageError(
+      "Choose the turns either by id, as in `cai dataset add golden last`, or by filters, such as --label good.",
+    );
+  const phoenix = requirePhoenix(loadSettings());
+  await withStore(async (store) => {
+    const turns = filtered
+      ? listEndedTurns(store, withResolvedRepo(selection)).reverse()
+      : namedTurns(store, references);
+    if (turns.length > 0) return addTurns(store, phoenix, name, turns);
+    await explainNoMatch(store, selection);
+    process.exitCode = 1;
+  });
+}
+
+export async function listDatasets({ json }: { json?: boolean }): Promise<void> {
+  const phoenix = requirePhoenix(loadSettings());
+  const datasets = await fetchDatasets(phoenix);
+  if (datasets.length === 0) return tell("There are no datasets yet. Make one with `cai dataset add NAME last`.");
+  if (json) return datasets.forEach(printJson);
+  const columns: Column<Dataset>[] = [
+    { title: "NAME", text: ({ name }) => name, flexible: "keep start" },
+    { title: "EXAMPLES", text: ({ example_count }) => formatCount(example_count), right: true },
+    { title: "UPDATED", text: ({ updated_at }) => localDateTime(Date.parse(updated_at)), style: () => "dim" },
+  ];
+  print(renderTable(columns, datasets, terminalWidth()).join("\n"));
+}
+
+export async function exportDataset(name: string): Promise<void> {
+  const phoenix = requirePhoenix(loadSettings());
+  const examples = await fetchExamples(phoenix, name);
+  if (!examples) throw new UserError(`Phoenix at ${phoenix.url} has no dataset "${name}". Run \`cai dataset list\`.`);
+  examples.forEach(printJson);
+}
+
+function namedTurns(store: Store, references: string[]): TurnRow[] {
+  const turns = references.map((reference) => findTurn(store, reference));
+  return [...new Map(turns.map((turn) => [turn.trace, turn])).values()];
+}
+
+async function addTurns(store: Store, phoenix: Destination, name: string, turns: TurnRow[]): Promise<void> {
+  const present = await fetchExamples(phoenix, name);
+  const known = new Set(present?.map(({ metadata }) => metadata.trace_id));
+  const missing = turns.filter(({ trace_id }) => !known.has(trace_id));
+  // Phoenix links an example only to a span that it holds already, and never later.
+  const ready = missing.filter((turn) => isDelivered(store, turn));
+  await appendExamples(phoenix, name, examplesOf(store, ready));
+  const already = turns.length > missing.length ? `; ${formatCount(turns.length - missing.length)} already there` : "";
+  print(`Added ${counted(ready.length, "example")} to ${oneLine(name)}${already}.`);
+  if (ready.length === missing.length) return;
+  warn(
+    `Left out ${counted(missing.length - ready.length, "turn")} that Phoenix does not hold yet. Run \`cai flush\`, then this again.`,
+  );
+  process.exitCode = 1;
+}
+
+function* examplesOf(store: Store, turns: TurnRow[]): Generator<Example> {
+  for (const turn of turns) yield exampleOf(turn, spansOfTrace(store, turn.trace_id));
+}

@@ -1,0 +1,17 @@
+import { type Command, Option } from "commander";
+import { AGENT_OPTION, DRY_RUN_OPTION, formatExamples } from "../../options.ts";
+
+export function addFlushCommand(program: Command): void {
+  program
+    .command("flush")
+    .summary("turn what is new into traces, and send them")
+    .description(
+      "Read what is new in the buffer and in transcripts, store its spans, and send what is queued.\nA hook payload on stdin names a transcript too.",
+    )
+    .option(...AGENT_OPTION)
+    .option("--transcript <file>", "also read this transcript")
+    .option(...DRY_RUN_OPTION)
+    .addOption(new Option("--background").hideHelp())
+    .addHelpText("after", formatExamples("cai flush", "cai flush --transcript session.jsonl --dry-run"))
+    .action(async (options) => (await import("./run.ts")).runFlush(options));
+}

@@ -1,0 +1,122 @@
+import { fstatSync } from "node:fs";
+import type { Adapter } from "../../../../adapters/api.ts";
+import { adapters } from "../../../../adapters/registry.ts";
+import { parsePayload } from "../../../buffer/format.ts";
+import { flush } from "../../../capture/flush.ts";
+import { createLogger } from "../../../config/log.ts";
+import { expandPath } from "../../../config/paths.ts";
+import { loadSettings, type Settings } from "../../../config/settings.ts";
+import { UserError } from "../../../core/errors.ts";
+import { asText } from "../../../core/json.ts";
+import { type IngestContext, withIngestContext } from "../../../ingest/context.ts";
+import type { Source } from "../../../ingest/ingest-source.ts";
+import { namedSource } from "../../../ingest/named-source.ts";
+import { type RoutedEvent, senderOf } from "../../../ingest/read-buffer.ts";
+import { shellSettings } from "../../../ingest/turn-policy.ts";
+import { isDamage, moveStoreAside } from "../../../store/open.ts";
+import { plural, print, tell, warn } from "../../output.ts";
+import { clearProgress, showDelivery } from "../../progress.ts";
+import {
+  chosenAgent,
+  describeNotes,
+  printQueue,
+  printSpans,
+  reportLeftovers,
+  settingsWithWarnings,
+} from "../../shared/ingest.ts";
+
+/** A pipe that stays open and silent, as under some task runners, brings no payload. */
+const STDIN_WAIT_MS = 150;
+
+interface FlushFlags {
+  agent?: string;
+  transcript?: string;
+  dryRun?: boolean;
+  background?: boolean;
+}
+
+export async function runFlush(flags: FlushFlags): Promise<void> {
+  if (flags.background) return flushInBackground(loadSettings({ background: true }));
+  const settings = settingsWithWarnings();
+  const only = chosenAgent(flags.agent, settings);
+  const named = await namedSources(flags, settings, only);
+  const event = named.find((item): item is RoutedEvent => "hook" in item);
+  if (settings.offInShell && !event) return tell("Tracing is switched off in this shell by TRACES_ENABLED.");
+  await withIngestContext(settings, flags.dryRun === true, async (context) => {
+    if (context.dryRun) context.onSpans = printSpans;
+    if (event?.session) context.exclusions.noteShell(event.session, shellSettings(process.env), event.hook.at);
+    const sent = await flush(context, { only, named, onProgress: showDelivery });
+    if (context.dryRun) await printQueue(context);
+    clearProgress();
+    for (const note of describeNotes(context)) warn(note);
+    // An agent that runs this as its hook would read our stdout.
+    if (!context.dryRun && !event && (context.storedSpans > 0 || !sent.failure))
+      print(summary(context, sent.delivered));
+    reportLeftovers(context, sent);
+  });
+}
+
+/** Nobody reads this process's output, so a damaged store is logged, replaced, and the buffer flushed into the new one. */
+async function flushInBackground(settings: Settings): Promise<void> {
+  const run = () => withIngestContext(settings, false, (context) => flush(context, { background: true }));
+  try {
+    await run();
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    createLogger(settings).error(moveStoreAside(settings.paths.store, error));
+    await run();
+  }
+}
+
+function summary({ settings, storedSpans }: IngestContext, delivered: number): string {
+  if (storedSpans + delivered === 0) return "Nothing new.";
+  const stored = `Stored ${plural(storedSpans, "new span")}`;
+  return settings.destination
+    ? `${stored}; delivered ${delivered} to ${settings.destination.url}.`
+    : `${stored} locally.`;
+}
+
+async function namedSources(
+  flags: FlushFlags,
+  settings: Settings,
+  only: Adapter | undefined,
+): Promise<(Source | RoutedEvent)[]> {
+  if (flags.transcript !== undefined) return [namedSource(flags.transcript, only) ?? []].flat();
+  const event = await eventOnStdin(settings, only);
+  if (event) return [event];
+  return (only ? [only] : adapters).flatMap((adapter) => {
+    const path = adapter.history.namedTranscript?.(settings.variables);
+    return (path && namedSource(expandPath(path), adapter)) || [];
+  });
+}
+
+async function eventOnStdin({ variables }: Settings, only: Adapter | undefined): Promise<RoutedEvent | undefined> {
+  const payload = parsePayload(await readStdin());
+  if (payload === undefined) return undefined;
+  const refuse = (cause: string) =>
+    new UserError(`Cannot use stdin: ${cause}. Pass a hook payload, or use --transcript.`);
+  if (typeof payload === "string") throw refuse(payload);
+  const hook = {
+    id: `stdin@${process.pid}`,
+    at: Date.now(),
+    name: asText(payload.hook_event_name),
+    payload,
+    blocking: true,
+  };
+  const adapter = senderOf(payload, only?.id);
+  const route = adapter?.route(hook, variables);
+  if (!adapter || !route) throw refuse("the payload names no transcript");
+  return { adapter, ...route, hook };
+}
+
+async function readStdin(): Promise<Buffer> {
+  if (fstatSync(0).isCharacterDevice()) return Buffer.alloc(0);
+  const chunks: Buffer[] = [];
+  await new Promise<void>((resolve) => {
+    const timer = setTimeout(() => setImmediate(() => chunks.length === 0 && resolve()), STDIN_WAIT_MS);
+    process.stdin.on("data", (chunk) => chunks.push(chunk));
+    process.stdin.on("error", resolve).on("end", () => resolve(clearTimeout(timer)));
+  });
+  process.stdin.destroy();
+  return Buffer.concat(chunks);
+}

@@ -1,0 +1,17 @@
+import type { Command } from "commander";
+import { formatExamples } from "../../options.ts";
+
+export function addForgetCommand(program: Command): void {
+  program
+    .command("forget")
+    .summary("remove a session or a turn from the store and from Phoenix")
+    .description(
+      "Remove a session or a turn from the store and from Phoenix for good. The agent's own transcript stays.",
+    )
+    .argument("[id]", "a session id or trace id, or the start of one")
+    .option("--session <id>", "a session, even one that is not stored yet")
+    .option("--trace <id>", "one turn")
+    .option("-y, --yes", "do not ask (it asks only on a terminal)")
+    .addHelpText("after", formatExamples("cai forget 3f9a1c20"))
+    .action(async (id, options) => (await import("./run.ts")).runForget(id, options));
+}

@@ -1,0 +1,104 @@
+import { projectLink } from "../../../backends/phoenix/links.ts";
+import { importHistory } from "../../../capture/import/import.ts";
+import type { Totals } from "../../../capture/import/totals.ts";
+import { type SendResult, sendQueued } from "../../../delivery/send-queued.ts";
+import { type IngestContext, withIngestContext } from "../../../ingest/context.ts";
+import { formatCount } from "../../../insights/format.ts";
+import { plain, plural, print, printJson, tell, warn } from "../../output.ts";
+import { clearProgress, showDelivery, showProgress } from "../../progress.ts";
+import {
+  chosenAgent,
+  describeNotes,
+  interruption,
+  printOutput,
+  printQueue,
+  printSpans,
+  reportLeftovers,
+  requireTracingOn,
+  settingsWithWarnings,
+} from "../../shared/ingest.ts";
+
+const WEEK_MS = 7 * 24 * 60 * 60_000;
+
+interface ImportFlags {
+  agent?: string;
+  since?: number;
+  dryRun?: boolean;
+  json?: boolean;
+}
+
+export async function runImport(paths: string[], flags: ImportFlags): Promise<void> {
+  const settings = settingsWithWarnings();
+  const agent = chosenAgent(flags.agent, settings);
+  requireTracingOn(settings);
+  const signal = interruption();
+  await withIngestContext(settings, flags.dryRun === true, async (context) => {
+    if (context.dryRun) context.onSpans = printSpans;
+    const totals = await importHistory(context, {
+      paths,
+      agent,
+      since: flags.since,
+      signal,
+      output: printOutput,
+      onProgress({ sources, bytes, turns }, all) {
+        const share =
+          all.sources > 1
+            ? `${Math.floor((100 * bytes) / all.bytes)}% (${sources} of ${plural(all.sources, "transcript")}), `
+            : "";
+        showProgress(`Reading: ${share}${plural(turns, "turn")}`);
+      },
+    });
+    const sent = signal.aborted ? undefined : await sendQueued(context, { signal, onProgress: showDelivery });
+    if (context.dryRun && settings.destination) await printQueue(context);
+    clearProgress();
+    if (flags.json && !context.dryRun) printJson(summaryRecord(context, totals, sent));
+    else (context.dryRun ? tell : print)(plain(summaryLines(context, totals, sent).join("\n")));
+    reportLeftovers(context, sent);
+    if (!signal.aborted) return;
+    warn("Interrupted. Run the same command again to resume.");
+    process.exitCode = 1;
+  });
+}
+
+function summaryLines(context: IngestContext, totals: Totals, sent?: SendResult): string[] {
+  const { destination, policy } = context.settings;
+  const { first, last, sources, running } = totals;
+  const lines = [
+    sources === 0
+      ? "Found no transcripts. Name a file or folder, or check the agent's folder setting."
+      : `${context.dryRun ? "Would import" : "Imported"} ${plural(totals.sessions.size, "session")}, ${plural(totals.turns, "turn")}, ${plural(totals.spans, "span")} from ${plural(sources, "transcript")}${totals.spans === 0 ? ": nothing new" : ""}.`,
+    totals.spans > 0 &&
+      `Tokens: ${formatCount(totals.promptTokens + totals.completionTokens)} (${formatCount(totals.promptTokens)} in, cache included; ${formatCount(totals.completionTokens)} out)`,
+    totals.turnless > 0 && `Spending outside any turn: ${plural(totals.turnless, "trace")}, tagged no-turn`,
+    first && last && `Dates: ${first.slice(0, 10)} to ${last.slice(0, 10)} (UTC)`,
+    running > 0 && `Still running, left for later: ${plural(running, "session")}`,
+    ...describeNotes(context),
+    sources > 0 && !context.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
+  ];
+  if (destination && sent?.delivered) {
+    const place = destination.protocol === "phoenix" ? projectLink(destination.url, policy.project) : destination.url;
+    lines.push(`Delivered ${plural(sent.delivered, "span")}: ${place}`);
+    if (first && Date.parse(first) < Date.now() - WEEK_MS)
+      lines.push("Phoenix opens on the last 7 days. Widen its time range to see older turns.");
+  }
+  return lines.filter((line) => typeof line === "string");
+}
+
+function summaryRecord({ diagnostics }: IngestContext, totals: Totals, sent?: SendResult) {
+  const notesOf = (wanted: string) =>
+    diagnostics.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
+  return {
+    transcripts: totals.sources,
+    sessions: totals.sessions.size,
+    turns: totals.turns,
+    spans: totals.spans,
+    prompt_tokens: totals.promptTokens,
+    completion_tokens: totals.completionTokens,
+    first: totals.first ?? null,
+    last: totals.last ?? null,
+    running: totals.running,
+    delivered: sent?.delivered ?? 0,
+    skipped: notesOf("skipped"),
+    unknown: notesOf("unknown"),
+  };
+}

@@ -1,0 +1,88 @@
+import { checkConnection } from "../../../backends/phoenix/index.ts";
+import { loadSettings, type Settings } from "../../../config/settings.ts";
+import type { Answers } from "../../../setup/answers.ts";
+import { isInstalled } from "../../../setup/detect.ts";
+import { checkSettings, hookSettings } from "../../../setup/doctor/settings.ts";
+import { inspectHooks } from "../../../setup/hooks/inspect.ts";
+import { isOnPath } from "../../../setup/launchers.ts";
+import { WINDOWS } from "../../../setup/layout.ts";
+import { SERVER_NAMES } from "../../../setup/server-settings.ts";
+import { quoteForShell } from "../../../setup/shell.ts";
+import { agentsAt, type InstallContext } from "../../../setup/site.ts";
+import { paint, plain, print } from "../../output.ts";
+import { printHanging, printMarked } from "../../views/messages.ts";
+
+/** What follows the changes: the check of the connection, what is left for the user to do, the import and the demo. */
+export async function finishInstall(site: InstallContext, answers: Answers, demo: boolean): Promise<void> {
+  const warnings = checkSettings(hookSettings()).filter(({ level }) => level !== "ok");
+  // The import and the demo must go where the user has just said, whatever this shell exports.
+  for (const name of [...SERVER_NAMES, "PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"]) delete process.env[name];
+  const settings = loadSettings();
+  const isConnected = await reportConnection(settings);
+  for (const { message, fix } of warnings) printMarked("warn", `${message} ${fix}`);
+  reportAgents(site, answers);
+  if (answers.importHistory) await importHistory(answers);
+  printNextSteps(site);
+  if (demo && isConnected) await (await import("../../../setup/demo/demo.ts")).runDemo(settings);
+}
+
+async function reportConnection({ destination, policy }: Settings): Promise<boolean> {
+  if (!destination) {
+    printMarked("note", "No Phoenix: traces stay on this machine.");
+    return false;
+  }
+  const { kind, message } = await checkConnection(destination);
+  if (kind === "ok") {
+    printMarked(
+      "ok",
+      `Connected to ${message}${destination.headers.authorization ? " with a key" : ""}, project ${policy.project}`,
+    );
+    return true;
+  }
+  printMarked("fail", `${message} The hooks are in place, and traces wait on this machine until it works.`);
+  process.exitCode = 1;
+  return false;
+}
+
+function reportAgents(site: InstallContext, answers: Answers): void {
+  const traced = site.record?.agents ?? [];
+  for (const agent of agentsAt(site)) {
+    const { id, label, setup } = agent.adapter;
+    if (answers.agents.includes(agent.adapter)) {
+      const { problems } = inspectHooks(site.layout, agent, undefined);
+      const untold = problems.filter(({ fix }) => !setup.notice?.includes(fix));
+      if (setup.notice) printMarked("warn", setup.notice);
+      for (const { problem, fix } of untold) printMarked("warn", `${problem.replace(/\.?$/, ".")} ${fix}`);
+    } else if (!traced.includes(id) && isInstalled(agent)) {
+      printMarked("note", `${label} is not traced. To add it: \`cai install --agent ${id}\``);
+    }
+  }
+  if (traced.length === 0) {
+    printMarked("warn", "No agent is traced. Install one, or name it with --agent, and run `cai install` again.");
+  }
+}
+
+async function importHistory({ agents }: Answers): Promise<void> {
+  const { runImport } = await import("../import/run.ts");
+  for (const { id } of agents) await runImport([], { agent: id });
+}
+
+function printNextSteps({ layout, variables, record }: InstallContext): void {
+  if (!isOnPath(variables)) {
+    print();
+    if (WINDOWS) printHanging("", 0, `To run cai from anywhere, add ${layout.bin} to your Path.`);
+    else {
+      const isFish = variables.SHELL?.endsWith("fish");
+      const folder = quoteForShell(layout.bin);
+      print(`To run cai from anywhere, ${isFish ? "run this once" : "run this and add it to your shell's profile"}:`);
+      print(`  ${paint("cyan", plain(isFish ? `fish_add_path ${folder}` : `export PATH=${folder}:"$PATH"`))}`);
+    }
+  }
+  if (record?.agents.length) {
+    printHanging(
+      "\n",
+      0,
+      "Start an agent and finish a turn, then run `cai traces`. If it is not there, run `cai doctor`.",
+    );
+  }
+}

@@ -1,0 +1,80 @@
+import { readFileSync } from "node:fs";
+import { isatty } from "node:tty";
+import { DEFAULT_URL } from "../../../config/destination.ts";
+import { messageOf, UsageError, UserError } from "../../../core/errors.ts";
+import { decodeText } from "../../../files/text.ts";
+import { startLocalPhoenix } from "../../../local-phoenix/local.ts";
+import { localUrl, readState } from "../../../local-phoenix/state.ts";
+import { type Answers, defaultAnswers, type InstallFlags } from "../../../setup/answers.ts";
+import { applyChanges } from "../../../setup/change.ts";
+import { readEarlierSettings } from "../../../setup/config-file.ts";
+import { planInstall, recordAnswers } from "../../../setup/install.ts";
+import { findSite, type InstallContext } from "../../../setup/site.ts";
+import { tell } from "../../output.ts";
+import { canAsk, printDone, printMarked, printPlan } from "../../views/messages.ts";
+import { finishInstall } from "./finish.ts";
+
+interface Flags extends Omit<InstallFlags, "apiKey"> {
+  yes?: boolean;
+  apiKeyFile?: string;
+  demo?: boolean;
+  dryRun?: boolean;
+}
+
+export async function runInstall(flags: Flags): Promise<void> {
+  const site = findSite();
+  const earlier = readEarlierSettings(site);
+  const given = { ...flags, apiKey: flags.apiKeyFile && readKey(flags.apiKeyFile) };
+  let answers = defaultAnswers(site, earlier.values, given);
+  if (shouldAsk(flags)) answers = await (await import("./wizard.ts")).askAnswers(site, earlier.values, given, answers);
+
+  const isLocal = answers.phoenix === "local";
+  const earlierPort = readState(site.paths)?.port;
+  const port = answers.port ?? earlierPort;
+  const server = isLocal ? (port ? localUrl(port) : DEFAULT_URL) : answers.phoenix;
+  let changes = await planInstall(site, earlier, answers, server);
+  if (flags.dryRun) {
+    const start = isLocal ? [{ title: "Start a local Phoenix", path: server }] : [];
+    const upload = answers.importHistory ? [{ title: "Import past sessions into", path: answers.project }] : [];
+    return printPlan([...start, ...changes, ...upload]);
+  }
+  if (isLocal) {
+    // First, so that a busy port leaves no hook sending to whatever holds it. It can take minutes, so plan afresh.
+    const url = await startPhoenix(site, answers);
+    changes = await planInstall(site, readEarlierSettings(site), answers, url);
+  }
+  applyChanges(site.layout, recordAnswers(site, answers), changes, printDone);
+  if (changes.length === 0) printMarked("ok", "Everything is up to date.");
+  for (const notice of earlier.notices) printMarked("note", notice);
+  await finishInstall(findSite(), answers, flags.demo ?? (isLocal && earlierPort === undefined));
+}
+
+function shouldAsk({ yes, dryRun, agent, phoenix }: Flags): boolean {
+  if (yes || dryRun) return false;
+  if (canAsk()) return true;
+  if (agent && phoenix) return false;
+  throw new UsageError("There is no terminal to ask in. Add --yes to take the defaults, or --dry-run to see them.");
+}
+
+async function startPhoenix({ paths, variables }: InstallContext, { port }: Answers): Promise<string> {
+  try {
+    return await startLocalPhoenix({ paths, variables, destination: undefined }, { port, onProgress: tell });
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    const otherwise = "No hook was registered. To go on without a local Phoenix, add --phoenix URL or --phoenix none.";
+    throw new UserError(`${error.message}\n${otherwise}`);
+  }
+}
+
+function readKey(file: string): string {
+  const source = file === "-" ? "stdin" : file;
+  if (file === "-" && isatty(0)) throw new UsageError("Pipe the key in, or let the wizard ask for it.");
+  let key: string;
+  try {
+    key = decodeText(readFileSync(file === "-" ? 0 : file)).trim();
+  } catch (error) {
+    throw new UsageError(`Cannot read the key from ${source}: ${messageOf(error)}.`);
+  }
+  if (/^[!-~]+$/.test(key) && !/^\w+_KEY=/.test(key)) return key;
+  throw new UsageError(`Expected the key and nothing else in ${source}.`);
+}

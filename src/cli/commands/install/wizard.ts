@@ -1,0 +1,118 @@
+import * as prompts from "@clack/prompts";
+import { normalizeUrl } from "../../../config/destination.ts";
+import type { Values } from "../../../config/env-file.ts";
+import { isProjectName } from "../../../config/policy.ts";
+import { UserError } from "../../../core/errors.ts";
+import { type Answers, type InstallFlags, isUrl } from "../../../setup/answers.ts";
+import { isInstalled } from "../../../setup/detect.ts";
+import { credentialsInShell, serverIn } from "../../../setup/server-settings.ts";
+import { agentsAt, type InstallContext } from "../../../setup/site.ts";
+
+const output = process.stderr;
+
+/** Asks what the flags left open. Each question starts on the answer that `--yes` would take. */
+export async function askAnswers(
+  site: InstallContext,
+  earlier: Values,
+  flags: InstallFlags,
+  defaults: Answers,
+): Promise<Answers> {
+  prompts.intro("Set up cai", { output });
+  const answers = { ...defaults };
+  if (!flags.agent) Object.assign(answers, await askAgents(site, defaults));
+  if (flags.phoenix === undefined && flags.port === undefined) {
+    answers.phoenix = await askPhoenix(defaults.phoenix);
+    if (answers.phoenix !== defaults.phoenix) {
+      answers.credentials = isUrl(answers.phoenix) ? credentialsInShell(answers.phoenix) : {};
+    }
+  }
+  if (isUrl(answers.phoenix) && !flags.apiKey) answers.credentials = await askKey(answers, earlier);
+  if (flags.project === undefined) answers.project = await askProject(defaults.project);
+  if (flags.skill === undefined && answers.agents.length > 0) {
+    answers.skill = await confirm("Add a skill, so that your agents can search their past work?", defaults.skill);
+  }
+  if (flags.import === undefined && answers.agents.length > 0) {
+    const where = answers.phoenix === "none" ? "" : " and send them to Phoenix";
+    answers.importHistory = await confirm(`Import past sessions${where}?`, false);
+  }
+  prompts.outro("Installing", { output });
+  return answers;
+}
+
+export function confirm(message: string, initialValue: boolean): Promise<boolean> {
+  return answered(prompts.confirm({ message, initialValue, output }));
+}
+
+async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<Answers, "agents" | "dropped">> {
+  const all = agentsAt(site);
+  const ids = await answered(
+    prompts.multiselect({
+      message: "Which agents should be traced?",
+      options: all.map((agent) => ({
+        value: agent.adapter.id,
+        label: isInstalled(agent) ? agent.adapter.label : `${agent.adapter.label} (not found)`,
+      })),
+      initialValues: [...defaults.agents.map(({ id }) => id), ...(site.record?.agents ?? [])],
+      required: false,
+      output,
+    }),
+  );
+  const adapters = all.map(({ adapter }) => adapter);
+  return {
+    agents: adapters.filter(({ id }) => ids.includes(id)),
+    dropped: adapters.filter(({ id }) => !ids.includes(id) && site.record?.agents.includes(id)),
+  };
+}
+
+async function askPhoenix(usual: string): Promise<string> {
+  const kind = await answered(
+    prompts.select({
+      message: "Where should traces go?",
+      options: [
+        { value: "local", label: "A Phoenix on this machine", hint: "needs Docker, uv or Python" },
+        { value: "url", label: "A Phoenix at a URL", hint: "your own, your team's or Phoenix Cloud" },
+        { value: "none", label: "No Phoenix", hint: "read them in the terminal" },
+      ],
+      initialValue: isUrl(usual) ? "url" : usual,
+      output,
+    }),
+  );
+  if (kind !== "url") return kind;
+  const url = await answered(
+    prompts.text({
+      message: "Its URL",
+      placeholder: "https://phoenix.example.com",
+      initialValue: isUrl(usual) ? usual : undefined,
+      validate: (text = "") =>
+        normalizeUrl(text.trim()) ? undefined : "Give a URL that starts with https:// or http://.",
+      output,
+    }),
+  );
+  return normalizeUrl(url.trim()) ?? url;
+}
+
+async function askKey({ phoenix, credentials }: Answers, earlier: Values): Promise<Values> {
+  const isSaved = earlier.PHOENIX_API_KEY && serverIn(earlier) === phoenix;
+  const fallback = credentials.PHOENIX_API_KEY ? "uses PHOENIX_API_KEY" : isSaved ? "keeps the saved one" : "for none";
+  const key = await answered(prompts.password({ message: `Its API key (Enter ${fallback})`, output }));
+  return key?.trim() ? { ...credentials, PHOENIX_API_KEY: key.trim() } : credentials;
+}
+
+async function askProject(usual: string): Promise<string> {
+  const name = await answered(
+    prompts.text({
+      message: "Project name",
+      placeholder: usual,
+      defaultValue: usual,
+      validate: (text) => (!text || isProjectName(text.trim()) ? undefined : "Choose a name without /, ? or #."),
+      output,
+    }),
+  );
+  return name.trim();
+}
+
+async function answered<Value>(question: Promise<Value | typeof prompts.CANCEL_SYMBOL>): Promise<Value> {
+  const answer = await question;
+  if (prompts.isCancel(answer)) throw new UserError("Cancelled. Nothing was changed.");
+  return answer;
+}

@@ -1,0 +1,37 @@
+import { execa } from "execa";
+import { sessionLink, traceLink } from "../../../backends/phoenix/links.ts";
+import { loadSettings } from "../../../config/settings.ts";
+import { findSession, findTurn, isDelivered, lookUpTurn } from "../../../insights/turns.ts";
+import type { Store } from "../../../store/store.ts";
+import { print, warn } from "../../output.ts";
+import { requirePhoenix, withStore } from "../../shared/read-store.ts";
+
+export async function runOpen(reference: string, options: { session?: boolean; print?: boolean }): Promise<void> {
+  const { url } = requirePhoenix(loadSettings());
+  const link = await withStore((store) => linkTo(store, url, reference, options.session === true));
+  print(link);
+  if (!options.print && process.stdout.isTTY) launchBrowser(link);
+}
+
+function linkTo(store: Store, url: string, reference: string, wholeSession: boolean): string {
+  const session = reference === "last" || lookUpTurn(store, reference) ? undefined : findSession(store, reference);
+  if (session !== undefined) return sessionLink(url, session);
+  const turn = findTurn(store, reference);
+  if (!isDelivered(store, turn)) warn("This turn has not reached Phoenix yet. Run `cai flush` to send it.");
+  return wholeSession ? sessionLink(url, turn.session_id) : traceLink(url, turn.trace_id);
+}
+
+/** The link is printed in any case, so a browser that does not start needs no message. */
+function launchBrowser(url: string): void {
+  const [program, ...args] = opener();
+  if (program) execa(program, [...args, url], { detached: true, stdio: "ignore", reject: false }).unref();
+}
+
+function opener(): string[] {
+  const { BROWSER, DISPLAY, WAYLAND_DISPLAY } = process.env;
+  if (BROWSER) return [BROWSER];
+  if (process.platform === "darwin") return ["open"];
+  // `start` would pass the link through cmd, which reads & and % as syntax.
+  if (process.platform === "win32") return ["rundll32", "url.dll,FileProtocolHandler"];
+  return DISPLAY || WAYLAND_DISPLAY ? ["xdg-open"] : [];
+}

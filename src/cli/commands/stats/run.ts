@@ -1,0 +1,76 @@
+import { toCsv } from "../../../insights/csv.ts";
+import type { TurnFilter } from "../../../insights/filters.ts";
+import {
+  type Grouping,
+  groupsOf,
+  signalCounts,
+  sumOfGroups,
+  toolGroupsOf,
+  toolRecord,
+  totalsOf,
+  totalsRecord,
+} from "../../../insights/stats.ts";
+import type { Store } from "../../../store/store.ts";
+import { plain, print, printJson, tell } from "../../output.ts";
+import { explainNoMatch, withResolvedRepo, withStore } from "../../shared/read-store.ts";
+import { renderGroups, renderOverview, renderTools } from "../../views/stats.ts";
+import { terminalWidth } from "../../views/text.ts";
+
+type By = Grouping | "tool" | undefined;
+
+export function runStats(options: TurnFilter & { by?: By; json?: boolean; csv?: boolean }): Promise<void> {
+  const filter = withResolvedRepo(options);
+  return withStore(async (store) => {
+    const printer = options.json ? printAsJson : options.csv ? printAsCsv : printForPeople;
+    if (printer(store, filter, options.by)) return;
+    if (options.by === "tool" && totalsOf(store, filter)) tell("These turns used no tools.");
+    else await explainNoMatch(store, filter);
+  });
+}
+
+/** Each printer tells whether it found anything. */
+function printForPeople(store: Store, filter: TurnFilter, by: By): boolean {
+  const lines = render(store, filter, by, terminalWidth());
+  if (lines.length > 0) print(lines.join("\n"));
+  return lines.length > 0;
+}
+
+function printAsJson(store: Store, filter: TurnFilter, by: By): boolean {
+  const { records, found } = recordsOf(store, filter, by);
+  records.forEach(printJson);
+  return found;
+}
+
+function printAsCsv(store: Store, filter: TurnFilter, by: By): boolean {
+  const { records, found } = recordsOf(store, filter, by);
+  const header = by === "tool" ? Object.keys(toolRecord()) : [...(by ? [by] : []), ...Object.keys(totalsRecord())];
+  print(plain(toCsv(header, records.map(Object.values))));
+  return found;
+}
+
+function render(store: Store, filter: TurnFilter, by: By, width: number): string[] {
+  if (by === "tool") {
+    const tools = toolGroupsOf(store, filter);
+    return tools.length > 0 ? renderTools(tools, width) : [];
+  }
+  const groups = groupsOf(store, filter, by ?? "agent");
+  if (groups.length === 0) return [];
+  if (by === "instructions" && groups.every(({ key }) => key === null))
+    tell("No instruction files were seen. They are recorded only for turns that are captured live, not for imports.");
+  // A turn that used two models is in two groups.
+  if (by) return renderGroups(by, groups, by === "model" ? totalsOf(store, filter) : sumOfGroups(groups), width);
+  const overview = renderOverview(sumOfGroups(groups), signalCounts(store, filter), width);
+  return [...overview, "", ...renderGroups("agent", groups, undefined, width)];
+}
+
+function recordsOf(store: Store, filter: TurnFilter, by: By): { records: object[]; found: boolean } {
+  if (by === undefined) {
+    const totals = totalsOf(store, filter);
+    return { records: [totalsRecord(totals)], found: totals !== undefined };
+  }
+  const records =
+    by === "tool"
+      ? toolGroupsOf(store, filter).map((tool) => toolRecord(tool))
+      : groupsOf(store, filter, by).map((group) => ({ [by]: group.key, ...totalsRecord(group) }));
+  return { records, found: records.length > 0 };
+}

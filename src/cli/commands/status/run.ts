@@ -1,0 +1,84 @@
+import { formatTime } from "../../../core/time.ts";
+import { formatDuration, localDateTime } from "../../../insights/format.ts";
+import { type Backlog, labelOf } from "../../../setup/backlog.ts";
+import { type AgentStatus, readStatus, type Status } from "../../../setup/status.ts";
+import { paint, plural, print, printJson, type Style } from "../../output.ts";
+import { printHanging } from "../../views/messages.ts";
+
+const LABEL_WIDTH = 13;
+const DAY_MS = 864e5;
+
+export async function runStatus({ json }: { json?: boolean }): Promise<void> {
+  const status = await readStatus();
+  if (status.problems.length > 0) process.exitCode = 1;
+  if (json) return printJson(asJson(status));
+
+  const { agents, backlog, lastError, problems, connection } = status;
+  for (const agent of agents) row(agent.label, ...describeAgent(agent));
+  print();
+  if (backlog) printBacklog(backlog, connection !== undefined);
+  row("Last error", lastError ? `${when(lastError.at)}: ${lastError.message}` : "none");
+  print();
+  printServer(status);
+  for (const problem of problems) row("Problem", problem, "red");
+  const isSound =
+    problems.length === 0 && (connection?.kind ?? "ok") === "ok" && agents.every(({ state }) => state !== "broken");
+  if (!isSound || countSetAside(backlog)) print("\nRun `cai doctor` for causes and fixes.");
+  else if (agents.every(({ state }) => state !== "registered")) print("\nRun `cai install` to start tracing.");
+}
+
+function describeAgent({ state, hooks, file }: AgentStatus): [string, Style?] {
+  if (state === "registered") return [`${plural(hooks, "hook")} in ${file}`];
+  if (state === "broken") return [`needs attention: ${plural(hooks, "hook")} in ${file}`, "red"];
+  return state === "not-found" ? ["not found", "dim"] : ["no hooks", "yellow"];
+}
+
+function printBacklog(backlog: Backlog, hasServer: boolean): void {
+  const { lastEvent, buffered, queued, setAside } = backlog;
+  const sender = lastEvent && [labelOf(lastEvent.agent), lastEvent.name].filter(Boolean).join(", ");
+  row("Last event", lastEvent ? `${when(lastEvent.at)}: ${sender}` : "none yet");
+  row("Buffered", plural(buffered, "event"));
+  row("Queued", `${plural(queued, "span")}${hasServer || queued === 0 ? "" : ", kept until you name a server"}`);
+  const kinds = { event: setAside.events, span: setAside.spans, transcript: setAside.sources };
+  const items = Object.entries(kinds).flatMap(([noun, { length }]) => (length > 0 ? plural(length, noun) : []));
+  row("Set aside", items.join(", ") || "nothing", items.length > 0 ? "yellow" : undefined);
+}
+
+function printServer({ settings, connection }: Status): void {
+  if (!settings) return;
+  if (!connection) row("Phoenix", "none: traces stay on this machine");
+  else if (connection.kind !== "ok") row("Phoenix", connection.message, "red");
+  else row("Phoenix", `${settings.destination?.url}${connection.version ? `, version ${connection.version}` : ""}`);
+  row("Project", settings.policy.project);
+  if (settings.policy.off) row("Tracing", "switched off by TRACES_ENABLED", "yellow");
+}
+
+function asJson({ agents, settings, connection, backlog, lastError, problems }: Status) {
+  const timed = (item?: { at: number }) => (item ? { ...item, at: formatTime(item.at) } : null);
+  return {
+    agents: agents.map(({ agent, state, hooks, file }) => ({ agent, state, hooks, file })),
+    last_event: timed(backlog?.lastEvent),
+    buffered: backlog?.buffered ?? null,
+    queued: backlog?.queued ?? null,
+    set_aside: countSetAside(backlog) ?? null,
+    last_error: timed(lastError),
+    phoenix: connection
+      ? { url: settings?.destination?.url, state: connection.kind, version: connection.version ?? null }
+      : null,
+    project: settings?.policy.project ?? null,
+    problems,
+  };
+}
+
+function countSetAside(backlog: Backlog | undefined): number | undefined {
+  return backlog && Object.values(backlog.setAside).flat().length;
+}
+
+function when(time: number): string {
+  const age = Date.now() - time;
+  return age < DAY_MS ? `${age < 10_000 ? "a moment" : formatDuration(age)} ago` : localDateTime(time);
+}
+
+function row(label: string, text: string, style?: Style): void {
+  printHanging(paint("bold", `${label} `.padEnd(LABEL_WIDTH)), LABEL_WIDTH, text, style);
+}

@@ -1,0 +1,78 @@
+import { existsSync } from "node:fs";
+import { adapterNamed } from "../../../../adapters/registry.ts";
+import { UsageError, UserError } from "../../../core/errors.ts";
+import { stopLocalPhoenix } from "../../../local-phoenix/local.ts";
+import { applyChanges, type Change } from "../../../setup/change.ts";
+import { planUnlink } from "../../../setup/launchers.ts";
+import { emptyRecord } from "../../../setup/record.ts";
+import { agentsAt, findSite, type InstallContext } from "../../../setup/site.ts";
+import { planAgentRemoval, removeData, removeProgram } from "../../../setup/uninstall.ts";
+import { print } from "../../output.ts";
+import { canAsk, printDone, printHanging, printMarked, printPlan } from "../../views/messages.ts";
+
+interface UninstallFlags {
+  yes?: boolean;
+  agent?: string[];
+  purge?: boolean;
+  dryRun?: boolean;
+}
+
+export async function runUninstall(flags: UninstallFlags): Promise<void> {
+  if (flags.agent && flags.purge) throw new UsageError("--purge removes everything, so it cannot go with --agent.");
+  const site = findSite();
+  const { layout, record = emptyRecord() } = site;
+  const agents = agentsAt(site, flags.agent && [...new Set(flags.agent.map(adapterNamed))]);
+  const plan = () => [
+    ...agents.flatMap((agent) => planAgentRemoval(site, agent)),
+    ...(flags.agent ? [] : planUnlink(layout, record)),
+  ];
+  const rest = flags.agent ? [] : describeRest(site, flags);
+  const planned = [...plan(), ...rest];
+  if (flags.dryRun) return printPlan(planned);
+  if (planned.length > 0 && !flags.yes) await requireConsent(site, flags);
+
+  // A file may have changed while the question stood.
+  const changes = plan();
+  const ids = agents.map(({ adapter }) => adapter.id);
+  const choices = {
+    agents: record.agents.filter((id) => !ids.includes(id)),
+    declined: [...new Set([...record.declined, ...ids])],
+  };
+  if (changes.length > 0 || site.record) applyChanges(layout, { ...record, ...choices }, changes, printDone);
+  if (!flags.agent) await removeRest(site, flags, rest);
+  if (planned.length === 0) print("Nothing to remove.");
+}
+
+function describeRest({ layout }: InstallContext, { purge }: UninstallFlags): Pick<Change, "title" | "path">[] {
+  const program = { title: "Remove the program", path: layout.command };
+  const data = { title: "Delete the settings, traces and backups", path: layout.home };
+  return [
+    ...([layout.launcher, layout.runtimes].some(existsSync) ? [program] : []),
+    ...(purge && existsSync(layout.home) ? [data] : []),
+  ];
+}
+
+async function removeRest(
+  site: InstallContext,
+  { purge }: UninstallFlags,
+  steps: Pick<Change, "title" | "path">[],
+): Promise<void> {
+  const { home } = site.layout;
+  if (await stopLocalPhoenix(site)) printMarked("ok", "Stop the local Phoenix");
+  removeProgram(site);
+  if (purge) await removeData(site);
+  for (const step of steps) printDone(step);
+  if (!existsSync(home)) return;
+  const left = purge
+    ? `${home} stays, because it holds files that cai did not make.`
+    : `Your traces and settings stay in ${home}. Delete that folder to remove them.`;
+  printHanging("\n", 0, left);
+}
+
+async function requireConsent({ layout }: InstallContext, { agent, purge }: UninstallFlags): Promise<void> {
+  if (!canAsk()) throw new UsageError("There is no terminal to ask in. Add --yes, or --dry-run to see the changes.");
+  const { confirm } = await import("../install/wizard.ts");
+  const everything = purge ? `Remove cai and delete every trace in ${layout.home}?` : "Remove cai? Your traces stay.";
+  const agreed = await confirm(agent ? `Stop tracing ${agent.join(", ")}?` : everything, !purge);
+  if (!agreed) throw new UserError("Cancelled. Nothing was changed.");
+}

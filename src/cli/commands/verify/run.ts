@@ -1,0 +1,55 @@
+import { findPhoenixGaps, findStoreGaps, type Gap } from "../../../capture/verify.ts";
+import { sendQueued } from "../../../delivery/send-queued.ts";
+import { withIngestContext } from "../../../ingest/context.ts";
+import { plain, plural, print, printJson, tell } from "../../output.ts";
+import { showDelivery } from "../../progress.ts";
+import { reportLeftovers, requireTracingOn, settingsWithWarnings } from "../../shared/ingest.ts";
+
+export async function runVerify(paths: string[], flags: { repair?: boolean; json?: boolean }): Promise<void> {
+  const settings = settingsWithWarnings();
+  requireTracingOn(settings);
+  const { destination } = settings;
+  const say = flags.json ? tell : print;
+  await withIngestContext(settings, !flags.repair, async (context) => {
+    const local = await findStoreGaps(context, paths);
+    printGaps(local.gaps, flags.json);
+    say(`Transcripts against the store: ${plural(local.transcripts, "transcript")} read, ${missing(local.gaps)}.`);
+    const remote = destination?.protocol === "phoenix" ? await findPhoenixGaps(context, destination) : undefined;
+    printGaps(remote?.gaps ?? [], flags.json);
+    const why = destination ? "OTLP cannot be read back" : "traces stay local";
+    say(
+      `Store against Phoenix: ${remote ? `${plural(remote.spans, "span")} checked, ${missing(remote.gaps)}` : `not checked, as ${why}`}.`,
+    );
+
+    const hasGaps = local.gaps.length + (remote?.gaps.length ?? 0) > 0;
+    const sent = await sendQueued(context, { onProgress: showDelivery });
+    reportLeftovers(context, sent);
+    if (hasGaps && !flags.repair) {
+      say("Run `cai verify --repair` to fill the gaps.");
+      process.exitCode = 1;
+    } else if (hasGaps && !process.exitCode) {
+      say("Repaired.");
+    }
+  });
+}
+
+function printGaps(gaps: Gap[], json: boolean | undefined): void {
+  for (const { traceId, session, missingFrom, spanIds } of gaps) {
+    if (json) printJson({ trace_id: traceId, session_id: session, missing_from: missingFrom, span_ids: spanIds });
+    else
+      print(
+        plain(
+          `  trace ${traceId}: ${plural(spanIds.length, "span")} not in ${missingFrom === "store" ? "the store" : "Phoenix"}`,
+        ),
+      );
+  }
+}
+
+function missing(gaps: Gap[]): string {
+  return gaps.length === 0
+    ? "no gaps"
+    : `${plural(
+        gaps.reduce((sum, gap) => sum + gap.spanIds.length, 0),
+        "span",
+      )} missing`;
+}
