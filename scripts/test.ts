@@ -1,47 +1,51 @@
-// Builds, installs the programs that the tests drive, and runs vitest with this script's arguments.
+// Builds, and runs one suite in a throwaway home: test.ts quick|e2e [vitest's arguments]
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { execa } from "execa";
 import { loopbackOnly } from "../test/support/namespace.ts";
-import { provision, registryVariables, TOOL_NAMES } from "../test/support/tools.ts";
+import { declaredTools, provision, registryVariables } from "../test/support/tools.ts";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const vitest = join(root, "node_modules/vitest/vitest.mjs");
-const selection = process.argv.slice(2);
+const [suite, ...selection] = process.argv.slice(2);
 
-await Promise.all([
-  execa(process.execPath, [join(root, "scripts/build.js")], { stdio: "inherit" }),
-  ...TOOL_NAMES.map(provision),
-]);
+await execa(process.execPath, [join(root, "scripts/build.js")], { stdio: "inherit" });
 
 const home = mkdtempSync(join(tmpdir(), "cai-test-"));
 const NO_COLOR = process.stdout.isTTY ? process.env.NO_COLOR : "1";
-const { PATH, TERM, CI, TMPDIR, CAI_TEST_TOOLS } = process.env;
-const env = { HOME: home, LANG: "C.UTF-8", PATH, TERM, CI, NO_COLOR, TMPDIR, CAI_TEST_TOOLS };
+const { PATH, TERM, CI, TMPDIR, CAI_TEST_TOOLS, CAI_TEST_SAMPLES, CAI_TEST_REQUIRE_PROGRAMS } = process.env;
+const options = { CAI_TEST_TOOLS, CAI_TEST_SAMPLES, CAI_TEST_REQUIRE_PROGRAMS };
+const env = { HOME: home, LANG: "C.UTF-8", PATH, TERM, CI, NO_COLOR, TMPDIR, ...options };
 try {
-  const projects = await selectedProjects();
-  if (projects.has("offline") || projects.size === 0) await runProject("offline", await loopbackOnly(), {});
-  if (projects.has("package")) await runProject("package", [], registryVariables());
+  if (suite === "e2e") await runEndToEnd();
+  else await runProject("quick", await loopbackOnly(), { CAI_TEST_DECLARED_TOOLS: "" });
 } finally {
   rmSync(home, { recursive: true, force: true });
 }
 
-async function selectedProjects(): Promise<Set<string>> {
+/** Installs the selected tests' tools first, because the tests themselves can reach only loopback. */
+async function runEndToEnd(): Promise<void> {
+  const files = await selectedFiles();
+  const tools = [...new Set(files.flatMap(({ file }) => declaredTools(file)))];
+  await Promise.all(tools.map(provision));
+  const declared = { CAI_TEST_DECLARED_TOOLS: tools.join(" ") };
+  const projects = new Set(files.map(({ projectName }) => projectName));
+  if (projects.has("e2e") || projects.size === 0) await runProject("e2e", await loopbackOnly(), declared);
+  if (projects.has("package")) await runProject("package", [], { ...declared, ...registryVariables() });
+}
+
+async function selectedFiles(): Promise<{ file: string; projectName: string }[]> {
   const list = join(home, "files.json");
-  await execa(process.execPath, [vitest, "list", "--filesOnly", `--json=${list}`, ...selection], {
-    cwd: root,
-    env,
-    extendEnv: false,
-  });
-  const files: { projectName: string }[] = JSON.parse(readFileSync(list, "utf8"));
-  return new Set(files.map(({ projectName }) => projectName));
+  const flags = ["--filesOnly", "--project=e2e", "--project=package", `--json=${list}`];
+  await execa(process.execPath, [vitest, "list", ...flags, ...selection], { cwd: root, env, extendEnv: false });
+  return JSON.parse(readFileSync(list, "utf8"));
 }
 
 async function runProject(name: string, wrapper: string[], variables: NodeJS.ProcessEnv): Promise<void> {
   const [program = "", ...rest] = [...wrapper, process.execPath, vitest, "run", "--project", name, ...selection];
-  const options = { cwd: root, env: { ...env, ...variables }, extendEnv: false, reject: false };
-  const { failed } = await execa(program, rest, { ...options, stdio: "inherit" });
+  const settings = { cwd: root, env: { ...env, ...variables }, extendEnv: false, reject: false };
+  const { failed } = await execa(program, rest, { ...settings, stdio: "inherit" });
   if (failed) process.exitCode = 1;
 }

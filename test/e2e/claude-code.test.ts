@@ -1,3 +1,4 @@
+// Tools: phoenix-python claude
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";

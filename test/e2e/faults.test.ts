@@ -1,3 +1,4 @@
+// Tools: phoenix-python
 import { expect, test } from "vitest";
 import { FAULT_NAMES, runWithFaults } from "../support/fault-run.ts";
 import { privatePhoenix } from "../support/phoenix.ts";

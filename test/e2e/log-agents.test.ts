@@ -1,3 +1,4 @@
+// Tools: phoenix-python codex gemini copilot
 import { appendFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";

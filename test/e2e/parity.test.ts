@@ -1,3 +1,4 @@
+// Tools: phoenix-python claude codex gemini copilot
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";

@@ -1,3 +1,4 @@
+// Tools: phoenix-python
 import { expect, onTestFinished, test } from "vitest";
 import { conversation, transcript } from "../support/conversation.ts";
 import { hasPostgres } from "../support/postgres.ts";

@@ -1,3 +1,4 @@
+// Tools: phoenix-python
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";

@@ -3,14 +3,13 @@ import { createServer, type RequestListener } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { listen } from "../support/network.ts";
-import { sharedPhoenix } from "../support/phoenix.ts";
 import { CAI, eventually, jsonLines, type Sandbox, sandbox, toJsonLines } from "../support/sandbox.ts";
+import { doctor, installed } from "./doctor.ts";
 import {
   agentWithVersion,
   CLAUDE_SETTINGS,
   CURSOR_HOOKS,
   editJson,
-  install,
   playTurn,
   read,
   snapshot,
@@ -19,42 +18,11 @@ import {
 
 type Damage = (box: Sandbox) => unknown;
 
-async function installed(agent = "claude_code"): Promise<Sandbox> {
-  const box = sandbox({ PHOENIX_HOST: undefined });
-  agentWithVersion(box, "claude", "2.1.353");
-  await install(box, ["--agent", agent, "--phoenix", "none"]);
-  return box;
-}
-
-async function doctor(box: Sandbox, ...flags: string[]) {
-  const { code, stdout, stderr } = await box.cai(["doctor", "--json", ...flags]);
-  expect(stderr).toBe("");
-  const findings = jsonLines(stdout);
-  const troubles = findings.filter(({ level }) => level === "fail" || level === "warn");
-  for (const trouble of troubles) expect(trouble.fix).toMatch(/\w/);
-  return { code, findings, said: troubles.map(({ message }) => message).join("\n") };
-}
-
 async function serve(box: Sandbox, listener: RequestListener, settings = ""): Promise<void> {
   const server = createServer(listener);
   onTestFinished(() => void server.close().closeAllConnections());
   box.write(".cai/config.env", `PHOENIX_HOST=http://127.0.0.1:${await listen(server)}\n${settings}`);
 }
-
-test("a sound installation passes every check, with a probe through the registered command", async () => {
-  const box = await installed();
-  const { url } = await sharedPhoenix();
-  expect((await install(box, ["--phoenix", url, "--agent", "cursor"])).stdout).toMatch(/Connected to Phoenix 20\.\d+/);
-  const { code, findings, said } = await doctor(box);
-  expect([code, said]).toEqual([0, ""]);
-  expect(findings).toContainEqual({
-    check: "Probe",
-    level: "ok",
-    message: expect.stringMatching(/Claude Code, Cursor/),
-  });
-  expect(readdirSync(join(box.caiHome, "buffer"))).toEqual([]);
-  expect((await box.cai(["status"])).stdout).toMatch(`${url}, version 20.`);
-});
 
 test.each<[string, Damage]>([
   ["hooks are missing from", (box) => rmSync(join(box.home, CLAUDE_SETTINGS))],

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { execa, execaSync } from "execa";
@@ -45,13 +45,23 @@ const TOOLS = {
 
 export type ToolName = keyof typeof TOOLS;
 
-export const TOOL_NAMES = Object.keys(TOOLS) as ToolName[];
+/** The pinned programs that a test file names in a line such as `// Tools: phoenix-python claude`. */
+export function declaredTools(testFile: string): ToolName[] {
+  const names = /^\/\/ Tools: (.+)$/m.exec(readFileSync(testFile, "utf8"))?.[1]?.split(" ") ?? [];
+  const unknown = names.find((name) => !Object.hasOwn(TOOLS, name));
+  if (unknown)
+    throw new Error(`${testFile} names the tool "${unknown}". Choose from ${Object.keys(TOOLS).join(", ")}.`);
+  return names as ToolName[];
+}
 
 /** The executable of a pinned program that the tests drive. */
 export function toolPath(name: ToolName): string {
   const tool: Tool = TOOLS[name];
-  if (!isReady(tool))
-    throw new Error(`${tool.requirement} is not installed in ${CACHE}. Run the tests by \`npm test\`.`);
+  // Without this check, a test that forgot to name a tool would pass wherever the cache happens to hold it.
+  if (process.env.CAI_TEST_DECLARED_TOOLS?.split(" ").includes(name) === false) {
+    throw new Error(`A test that uses ${name} must lie in test/e2e and name it in its "// Tools:" line.`);
+  }
+  if (!isReady(tool)) throw new Error(`${tool.requirement} is not installed in ${CACHE}. Use \`npm run test:e2e\`.`);
   return join(folderOf(tool), tool.installer === "npm" ? "node_modules/.bin" : "bin", tool.program);
 }
 

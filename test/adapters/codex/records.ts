@@ -1,4 +1,4 @@
-import { second } from "../log/reader.ts";
+import { second } from "../shared/log/reader.ts";
 
 /** A rollout's line, before it is given its time. */
 export type Line = { type: string; payload: object; ordinal?: number };

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { codex } from "../../../adapters/codex/index.ts";
 import { metadataOf } from "../../../src/core/span.ts";
 import { sandbox } from "../../support/sandbox.ts";
-import { Reader } from "../log/reader.ts";
+import { Reader } from "../shared/log/reader.ts";
 import { ask, call, complete, event, item, type Line, meta, output, result, rollout, say, usage } from "./records.ts";
 
 function imported(lines: Line[]): Reader {

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { copilot } from "../../../adapters/copilot/index.ts";
 import { metadataOf } from "../../../src/core/span.ts";
 import { sandbox, toJsonLines } from "../../support/sandbox.ts";
-import { Reader, START, second } from "../log/reader.ts";
+import { Reader, START, second } from "../shared/log/reader.ts";
 
 const event = (type: string, data: object = {}) => ({ type, data, id: randomUUID() });
 const prompt = (content: string, fields: object = {}) => event("user.message", { content, ...fields });

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { gemini } from "../../../adapters/gemini/index.ts";
 import { metadataOf } from "../../../src/core/span.ts";
 import { sandbox, toJsonLines } from "../../support/sandbox.ts";
-import { Reader, second } from "../log/reader.ts";
+import { Reader, second } from "../shared/log/reader.ts";
 
 const SESSION = "0a1b2c3d-session";
 const tokens = { input: 100, cached: 60, output: 10, thoughts: 5, tool: 2 };

@@ -1,11 +1,12 @@
+// Tools: phoenix-python node-lts
 import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { playTurn, read } from "../setup/support.ts";
-import { freePort } from "../support/network.ts";
-import { Phoenix, sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
-import { eventually, ROOT, type RunOptions, Sandbox, sandbox } from "../support/sandbox.ts";
-import { registryVariables, toolPath } from "../support/tools.ts";
+import { playTurn, read } from "../../setup/support.ts";
+import { freePort } from "../../support/network.ts";
+import { Phoenix, sharedPhoenix, uniqueProject } from "../../support/phoenix.ts";
+import { eventually, ROOT, type RunOptions, Sandbox, sandbox } from "../../support/sandbox.ts";
+import { registryVariables, toolPath } from "../../support/tools.ts";
 
 const MOST_BYTES = 40_000_000;
 

@@ -1,8 +1,9 @@
-import { chmodSync, readFileSync, statSync, writeFileSync } from "node:fs";
+// Tools: phoenix-python uv
+import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { PHOENIX_VERSION, serverVariables } from "../../src/local-phoenix/launcher.ts";
+import { PHOENIX_VERSION } from "../../src/local-phoenix/launcher.ts";
 import { conversation } from "../support/conversation.ts";
 import { freePort, listen } from "../support/network.ts";
 import { Phoenix, sharedPhoenix } from "../support/phoenix.ts";
@@ -55,39 +56,12 @@ test("a busy port is named, with what holds it and a way out", async () => {
   expect((await box.cai(["phoenix", "start", "--port", "70000"])).code).toBe(2);
 });
 
-test("stop spares a process that merely has the id that Phoenix once had", async () => {
-  const box = sandbox();
-  const { pid } = box.start("sleep", ["600"]);
-  const server = { runner: "python", python: "python", pid, token: "cai-phoenix-of-an-earlier-boot" };
-  box.write(".cai/phoenix/state.json", JSON.stringify({ version: 1, port: 1, stopped: false, startedAt: 0, server }));
-  expect((await status(box)).state).toBe("down");
-  expect((await box.cai(["phoenix", "stop"])).stdout).toBe("Phoenix was not running.\n");
-  expect(box.processes()).toEqual([pid]);
-});
-
 test("a Phoenix that cannot start is reported with its last words", async () => {
   const box = sandbox({ TRACES_PHOENIX_PYTHON: toolPath("uv").replace(/uv$/, "python") });
   const start = ["phoenix", "start", "--port", String(await freePort())];
   expect((await box.cai(start)).stderr).toMatch(/ended while it was starting.*No module named 'phoenix'.*server\.log/);
   const missing = await box.cai(start, { env: { TRACES_PHOENIX_PYTHON: "/no/python" } });
   expect(missing).toMatchObject({ code: 1, stderr: expect.stringContaining("Cannot run /no/python") });
-});
-
-test("Docker is tried first, then uv, then Python, and each failure is told", async () => {
-  const box = sandbox();
-  const failing = {
-    docker: 'case "$*" in *" up "*) echo "no such image" >&2; exit 1;; esac',
-    uv: '[ "$1" = --version ]',
-  };
-  for (const [name, script] of Object.entries(failing)) {
-    writeFileSync(join(box.bin, name), `#!/bin/sh\n${script}\n`);
-    chmodSync(join(box.bin, name), 0o700);
-  }
-  const { code, stderr } = await box.cai(["phoenix", "start", "--port", String(await freePort())], {
-    env: { PATH: box.bin },
-  });
-  expect(code).toBe(1);
-  expect(stderr).toMatch(/in Docker.*no such image.*with uv.*install\.log.*needs Docker, uv or Python 3\.11/s);
 });
 
 // No engine runs where these tests do, so a script plays Docker's part and a real Phoenix is put on the port.
@@ -110,13 +84,4 @@ test("with Docker, start and stop drive Compose with the port and the data folde
   box.write(".cai/config.env", "PHOENIX_HOST=nonsense");
   expect((await box.cai(["phoenix", "stop"])).code).toBe(0);
   expect((await status(box)).state).toBe("stopped");
-});
-
-test("the Compose file and the pinned dependencies agree with the launcher", () => {
-  const compose = readFileSync(join(ROOT, "docker-compose.yml"), "utf8");
-  expect(compose).toContain(`phoenix:version-${PHOENIX_VERSION}\n`);
-  const switches = Object.entries(serverVariables("", 0)).filter(([, value]) => /^(true|false)$/.test(value));
-  for (const [name, value] of switches) expect(compose).toContain(`${name}: "${value}"`);
-  const constraints = readFileSync(join(ROOT, "assets/phoenix-constraints.txt"), "utf8");
-  expect(constraints).toContain(`\narize-phoenix==${PHOENIX_VERSION}\n`);
 });

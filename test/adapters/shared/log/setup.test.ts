@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { adapterNamed, adapters } from "../../../adapters/registry.ts";
-import type { JsonObject } from "../../../src/core/json.ts";
-import { sandbox } from "../../support/sandbox.ts";
+import { adapterNamed, adapters } from "../../../../adapters/registry.ts";
+import type { JsonObject } from "../../../../src/core/json.ts";
+import { sandbox } from "../../../support/sandbox.ts";
 
 const ended = { hook_event_name: "SessionEnd", session_id: "s", cwd: "/w", reason: "other" };
 const timestamp = "2026-03-01T09:00:00.000Z";

@@ -1,9 +1,10 @@
+// Tools: phoenix-python
 import { test as base, describe } from "vitest";
-import { setAsideSpans } from "../../src/store/outbox.ts";
-import { freePort } from "../support/network.ts";
-import { type Phoenix, sharedPhoenix } from "../support/phoenix.ts";
-import { ACCEPTED, type Exchange, FaultProxy, type Rule, WEB_PAGE } from "../support/proxy.ts";
-import { destinationAt, idsOf, Queue, turnOf } from "../support/queue.ts";
+import { setAsideSpans } from "../../../src/store/outbox.ts";
+import { freePort } from "../../support/network.ts";
+import { type Phoenix, sharedPhoenix } from "../../support/phoenix.ts";
+import { ACCEPTED, type Exchange, FaultProxy, type Rule, WEB_PAGE } from "../../support/proxy.ts";
+import { destinationAt, idsOf, Queue, turnOf } from "../../support/queue.ts";
 
 const test = base.extend<{ queue: Queue; phoenix: Phoenix; proxy: FaultProxy }>({
   // biome-ignore lint/correctness/noEmptyPattern: vitest reads a fixture's needs from this pattern.

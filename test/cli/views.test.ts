@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import stringWidth from "string-width";
 import { afterAll, expect, it } from "vitest";
+import { compose, edit, response, START, seed, shell, subagent, tool } from "../insights/compose.ts";
 import { jsonLines, Sandbox, sandbox } from "../support/sandbox.ts";
-import { compose, edit, response, START, seed, shell, subagent, tool } from "./compose.ts";
 
 const ESCAPES = "\u001b]0;title\u0007\u001b[2J\u009b31m\r\u202e";
 const WIDE = "ログイン画面 👩‍👩‍👧 🇯🇵 ❤️ e\u0301 ".repeat(12);

@@ -1,13 +1,14 @@
+// Tools: phoenix-python oldest-phoenix-python
 import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, describe, test } from "vitest";
-import { Connection } from "../../src/backends/phoenix/connection.ts";
-import { checkConnection, deleteTrace, heldSpanIds } from "../../src/backends/phoenix/index.ts";
-import { readOutlines } from "../../src/backends/phoenix/read-spans.ts";
-import { queuedSpans, requeue, setAsideSpans } from "../../src/store/outbox.ts";
-import { type Phoenix, PhoenixServer, sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
-import { FaultProxy } from "../support/proxy.ts";
-import { destinationAt, idsOf, Queue, turnOf } from "../support/queue.ts";
-import { eventually } from "../support/sandbox.ts";
+import { Connection } from "../../../src/backends/phoenix/connection.ts";
+import { checkConnection, deleteTrace, heldSpanIds } from "../../../src/backends/phoenix/index.ts";
+import { readOutlines } from "../../../src/backends/phoenix/read-spans.ts";
+import { queuedSpans, requeue, setAsideSpans } from "../../../src/store/outbox.ts";
+import { type Phoenix, PhoenixServer, sharedPhoenix, uniqueProject } from "../../support/phoenix.ts";
+import { FaultProxy } from "../../support/proxy.ts";
+import { destinationAt, idsOf, Queue, turnOf } from "../../support/queue.ts";
+import { eventually } from "../../support/sandbox.ts";
 
 describe.each(["20.26.1", "13.15.0"])("delivery to Phoenix %s", { concurrent: true }, (version) => {
   let phoenix: Phoenix;

@@ -1,16 +1,17 @@
+// Tools: phoenix-python
 import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createServer, request } from "node:http";
 import { connect as connectSocket } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { checkConnection, connect, deleteTrace } from "../../src/backends/phoenix/index.ts";
-import { conversation } from "../support/conversation.ts";
-import { freePort, listen } from "../support/network.ts";
-import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
-import { FaultProxy, type Rule, WEB_PAGE } from "../support/proxy.ts";
-import { destinationAt } from "../support/queue.ts";
-import { type Env, type Sandbox, sandbox } from "../support/sandbox.ts";
+import { checkConnection, connect, deleteTrace } from "../../../src/backends/phoenix/index.ts";
+import { conversation } from "../../support/conversation.ts";
+import { freePort, listen } from "../../support/network.ts";
+import { sharedPhoenix, uniqueProject } from "../../support/phoenix.ts";
+import { FaultProxy, type Rule, WEB_PAGE } from "../../support/proxy.ts";
+import { destinationAt } from "../../support/queue.ts";
+import { type Env, type Sandbox, sandbox } from "../../support/sandbox.ts";
 
 /** Reserved, so it resolves nowhere: only the test's own proxy knows the way to it. */
 const INNER_HOST = "phoenix.invalid";

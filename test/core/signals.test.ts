@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { listTurns, turnRecord } from "../../src/insights/turns.ts";
-import { compose, edit, type Plan, shell, storeOf, subagent, tool } from "./compose.ts";
+import { compose, edit, type Plan, shell, storeOf, subagent, tool } from "../insights/compose.ts";
 
 const fails = shell("npm test", "error");
 const retried = tool("Bash", { kind: "shell", command: "npm test" }, "error", "", { command: "npm test", timeout: 9 });

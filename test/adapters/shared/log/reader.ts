@@ -1,9 +1,9 @@
-import type { Adapter, HookEvent, Pending, Reading, ReadRequest } from "../../../adapters/api.ts";
-import { traceId } from "../../../src/core/ids.ts";
-import { asText, type JsonObject } from "../../../src/core/json.ts";
-import { DEFAULT_POLICY } from "../../../src/core/privacy/policy.ts";
-import { metadataOf, type Span } from "../../../src/core/span.ts";
-import { buildSpans } from "../../../src/core/spans/build.ts";
+import type { Adapter, HookEvent, Pending, Reading, ReadRequest } from "../../../../adapters/api.ts";
+import { traceId } from "../../../../src/core/ids.ts";
+import { asText, type JsonObject } from "../../../../src/core/json.ts";
+import { DEFAULT_POLICY } from "../../../../src/core/privacy/policy.ts";
+import { metadataOf, type Span } from "../../../../src/core/span.ts";
+import { buildSpans } from "../../../../src/core/spans/build.ts";
 
 export const START = Date.UTC(2026, 2, 1, 9);
 

@@ -1,8 +1,9 @@
+// Tools: phoenix-python
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
-import { CAI, eventually, type Sandbox, sandbox, toJsonLines } from "../support/sandbox.ts";
-import { CLAUDE_SETTINGS, CURSOR_HOOKS, install, read, snapshot } from "./support.ts";
+import { CLAUDE_SETTINGS, CURSOR_HOOKS, install, read, snapshot } from "../../setup/support.ts";
+import { sharedPhoenix, uniqueProject } from "../../support/phoenix.ts";
+import { CAI, eventually, type Sandbox, sandbox, toJsonLines } from "../../support/sandbox.ts";
 
 async function terminal(box: Sandbox, command: string) {
   const tmux = (...args: string[]) => box.run("tmux", ["-S", join(box.root, "tmux"), "-u", ...args]);

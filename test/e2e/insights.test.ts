@@ -1,9 +1,10 @@
+// Tools: phoenix-python
 import { randomUUID } from "node:crypto";
 import { expect, it } from "vitest";
+import { type Composed, compose, edit, type Plan, response, seed, shell, subagent } from "../insights/compose.ts";
 import { freePort } from "../support/network.ts";
 import { type Phoenix, sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
 import { jsonLines, sandbox } from "../support/sandbox.ts";
-import { type Composed, compose, edit, type Plan, response, seed, shell, subagent } from "./compose.ts";
 
 const FAKE_KEY = ["sk", "ant", "api03", "Zq7Lm2Xv9Rt4".repeat(8)].join("-");
 

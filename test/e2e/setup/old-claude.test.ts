@@ -1,7 +1,8 @@
+// Tools: claude-2.1.100
 import { expect, test } from "vitest";
-import { realClaude } from "../support/claude.ts";
-import { sandbox } from "../support/sandbox.ts";
-import { CLAUDE_SETTINGS, editJson, install, read, untilTraced } from "./support.ts";
+import { CLAUDE_SETTINGS, editJson, install, read, untilTraced } from "../../setup/support.ts";
+import { realClaude } from "../../support/claude.ts";
+import { sandbox } from "../../support/sandbox.ts";
 
 test("on real Claude Code 2.1.100 the hooks run, and doctor mends the unknown event that would stop them all", async () => {
   const box = sandbox({}, "Zoë's home");

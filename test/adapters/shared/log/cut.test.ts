@@ -2,15 +2,15 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import type { Adapter } from "../../../adapters/api.ts";
-import { codex } from "../../../adapters/codex/index.ts";
-import { copilot } from "../../../adapters/copilot/index.ts";
-import { gemini } from "../../../adapters/gemini/index.ts";
-import { LONG_SILENCE_MS } from "../../../adapters/shared/turn-end.ts";
-import type { Span } from "../../../src/core/span.ts";
-import { listFiles } from "../../../src/files/walk.ts";
-import { SAMPLES, scenariosIn } from "../../support/samples.ts";
-import { sandbox } from "../../support/sandbox.ts";
+import type { Adapter } from "../../../../adapters/api.ts";
+import { codex } from "../../../../adapters/codex/index.ts";
+import { copilot } from "../../../../adapters/copilot/index.ts";
+import { gemini } from "../../../../adapters/gemini/index.ts";
+import { LONG_SILENCE_MS } from "../../../../adapters/shared/turn-end.ts";
+import type { Span } from "../../../../src/core/span.ts";
+import { listFiles } from "../../../../src/files/walk.ts";
+import { SAMPLES, scenariosIn } from "../../../support/samples.ts";
+import { sandbox } from "../../../support/sandbox.ts";
 import { Reader, START } from "./reader.ts";
 
 describe.for([codex, gemini, copilot])(

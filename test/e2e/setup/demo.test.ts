@@ -1,10 +1,10 @@
+// Tools: phoenix-python
 import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
-import { adapters } from "../../adapters/registry.ts";
-import { freePort } from "../support/network.ts";
-import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
-import { jsonLines, sandbox } from "../support/sandbox.ts";
-import { expectWellFormed, metadata, treeOf, turnsOf } from "../support/traces.ts";
+import { adapters } from "../../../adapters/registry.ts";
+import { sharedPhoenix, uniqueProject } from "../../support/phoenix.ts";
+import { jsonLines, sandbox } from "../../support/sandbox.ts";
+import { expectWellFormed, metadata, treeOf, turnsOf } from "../../support/traces.ts";
 
 test("the demo puts a new conversation per agent, dated now, into its own project, and leaves nothing here", async () => {
   const phoenix = await sharedPhoenix();
@@ -35,16 +35,4 @@ test("the demo puts a new conversation per agent, dated now, into its own projec
   const again = jsonLines((await box.cai(["demo", "--agent", "cursor", "--json"])).stdout);
   expect(again).toMatchObject([{ agent: "cursor", project: `${project}-demo` }]);
   expect(await phoenix.sessions(`${project}-demo`)).toHaveLength(adapters.length + 1);
-});
-
-test("with no Phoenix to send to, the demo says what to do and prints no link", async () => {
-  const box = sandbox();
-  expect(await box.cai(["demo"])).toMatchObject({
-    code: 1,
-    stdout: "",
-    stderr: expect.stringContaining("cai install --phoenix local"),
-  });
-  const url = `http://127.0.0.1:${await freePort()}`;
-  const down = await box.cai(["demo", "--agent", "cursor"], { env: { PHOENIX_HOST: url } });
-  expect(down).toMatchObject({ code: 1, stdout: "", stderr: expect.stringContaining(url) });
 });

@@ -1,9 +1,9 @@
 import { appendFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { codex } from "../../../adapters/codex/index.ts";
-import { LONG_SILENCE_MS } from "../../../adapters/shared/turn-end.ts";
-import { sandbox } from "../../support/sandbox.ts";
-import { ask, call, complete, event, item, type Line, meta, rollout, say, usage } from "../codex/records.ts";
+import { codex } from "../../../../adapters/codex/index.ts";
+import { LONG_SILENCE_MS } from "../../../../adapters/shared/turn-end.ts";
+import { sandbox } from "../../../support/sandbox.ts";
+import { ask, call, complete, event, item, type Line, meta, rollout, say, usage } from "../../codex/records.ts";
 import { Reader } from "./reader.ts";
 
 const ANSWERED = [meta("s"), ...ask("t1", "Count the files"), say("There are four"), usage("r1")];
