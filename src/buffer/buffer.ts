@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { JsonObject } from "../core/json.ts";
 import { statIfPresent, unlessMissing } from "../files/text.ts";
-import { decodeEventFile, type EventFile, isReadable, parsePayload } from "./format.ts";
+import { decodeEventFile, type EventFile, isUnicodeText, parsePayload } from "./format.ts";
 
 const MAX_PAYLOAD_BYTES = 64 * 1024 * 1024;
 /** A hook that has not finished its file by now was killed, or ran out of disk. */
@@ -24,7 +24,7 @@ export interface BufferedEvent extends Pick<EventFile, "agent" | "event" | "vari
   garbled?: boolean;
 }
 
-export type EventReading =
+export type EventReadResult =
   | BufferedEvent
   /** Still being written, gone, or for a later cai: leave it. */
   | { kind: "unready" }
@@ -44,7 +44,7 @@ export function listBuffer(folder: string): BufferEntry[] {
   return entries.sort((a, b) => a.at - b.at || a.rank - b.rank);
 }
 
-export function readEvent(entry: BufferEntry, now = Date.now()): EventReading {
+export function readEvent(entry: BufferEntry, now = Date.now()): EventReadResult {
   if (entry.size > MAX_PAYLOAD_BYTES) {
     return { kind: "bad", reason: `the payload is over ${MAX_PAYLOAD_BYTES / 1024 / 1024} MB` };
   }
@@ -60,5 +60,5 @@ export function readEvent(entry: BufferEntry, now = Date.now()): EventReading {
     return { kind: "bad", reason };
   }
   const { agent, event, variables } = file;
-  return { kind: "event", agent, event, variables, payload, garbled: !isReadable(file.payload) };
+  return { kind: "event", agent, event, variables, payload, garbled: !isUnicodeText(file.payload) };
 }

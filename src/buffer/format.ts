@@ -9,7 +9,7 @@ import { decodeText, detectEncoding } from "../files/text.ts";
  *
  * The fields are `agent`, `event` and the shell's privacy settings. The trailer shows that the hook finished.
  */
-const OPENING = "cai-event-1\0";
+const SIGNATURE = "cai-event-1\0";
 const MAX_DEPTH = 500;
 const TRAILER = Buffer.from("\0cai-end\0");
 
@@ -24,12 +24,12 @@ export interface EventFile {
 
 /** `newer` is a format that a later cai wrote. */
 export function decodeEventFile(bytes: Buffer): EventFile | "newer" {
-  const opening = bytes.toString("latin1", 0, OPENING.length);
-  if (opening !== OPENING && /^cai-event-\d./s.test(opening)) return "newer";
-  const headerEnd = opening === OPENING ? bytes.indexOf("\0\0") : -1;
+  const signature = bytes.toString("latin1", 0, SIGNATURE.length);
+  if (signature !== SIGNATURE && /^cai-event-\d./s.test(signature)) return "newer";
+  const headerEnd = signature === SIGNATURE ? bytes.indexOf("\0\0") : -1;
   if (headerEnd === -1) return { variables: {}, payload: bytes, complete: false };
   const fields = bytes
-    .toString("utf8", OPENING.length, headerEnd)
+    .toString("utf8", SIGNATURE.length, headerEnd)
     .split("\0")
     .map((field) => [field.slice(0, field.indexOf("=")), field.slice(field.indexOf("=") + 1)] as const);
   const { agent, event, ...variables } = Object.fromEntries(fields.filter(([name, value]) => name && value));
@@ -39,7 +39,7 @@ export function decodeEventFile(bytes: Buffer): EventFile | "newer" {
 }
 
 export function encodeEventFile(agent: string, payload: Buffer): Buffer {
-  return Buffer.concat([Buffer.from(`${OPENING}agent=${agent}\0\0`), payload, TRAILER]);
+  return Buffer.concat([Buffer.from(`${SIGNATURE}agent=${agent}\0\0`), payload, TRAILER]);
 }
 
 /** The payload, or why it cannot be used, or undefined if it is blank. */
@@ -49,11 +49,11 @@ export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
   const payload = parseJson(text);
   if (isObject(payload)) return isTooDeep(payload) ? `the payload is nested deeper than ${MAX_DEPTH} levels` : payload;
   if (payload !== undefined) return "the payload is not a JSON object";
-  return isReadable(bytes) ? "the payload is not valid JSON" : "the payload is neither UTF-8 nor UTF-16 text";
+  return isUnicodeText(bytes) ? "the payload is not valid JSON" : "the payload is neither UTF-8 nor UTF-16 text";
 }
 
 /** False for bytes in a legacy code page, whose letters come out as U+FFFD. */
-export function isReadable(bytes: Buffer): boolean {
+export function isUnicodeText(bytes: Buffer): boolean {
   return detectEncoding(bytes).encoding !== "utf8" || isUtf8(bytes);
 }
 

@@ -7,8 +7,8 @@ import { parseTime } from "../core/time.ts";
 import { readLines } from "../files/lines.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
 import { statIfPresent } from "../files/text.ts";
-import type { BufferEntry, EventReading } from "./buffer.ts";
-import { encodeEventFile, isReadable, parsePayload } from "./format.ts";
+import type { BufferEntry, EventReadResult } from "./buffer.ts";
+import { encodeEventFile, isUnicodeText, parsePayload } from "./format.ts";
 
 /** The older shell hook's buffer: a JSONL file of payloads, each with `_timestamp` in epoch seconds. */
 
@@ -16,7 +16,7 @@ interface LegacyLine {
   name: string;
   at: number;
   bytes: Buffer;
-  reading: EventReading;
+  reading: EventReadResult;
 }
 
 /** Moves the file's lines into the buffer. Their names come from their bytes, so a drain cut short can be redone. */
@@ -56,7 +56,7 @@ export function drainLegacyBuffer(
 }
 
 /** The same events with nothing moved, for a dry run. */
-export function peekLegacyBuffer(path: string, agent: string): { entry: BufferEntry; reading: EventReading }[] {
+export function peekLegacyBuffer(path: string, agent: string): { entry: BufferEntry; reading: EventReadResult }[] {
   return [claimedPath(path), path].flatMap((file) =>
     Array.from(legacyLines(file, agent, path), ({ name, at, bytes, reading }) => ({
       entry: { id: name, path, at, size: bytes.length },
@@ -86,9 +86,9 @@ function* legacyLines(file: string, agent: string, shownAs: string): Generator<L
       : isObject(parsed)
         ? undefined
         : parsed;
-    const reading: EventReading = fault
+    const reading: EventReadResult = fault
       ? { kind: "bad", reason: `${fault} (${shownAs}, line ${number})` }
-      : { kind: "event", agent, variables: {}, payload, garbled: !isReadable(bytes) };
+      : { kind: "event", agent, variables: {}, payload, garbled: !isUnicodeText(bytes) };
     yield { name: `${number}-legacy-${digest(bytes)}.event`, at, bytes, reading };
   }
 }

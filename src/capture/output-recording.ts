@@ -4,7 +4,7 @@ import { stripVTControlCharacters } from "node:util";
 const KEPT_BYTES = 512 * 1024;
 
 /** The start and the end of a stream of any length. */
-export class Recording {
+export class OutputRecording {
   private readonly head: Buffer[] = [];
   private readonly tail: Buffer[] = [];
   private headBytes = 0;

@@ -7,9 +7,9 @@ import { finished } from "node:stream/promises";
 import { setImmediate, setTimeout } from "node:timers/promises";
 import { isatty } from "node:tty";
 import { execa, type Options } from "execa";
-import { Recording } from "./output-recording.ts";
+import { OutputRecording } from "./output-recording.ts";
 
-export interface Run {
+export interface CommandResult {
   /** stdout and stderr together, with the middle left out if they were long. */
   output: string;
   /** Undefined if a signal ended the command, or if it did not start. */
@@ -24,27 +24,30 @@ interface Pipe {
   writer: number;
 }
 
-const FORWARDED: NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
+const FORWARDED_SIGNALS: NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
 /** A terminal sends these to the command itself, and many programs take a second one as an order to stop at once. */
-const FROM_KEYBOARD = ["SIGINT", "SIGQUIT"];
+const KEYBOARD_SIGNALS = ["SIGINT", "SIGQUIT"];
 const DRAIN_MS = 200;
 
 /** Runs a command as if cai were not there, and keeps a copy of what it prints. */
-export async function runCommand([program = "", ...args]: string[], env: Record<string, string>): Promise<Run> {
+export async function runCommand(
+  [program = "", ...args]: string[],
+  env: Record<string, string>,
+): Promise<CommandResult> {
   // Where both streams go to one place, one pipe keeps their order.
-  const pipes = await makePipes(shareDestination() ? 1 : 2);
+  const pipes = await makePipes(isStderrSameAsStdout() ? 1 : 2);
   const stdio = ["inherit", pipes[0]?.writer ?? "pipe", pipes.at(-1)?.writer ?? "pipe"] as Options["stdio"];
   const child = execa(program, args, { env, stdio, buffer: false, reject: false, forceKillAfterDelay: false });
   for (const { writer } of pipes) closeSync(writer);
 
-  const recording = new Recording();
+  const recording = new OutputRecording();
   const readers = pipes.map(({ reader }) => new Socket({ fd: reader, writable: false }));
   const sources = readers.length > 0 ? readers : [child.stdout, child.stderr];
   const relays = sources.flatMap((source, index) => (source ? relay(source, index, recording, pipes[index]) : []));
-  const forward = (signal: NodeJS.Signals) => (isatty(0) && FROM_KEYBOARD.includes(signal)) || child.kill(signal);
-  for (const signal of FORWARDED) process.on(signal, forward);
+  const forward = (signal: NodeJS.Signals) => (isatty(0) && KEYBOARD_SIGNALS.includes(signal)) || child.kill(signal);
+  for (const signal of FORWARDED_SIGNALS) process.on(signal, forward);
   const { exitCode, signal, code } = await child;
-  for (const signal of FORWARDED) process.off(signal, forward);
+  for (const signal of FORWARDED_SIGNALS) process.off(signal, forward);
 
   await Promise.all(relays.map((finish) => finish()));
   const startFailure = exitCode === undefined && signal === undefined ? (code ?? "an unknown error") : undefined;
@@ -52,7 +55,12 @@ export async function runCommand([program = "", ...args]: string[], env: Record<
 }
 
 /** Copies one stream onward, and returns what to await once the command has exited. */
-function relay(source: Readable, index: number, recording: Recording, pipe: Pipe | undefined): () => Promise<void> {
+function relay(
+  source: Readable,
+  index: number,
+  recording: OutputRecording,
+  pipe: Pipe | undefined,
+): () => Promise<void> {
   const destination = index === 0 ? process.stdout : process.stderr;
   // When the reader goes away, it is the command that must learn of it, and cai still has a span to store.
   destination.removeAllListeners("error").on("error", () => source.destroy());
@@ -64,13 +72,13 @@ function relay(source: Readable, index: number, recording: Recording, pipe: Pipe
       .on("data", (chunk) => destination.write(chunk))
       .resume();
     await Promise.race([ended, setTimeout(DRAIN_MS, undefined, { ref: false }).then(() => setImmediate())]);
-    if (pipe && !source.readableEnded && !source.destroyed) handOver(pipe, index);
+    if (pipe && !source.readableEnded && !source.destroyed) relayWithCat(pipe, index);
     source.destroy();
   };
 }
 
 /** Something that the command left running still holds the pipe. `cat` relays it, so that it neither blocks nor dies. */
-function handOver({ reader }: Pipe, index: number): void {
+function relayWithCat({ reader }: Pipe, index: number): void {
   execa("cat", { stdio: [reader, index + 1, "ignore"] as Options["stdio"], cleanup: false, reject: false }).unref();
 }
 
@@ -93,7 +101,7 @@ async function makePipes(count: number): Promise<Pipe[]> {
   }
 }
 
-function shareDestination(): boolean {
+function isStderrSameAsStdout(): boolean {
   const [out, err] = [fstatSync(1), fstatSync(2)];
   return out.ino !== 0 && out.dev === err.dev && out.ino === err.ino;
 }

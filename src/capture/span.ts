@@ -6,7 +6,8 @@ import type { Settings } from "../config/settings.ts";
 import type { Part } from "../core/events.ts";
 import { buildUserStep } from "../core/spans/user-step.ts";
 import { type IngestContext, withIngestContext } from "../ingest/context.ts";
-import { createPolicyFinderFor, drainOnce } from "../ingest/drain.ts";
+import { drainOnce } from "../ingest/drain.ts";
+import { createPolicyFinder } from "../ingest/turn-policy.ts";
 import { addSpans, runningTurns, storedTurn, type TraceRecord } from "../store/spans.ts";
 import { startBackgroundFlush } from "./background-flush.ts";
 
@@ -30,7 +31,7 @@ const MEDIA_TYPES: Record<string, string> = {
   ".log": "text/plain",
 };
 
-export interface StepResult {
+export interface UserSpanResult {
   command: string;
   output: string;
   exitCode: number;
@@ -38,24 +39,24 @@ export interface StepResult {
   attachments: string[];
 }
 
-export interface Step {
+export interface UserSpan {
   /** The W3C header value under which instrumented code nests its own spans. */
   traceparent: string;
-  finish(result: StepResult): Promise<void>;
+  finish(result: UserSpanResult): Promise<void>;
 }
 
 /** Opens a span of the user's own in the turn that is running here, or in a trace of its own if there is none. */
-export async function beginStep(
+export async function beginUserSpan(
   settings: Settings,
   { name, kind, cwd }: { name: string; kind: string; cwd: string },
-): Promise<Step> {
+): Promise<UserSpan> {
   const id = randomBytes(8).toString("hex");
   if (settings.offInShell)
     return { traceparent: `00-${randomBytes(16).toString("hex")}-${id}-00`, finish: async () => {} };
-  const { trace, parentId } = await withIngestContext(settings, false, (context) => placeStep(context, id, cwd));
+  const { trace, parentId } = await withIngestContext(settings, false, (context) => findParent(context, id, cwd));
   const startedAt = Date.now();
 
-  async function finish({ attachments, ...result }: StepResult): Promise<void> {
+  async function finish({ attachments, ...result }: UserSpanResult): Promise<void> {
     const duration = Date.now() - startedAt;
     await withIngestContext(settings, false, async (context) => {
       const turn = { key: id, session: trace.session, startedAt: parentId ? trace.startedAt : startedAt, cwd };
@@ -64,8 +65,8 @@ export async function beginStep(
       while (taken.has(start)) start++;
       const step = { ...trace, ...result, id, parentId, start, end: start + duration, turn, name, kind };
       const span = buildUserStep(
-        { ...step, attachments: attachments.map(partOfFile) },
-        createPolicyFinderFor(context)(turn),
+        { ...step, attachments: attachments.map(readAttachment) },
+        createPolicyFinder(context)(turn),
       );
       if (!span || context.exclusions.excludes(trace.traceId, trace.session)) return;
       context.store.transaction(() => addSpans(context.store, trace, [span], Date.now()));
@@ -76,7 +77,7 @@ export async function beginStep(
   return { traceparent: `00-${trace.traceId}-${id}-01`, finish };
 }
 
-async function placeStep(
+async function findParent(
   context: IngestContext,
   id: string,
   cwd: string,
@@ -99,14 +100,14 @@ async function placeStep(
 
   const traceId = randomBytes(16).toString("hex");
   const header = { session: sessions[0] ?? traceId, cwd, startedAt: Date.now() };
-  const policy = createPolicyFinderFor(context)(header);
+  const policy = createPolicyFinder(context)(header);
   const trace = { ...header, traceId, root: id, agent: NO_AGENT, project: policy.project };
   // Recorded as running, so that a `cai span` inside this one finds it.
   if (!policy.off) store.transaction(() => addSpans(store, trace, [], Date.now()));
   return { trace, parentId: null };
 }
 
-function partOfFile(path: string): Part {
+function readAttachment(path: string): Part {
   const mediaType = MEDIA_TYPES[extname(path).toLowerCase()] ?? "application/octet-stream";
   return { type: "media", name: basename(path), mediaType, base64: readFileSync(path, "base64") };
 }

@@ -3,9 +3,10 @@ import { heldSpanIds } from "../backends/phoenix/index.ts";
 import type { Destination } from "../config/destination.ts";
 import { statIfPresent } from "../files/text.ts";
 import type { IngestContext } from "../ingest/context.ts";
-import { createPolicyFinderFor, drainOnce, ingestOrReport } from "../ingest/drain.ts";
+import { drainOnce, ingestOrReport } from "../ingest/drain.ts";
 import { findHistory } from "../ingest/find-history.ts";
 import type { Source } from "../ingest/ingest-source.ts";
+import { createPolicyFinder } from "../ingest/turn-policy.ts";
 import { requeueAnnotations } from "../store/annotations.ts";
 import { requeue } from "../store/outbox.ts";
 import { knownSources } from "../store/sources.ts";
@@ -52,12 +53,12 @@ export async function findStoreGaps(
     paths.length > 0
       ? findHistory(context, { paths }).map(({ agent, source }) => ({ adapter: adapterNamed(agent), source }))
       : [];
-  const policyOf = createPolicyFinderFor(context);
+  const findPolicy = createPolicyFinder(context);
   const sources = [...known, ...named.filter(({ source }) => !known.some((other) => other.source === source))];
   for (const source of sources) {
     // Read as live, a running turn is left alone. A transcript that is only a poorer copy of the hooks has no live form.
     const mode = known.includes(source) && source.adapter.history.complete ? "live" : "history";
-    await ingestOrReport(checking, { ...source, hooks: [], mode, policyOf, afresh: true });
+    await ingestOrReport(checking, { ...source, hooks: [], mode, findPolicy, fromStart: true });
   }
   return { transcripts: sources.length, gaps: [...gaps.values()] };
 }

@@ -20,7 +20,7 @@ import { addTracesCommand } from "./commands/traces/command.ts";
 import { addUninstallCommand } from "./commands/uninstall/command.ts";
 import { addVerifyCommand } from "./commands/verify/command.ts";
 import { addWatchCommand } from "./commands/watch/command.ts";
-import { reportFailure } from "./failure.ts";
+import { reportFailure } from "./report-failure.ts";
 
 /**
  * Every command, in the order and groups of `cai --help`. Each has a folder in commands/, where command.ts declares

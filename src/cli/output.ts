@@ -11,16 +11,16 @@ export function printJson(value: unknown): void {
   print(JSON.stringify(value).replace(/[\u007f-\u009f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`));
 }
 
-export function tell(text: string): void {
-  process.stderr.write(`${plain(text)}\n`);
+export function printNotice(text: string): void {
+  process.stderr.write(`${escapeControls(text)}\n`);
 }
 
 export function warn(text: string): void {
-  tell(`cai: ${text}`);
+  printNotice(`cai: ${text}`);
 }
 
 /** Text from outside, with control characters made visible so that it cannot drive the terminal. */
-export function plain(text: string): string {
+export function escapeControls(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu, (character) => {
     const code = character.charCodeAt(0);
     return code < 0x20 ? String.fromCharCode(0x2400 + code) : "\uFFFD";

@@ -21,6 +21,6 @@ export function clearProgress(): void {
   isDrawn = false;
 }
 
-export function showDelivery(delivered: number, total: number): void {
+export function showDeliveryProgress(delivered: number, total: number): void {
   showProgress(`Sending: ${formatCount(delivered)} of ${formatCount(total)} spans`);
 }

@@ -14,14 +14,14 @@ export interface IngestContext {
   settings: Settings;
   dryRun: boolean;
   /** Names what a dry run remembers, so that another thread can share it. */
-  scratchName: string;
+  spanIdSetName: string;
   log: Logger;
   store: Store;
   writer: SpanWriter;
   exclusions: Exclusions;
   diagnostics: DiagnosticCounter;
   /** The labels of the sessions seen so far. */
-  labels: Map<string, string | undefined>;
+  sessionLabels: Map<string, string | undefined>;
   /** When the newest hook event that this process has seen arrived. */
   lastHookAt: number;
   /** How many spans this process has stored. */
@@ -35,20 +35,20 @@ export interface IngestContext {
 export function openIngestContext(
   settings: Settings,
   dryRun = false,
-  scratchName: string = randomUUID(),
+  spanIdSetName: string = randomUUID(),
 ): IngestContext {
   const exclusions = new Exclusions(settings.paths.exclusions, !dryRun);
   const store = dryRun ? openStoreToRead(settings.paths.store) : openStore(settings.paths.store);
   return {
     settings,
     dryRun,
-    scratchName,
+    spanIdSetName,
     log: dryRun ? SILENT_LOGGER : createLogger(settings),
     store,
-    writer: dryRun ? createDryRunWriter(store, scratchName) : createStoreWriter(store),
+    writer: dryRun ? createDryRunWriter(store, spanIdSetName) : createStoreWriter(store),
     exclusions,
     diagnostics: new DiagnosticCounter(),
-    labels: new Map(),
+    sessionLabels: new Map(),
     lastHookAt: 0,
     storedSpans: 0,
     problems: new Set(),

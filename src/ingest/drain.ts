@@ -9,7 +9,7 @@ import { isStoreFailure } from "../store/open.ts";
 import { saveSourceFailure, unfinishedSources } from "../store/sources.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
 import { ingestSource, type Source, type SourceRequest } from "./ingest-source.ts";
-import { discard, type RoutedEvent, readBuffer, refuse } from "./read-buffer.ts";
+import { discardEvent, type RoutedEvent, readBuffer, setAsideEvent } from "./read-buffer.ts";
 import { createPolicyFinder, type PolicyFinder } from "./turn-policy.ts";
 
 export interface DrainOptions {
@@ -39,13 +39,13 @@ export async function drainOnce(context: IngestContext, options: DrainOptions = 
 /** Reads every source that has a buffered event or something unfinished. The caller holds the capture lock. */
 export async function drainAllSources(context: IngestContext, options: DrainOptions = {}): Promise<Pending[]> {
   context.exclusions.refresh();
-  context.labels.clear();
-  const policyOf = createPolicyFinderFor(context);
+  context.sessionLabels.clear();
+  const findPolicy = createPolicyFinder(context);
   for (let passes = 1; ; passes++) {
-    const { events, truncated } = readBuffer(context, policyOf, options.only, passes);
+    const { events, truncated } = readBuffer(context, findPolicy, options.only, passes);
     const unfinished: Pending[] = [];
     for (const work of groupBySource(context, events, options)) {
-      const pending = await captureWork(context, work, policyOf, options.eager);
+      const pending = await captureWork(context, work, findPolicy, options.eager);
       if (pending) unfinished.push(pending);
     }
     if (!context.dryRun) {
@@ -54,10 +54,6 @@ export async function drainAllSources(context: IngestContext, options: DrainOpti
     }
     if (!truncated) return unfinished;
   }
-}
-
-export function createPolicyFinderFor(context: IngestContext): PolicyFinder {
-  return createPolicyFinder(context.settings.policy, context.exclusions, (message) => context.log.error(message));
 }
 
 /** One bad source holds up no other. A failure of the store itself ends the run, with everything still in place. */
@@ -86,7 +82,7 @@ export async function ingestOrReport(
 async function captureWork(
   context: IngestContext,
   work: Work,
-  policyOf: PolicyFinder,
+  findPolicy: PolicyFinder,
   eager?: boolean,
 ): Promise<Pending | undefined> {
   const { events, ...source } = work;
@@ -94,7 +90,7 @@ async function captureWork(
   const onConsumed = (ids: string[]) => {
     for (const id of ids) {
       const entry = entries.get(id);
-      if (entry) discard(context, entry);
+      if (entry) discardEvent(context, entry);
       entries.delete(id);
     }
   };
@@ -103,7 +99,7 @@ async function captureWork(
     ...source,
     hooks: events.map(({ hook }) => hook),
     mode: "live",
-    policyOf,
+    findPolicy,
     eager,
     onConsumed,
   };
@@ -111,11 +107,11 @@ async function captureWork(
     failure = reason;
   });
   const sessions = new Set(events.map(({ session }) => session));
-  if (failure && sessions.size === 1) for (const entry of entries.values()) refuse(context, entry, failure);
+  if (failure && sessions.size === 1) for (const entry of entries.values()) setAsideEvent(context, entry, failure);
   // Where one source serves many sessions, each is tried alone, so that only the one at fault is set aside.
   for (const session of failure && sessions.size > 1 ? sessions : []) {
     const own = events.filter((event) => event.session === session && entries.has(event.hook.id));
-    pending = (await captureWork(context, { ...source, events: own }, policyOf, eager)) ?? pending;
+    pending = (await captureWork(context, { ...source, events: own }, findPolicy, eager)) ?? pending;
   }
   if (pending) {
     const awaited = pending.soon ? "the end of a turn that has stopped" : "a turn to end";

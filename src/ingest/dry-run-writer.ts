@@ -13,14 +13,14 @@ const RECENT_TURNS = 1000;
  * Answers as the store would if the entries had been committed, and changes nothing. The ids that it has given out
  * are kept in a database in memory, which is compact, and which the threads of an import share by its name.
  */
-export function createDryRunWriter(store: Store, scratchName: string): SpanWriter {
+export function createDryRunWriter(store: Store, spanIdSetName: string): SpanWriter {
   const real = createStoreWriter(store);
   const isEmpty = !hasEverStoredTurns(store);
   const states = new Map<string, string | undefined>();
   const consumed = new Set<string>();
   const recent = new Map<string, StoredTurn | undefined>();
   const keyOf = ({ agent, source }: SourceKey) => `${agent}\0${source}`;
-  const scratch = openSpanIdSet(scratchName);
+  const scratch = openSpanIdSet(spanIdSetName);
 
   /** The spans that no thread has given out yet. */
   function claim(spans: Span[]): Span[] {

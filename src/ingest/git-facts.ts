@@ -4,7 +4,7 @@ import type { GitFacts } from "../core/events.ts";
 import { digest } from "../core/ids.ts";
 import { withoutUndefined } from "../core/json.ts";
 import { readText, statIfPresent } from "../files/text.ts";
-import { findInstructionFiles, repositoryRoot } from "./instruction-files.ts";
+import { findInstructionFiles, findRepositoryRoot } from "./instruction-files.ts";
 
 const GIT_TIMEOUT_MS = 1500;
 const REFLOG_ENTRIES = 500;
@@ -31,14 +31,14 @@ interface Move {
 }
 
 /** The repository as it was when the turn began, and the commits that the turn made. It only reads, and never throws. */
-export async function gitFacts(
+export async function readGitFacts(
   turn: TurnWindow,
   instructionFiles: string[],
   commands: string[],
 ): Promise<GitFacts | undefined> {
   try {
     if (!isAbsolute(turn.cwd) || !existsSync(turn.cwd)) return undefined;
-    const root = repositoryRoot(turn.cwd);
+    const root = findRepositoryRoot(turn.cwd);
     const git = root === undefined ? undefined : await gitIn(root);
     const history = root && git ? await readHistory(git, root, turn, commands) : {};
     const original = async (name: string) => history.commit && git?.("cat-file", "blob", `${history.commit}:${name}`);

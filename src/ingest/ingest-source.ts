@@ -27,13 +27,13 @@ export interface Source {
 export interface SourceRequest extends Source {
   hooks: HookEvent[];
   mode: "live" | "history";
-  policyOf: PolicyFinder;
+  findPolicy: PolicyFinder;
   /** Also store the finished steps of running turns. */
   eager?: boolean;
   /** Leave out the turns that began earlier. The read position then stays, so that a later import finds them. */
   since?: number;
   /** Read from the start, and leave the saved position alone. */
-  afresh?: boolean;
+  fromStart?: boolean;
   /** Saved once the source has been read to its end. */
   stamp?: string;
   isStopped?(): boolean;
@@ -48,7 +48,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
   let traces: TraceSpans[] = [];
   let consumed: string[] = [];
   let last: Reading | undefined;
-  let keepsPosition = request.afresh === true;
+  let keepsPosition = request.fromStart === true;
   let spanCount = 0;
   let committedAt = Date.now();
 
@@ -68,7 +68,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
 
   const readings = adapter.read({
     source,
-    state: request.afresh ? undefined : context.writer.loadState(key),
+    state: request.fromStart ? undefined : context.writer.loadState(key),
     hooks,
     now: Date.now(),
     mode,
@@ -105,14 +105,14 @@ export async function ingestSource(context: IngestContext, request: SourceReques
 
 async function spansOfTurn(
   context: IngestContext,
-  { adapter, mode, eager, policyOf }: SourceRequest,
+  { adapter, mode, eager, findPolicy }: SourceRequest,
   turn: Turn,
   reading: Reading,
   uncommitted: TraceSpans[],
 ): Promise<TraceSpans | undefined> {
   const agent = adapter.id;
   const id = traceId(agent, turn.key);
-  const policy = policyOf(turn);
+  const policy = findPolicy(turn);
   // Noted by trace id as well, so that neither a fork's copy nor a lifted switch brings the turn back.
   if (policy.off || context.exclusions.excludes(id, turn.session)) {
     context.exclusions.excludeTrace({ traceId: id, session: turn.session, startedAt: turn.startedAt });
@@ -128,8 +128,9 @@ async function spansOfTurn(
   }
   builder ??= await import("../core/spans/build.ts");
   const { buildSpans, isRunning, labelOf } = builder;
-  const label = context.labels.get(turn.session) ?? sessionLabel(context.store, turn.session) ?? labelOf(turn, policy);
-  context.labels.set(turn.session, label);
+  const label =
+    context.sessionLabels.get(turn.session) ?? sessionLabel(context.store, turn.session) ?? labelOf(turn, policy);
+  context.sessionLabels.set(turn.session, label);
   turn.sessionLabel ??= label;
   const spans = buildSpans(turn, { agent, policy, eager, stored });
   if (spans.length === 0 && (stored || !isRunning(turn))) return undefined;
@@ -149,8 +150,8 @@ async function gitFactsOf(turn: Turn, cwd: string, endedAt: number, adapter: Ada
   const commands = turn.events.flatMap((event) =>
     event.type === "tool_start" && event.action.kind === "shell" ? (event.action.command ?? []) : [],
   );
-  const { gitFacts } = await import("./git-facts.ts");
-  return gitFacts({ cwd, startedAt: turn.startedAt, endedAt }, adapter.setup.instructionFiles, commands);
+  const { readGitFacts } = await import("./git-facts.ts");
+  return readGitFacts({ cwd, startedAt: turn.startedAt, endedAt }, adapter.setup.instructionFiles, commands);
 }
 
 function logCommit({ log }: IngestContext, { adapter, source }: Source, traces: TraceSpans[]): void {

@@ -14,14 +14,14 @@ export interface InstructionFile {
 }
 
 /** The top of the git working tree that holds `folder`. */
-export function repositoryRoot(folder: string): string | undefined {
+export function findRepositoryRoot(folder: string): string | undefined {
   if (existsSync(join(folder, ".git"))) return folder;
-  return dirname(folder) === folder ? undefined : repositoryRoot(dirname(folder));
+  return dirname(folder) === folder ? undefined : findRepositoryRoot(dirname(folder));
 }
 
 /** The files that `names` (files or folders) stand for, in every folder from `cwd` up to the top of its repository. */
 export function findInstructionFiles(cwd: string, names: string[]): InstructionFile[] {
-  const root = repositoryRoot(cwd) ?? cwd;
+  const root = findRepositoryRoot(cwd) ?? cwd;
   const folders = [cwd];
   for (let folder = cwd; folder !== root; folder = dirname(folder)) folders.push(dirname(folder));
   const paths = folders

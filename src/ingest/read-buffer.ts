@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { basename } from "node:path";
 import type { Adapter, HookEvent, Route } from "../../adapters/api.ts";
 import { adapters, findAdapter } from "../../adapters/registry.ts";
-import { type BufferEntry, type BufferedEvent, type EventReading, listBuffer, readEvent } from "../buffer/buffer.ts";
+import { type BufferEntry, type BufferedEvent, type EventReadResult, listBuffer, readEvent } from "../buffer/buffer.ts";
 import { drainLegacyBuffer, peekLegacyBuffer } from "../buffer/legacy.ts";
 import { setAside } from "../buffer/set-aside.ts";
 import { messageOf, UserError } from "../core/errors.ts";
@@ -11,7 +11,7 @@ import { getFact, setFact } from "../store/facts.ts";
 import { isStoreFailure } from "../store/open.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
 import type { Source } from "./ingest-source.ts";
-import { type PolicyFinder, shellSettings } from "./turn-policy.ts";
+import { type PolicyFinder, pickShellSettings } from "./turn-policy.ts";
 
 /** A backlog is read this much at a time. */
 const BYTES_PER_PASS = 256 * 1024 * 1024;
@@ -30,20 +30,20 @@ export interface BufferContents {
 /** Reads the buffer and tells where each event belongs. What is of no use is removed, and what is bad set aside. */
 export function readBuffer(
   context: IngestContext,
-  policyOf: PolicyFinder,
+  findPolicy: PolicyFinder,
   only: Adapter | undefined,
   passes: number,
 ): BufferContents {
   const events: RoutedEvent[] = [];
   let bytes = 0;
-  for (const { entry, read } of bufferedEvents(context)) {
+  for (const { entry, read } of listBufferedEvents(context)) {
     if (bytes > BYTES_PER_PASS * passes) return { events, truncated: true };
     const reading = context.writer.isConsumed(entry.id) ? { kind: "blank" as const } : read();
-    if (reading.kind === "blank") discard(context, entry);
-    if (reading.kind === "bad") refuse(context, entry, reading.reason);
+    if (reading.kind === "blank") discardEvent(context, entry);
+    if (reading.kind === "bad") setAsideEvent(context, entry, reading.reason);
     if (reading.kind !== "event") continue;
-    const event = routeOrRefuse(context, entry, reading, only);
-    if (!event || !hasPolicy(context, policyOf, event.cwd)) continue;
+    const event = routeOrSetAside(context, entry, reading, only);
+    if (!event || !canLoadPolicy(context, findPolicy, event.cwd)) continue;
     events.push(event);
     bytes += entry.size;
   }
@@ -55,26 +55,26 @@ export function senderOf(payload: JsonObject, named: string | undefined): Adapte
   return adapters.find((adapter) => adapter.sent(payload)) ?? (named === undefined ? undefined : findAdapter(named));
 }
 
-export function discard({ dryRun }: IngestContext, entry: BufferEntry): void {
+export function discardEvent({ dryRun }: IngestContext, entry: BufferEntry): void {
   if (!dryRun) rmSync(entry.path, { force: true });
 }
 
-export function refuse(context: IngestContext, entry: BufferEntry, reason: string): void {
+export function setAsideEvent(context: IngestContext, entry: BufferEntry, reason: string): void {
   const path = context.dryRun ? entry.path : setAside(context.settings.paths, entry, reason);
   context.diagnostics.for("hook").skipped(reason, path);
   context.log.error(`set aside ${path}: ${reason}`);
 }
 
-function routeOrRefuse(context: IngestContext, entry: BufferEntry, event: BufferedEvent, only?: Adapter) {
+function routeOrSetAside(context: IngestContext, entry: BufferEntry, event: BufferedEvent, only?: Adapter) {
   try {
-    return routeBuffered(context, entry, event, only);
+    return routeEvent(context, entry, event, only);
   } catch (error) {
     if (isStoreFailure(error) || error instanceof UserError) throw error;
-    return void refuse(context, entry, `its source cannot be found: ${messageOf(error)}`);
+    return void setAsideEvent(context, entry, `its source cannot be found: ${messageOf(error)}`);
   }
 }
 
-function routeBuffered(
+function routeEvent(
   context: IngestContext,
   entry: BufferEntry,
   event: BufferedEvent,
@@ -84,12 +84,12 @@ function routeBuffered(
   const { settings, log } = context;
   if (typeof payload.cai_probe === "string") {
     if (!context.dryRun) setFact(context.store, "lastProbe", payload.cai_probe);
-    return void discard(context, entry);
+    return void discardEvent(context, entry);
   }
   const named = event.agent ?? only?.id ?? settings.defaultAgent;
   const adapter = senderOf(payload, named);
   if (!adapter)
-    return void refuse(context, entry, "no known agent sends this payload (register the hook with --agent)");
+    return void setAsideEvent(context, entry, "no known agent sends this payload (register the hook with --agent)");
   if (only && adapter !== only && findAdapter(event.agent ?? "") !== only) return undefined;
 
   const hook = { id: entry.id, at: entry.at, name: asText(payload.hook_event_name) ?? event.event, payload };
@@ -102,42 +102,42 @@ function routeBuffered(
     setFact(context.store, "lastEvent", { at: entry.at, agent: adapter.id, name });
   }
   context.lastHookAt = Math.max(context.lastHookAt, entry.at);
-  if (!route) return void discard(context, entry);
+  if (!route) return void discardEvent(context, entry);
   if (event.garbled)
     context.diagnostics.for(adapter.id).skipped("bytes that are not UTF-8 (shown as U+FFFD)", entry.path);
-  if (route.session) context.exclusions.noteShell(route.session, shellSettings(event.variables), entry.at);
+  if (route.session) context.exclusions.noteShell(route.session, pickShellSettings(event.variables), entry.at);
   return { adapter, ...route, hook, entry };
 }
 
 /** The events of a folder whose `.cai.env` is broken stay in the buffer until it is mended. */
-function hasPolicy(context: IngestContext, policyOf: PolicyFinder, cwd: string | undefined): boolean {
+function canLoadPolicy(context: IngestContext, findPolicy: PolicyFinder, cwd: string | undefined): boolean {
   try {
-    return cwd === undefined || !!policyOf({ session: "", cwd, startedAt: 0 });
+    return cwd === undefined || !!findPolicy({ session: "", cwd, startedAt: 0 });
   } catch (error) {
     reportProblem(context, messageOf(error));
     return false;
   }
 }
 
-function bufferedEvents(context: IngestContext): { entry: BufferEntry; read(): EventReading }[] {
+function listBufferedEvents(context: IngestContext): { entry: BufferEntry; read(): EventReadResult }[] {
   const { paths, legacyBuffer } = context.settings;
   const owner = adapters.find((adapter) => adapter.ownsLegacyBuffer)?.id;
   let peeked: ReturnType<typeof peekLegacyBuffer> = [];
   try {
     if (legacyBuffer && owner && context.dryRun) peeked = peekLegacyBuffer(legacyBuffer, owner);
     else if (legacyBuffer && owner) {
-      drainLegacyBuffer(legacyBuffer, paths.buffer, owner, (entry, reason) => refuse(context, entry, reason));
+      drainLegacyBuffer(legacyBuffer, paths.buffer, owner, (entry, reason) => setAsideEvent(context, entry, reason));
     }
   } catch (error) {
     reportProblem(context, messageOf(error));
   }
   return [
-    ...listBuffer(paths.buffer).map((entry) => ({ entry, read: () => readOrExplain(entry) })),
+    ...listBuffer(paths.buffer).map((entry) => ({ entry, read: () => tryReadEvent(entry) })),
     ...peeked.map(({ entry, reading }) => ({ entry, read: () => reading })),
   ].sort((a, b) => a.entry.at - b.entry.at);
 }
 
-function readOrExplain(entry: BufferEntry): EventReading {
+function tryReadEvent(entry: BufferEntry): EventReadResult {
   try {
     return readEvent(entry);
   } catch (error) {

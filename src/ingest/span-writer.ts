@@ -11,7 +11,7 @@ export interface TraceSpans {
 }
 
 /** New spans, and the read position and hook events that produced them. */
-export interface Entry extends SourceKey {
+export interface SpanBatch extends SourceKey {
   progress?: SourceProgress;
   traces: TraceSpans[];
   consumed: string[];
@@ -23,7 +23,7 @@ export interface SpanWriter {
   storedTurn(traceId: string): StoredTurn | undefined;
   isConsumed(eventId: string): boolean;
   /** Keeps all of the entry or none of it, and returns the spans that were new. */
-  commit(entry: Entry): Span[];
+  commit(entry: SpanBatch): Span[];
   /** For a dry run: whether `commit` has returned this span. */
   hasReturned?(spanId: string): boolean;
 }

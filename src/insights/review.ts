@@ -8,7 +8,7 @@ import type { Destination } from "../config/destination.ts";
 import type { Settings } from "../config/settings.ts";
 import { groupBy, isToolError } from "../core/summary.ts";
 import { readText } from "../files/text.ts";
-import { findInstructionFiles, repositoryRoot } from "../ingest/instruction-files.ts";
+import { findInstructionFiles, findRepositoryRoot } from "../ingest/instruction-files.ts";
 import { annotationsOf } from "../store/annotations.ts";
 import { spansOfTrace } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
@@ -27,7 +27,7 @@ export async function gatherEvidence(
   selection: Selection & { cwd: string },
   warn: (message: string) => void,
 ): Promise<Evidence> {
-  const here = repositoryRoot(selection.cwd);
+  const here = findRepositoryRoot(selection.cwd);
   const ranHere = here !== undefined && listEndedTurns(store, { ...selection, repo: here, limit: 1 }).length > 0;
   const scope = selection.repo ?? (ranHere ? here : undefined);
   const turns = listEndedTurns(store, { ...selection, repo: scope });
@@ -70,7 +70,7 @@ function readInstructions(path: string, warn: (message: string) => void): string
 /** Where the instruction files are: in the folder that was named, here, or where the newest turn ran. */
 function folderOf(scope: string | undefined, cwd: string, turns: TurnRow[]): string {
   const isLocal = (path: string | null | undefined): path is string => !!path && isAbsolute(path) && existsSync(path);
-  if (scope === undefined ? filesIn(cwd).length > 0 : scope === repositoryRoot(cwd)) return cwd;
+  if (scope === undefined ? filesIn(cwd).length > 0 : scope === findRepositoryRoot(cwd)) return cwd;
   return [scope, ...new Set(turns.map((turn) => turn.cwd))].find(isLocal) ?? cwd;
 }
 

@@ -8,17 +8,17 @@ import type { Store } from "../store/store.ts";
 
 const SHORTEST_PREFIX = 6;
 
-export interface Selection {
+export interface ForgetTarget {
   /** Set when a whole session is meant, its later turns included. */
   session?: string;
   turns: ExcludedTurn[];
 }
 
 /** A session id or a trace id, or the start of just one. `only` says which of the two it is. */
-export function select(store: Store, id: string, only?: "session" | "trace"): Selection {
+export function findForgetTarget(store: Store, id: string, only?: "session" | "trace"): ForgetTarget {
   const sessions = only === "trace" ? [] : turnsByPrefix(store, "session_id", id);
   const traces = only === "session" ? [] : turnsByPrefix(store, "trace_id", id.toLowerCase());
-  const ofSession = (session: string): Selection => ({
+  const ofSession = (session: string): ForgetTarget => ({
     session,
     turns: sessions.filter((turn) => turn.session === session),
   });
@@ -38,7 +38,10 @@ export function select(store: Store, id: string, only?: "session" | "trace"): Se
 }
 
 /** Bars the selection first, so that it cannot come back even if this is cut short. The next delivery deletes it. */
-export async function forget(context: IngestContext, { session, turns }: Selection): Promise<{ relabelled: number }> {
+export async function forget(
+  context: IngestContext,
+  { session, turns }: ForgetTarget,
+): Promise<{ relabelled: number }> {
   const { exclusions, settings, store } = context;
   if (session !== undefined) exclusions.excludeSession(session);
   for (const turn of turns) exclusions.excludeTrace(turn);

@@ -2,7 +2,7 @@ import { chmodSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { gitFacts } from "../../src/ingest/git-facts.ts";
+import { readGitFacts } from "../../src/ingest/git-facts.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 const FILES = ["AGENTS.md", ".rules"];
@@ -28,7 +28,7 @@ async function repository() {
     const time = await sleep(20).then(Date.now);
     return sleep(20, time);
   };
-  const idle = async () => gitFacts({ cwd, startedAt: await now(), endedAt: Date.now() }, FILES, []);
+  const idle = async () => readGitFacts({ cwd, startedAt: await now(), endedAt: Date.now() }, FILES, []);
   await git("init", "-b", "main");
   return { box, cwd, git, commit, now, idle };
 }
@@ -44,7 +44,7 @@ it("gives the branch and commit at the turn's start, and only the commits made d
   const second = await commit();
   const endedAt = await now();
   await commit();
-  const facts = await gitFacts({ cwd, startedAt, endedAt }, FILES, ["git commit -m step"]);
+  const facts = await readGitFacts({ cwd, startedAt, endedAt }, FILES, ["git commit -m step"]);
   expect(justBefore).not.toBe(before);
   expect(facts).toMatchObject({ repo: cwd, branch: "main", commit: justBefore, commits: [first, second] });
 });
@@ -54,7 +54,7 @@ it("does not credit a turn that only read with a commit that someone else made m
   const before = await commit();
   const startedAt = await now();
   await commit();
-  const facts = await gitFacts({ cwd, startedAt, endedAt: await now() }, FILES, ["git log -1", "npm test"]);
+  const facts = await readGitFacts({ cwd, startedAt, endedAt: await now() }, FILES, ["git log -1", "npm test"]);
   expect(facts?.commit).toBe(before);
   expect(facts?.commits).toBeUndefined();
 });
@@ -74,7 +74,7 @@ it("hashes the instructions by content, whatever their line ends, encoding or th
   const original = (await idle())?.instructions;
   box.write("shop/AGENTS.md", Buffer.from("\ufeffBe brief.\r\n", "utf16le"));
   box.write("shop/src/a.ts", "");
-  const below = await gitFacts({ cwd: join(cwd, "src"), startedAt: 1, endedAt: 2 }, FILES, []);
+  const below = await readGitFacts({ cwd: join(cwd, "src"), startedAt: 1, endedAt: 2 }, FILES, []);
   expect(below?.instructions).toBe(original);
   box.write("shop/.rules/deep/style.mdc", "Use tabs.");
   expect((await idle())?.instructions).not.toBe(original);
@@ -86,7 +86,7 @@ it("counts a turn that edits the instructions under the old ones", async () => {
   const original = (await idle())?.instructions;
   const startedAt = await now();
   box.write("shop/AGENTS.md", "Be thorough.\n");
-  expect((await gitFacts({ cwd, startedAt, endedAt: await now() }, FILES, []))?.instructions).toBe(original);
+  expect((await readGitFacts({ cwd, startedAt, endedAt: await now() }, FILES, []))?.instructions).toBe(original);
   expect((await idle())?.instructions).not.toBe(original);
 });
 
@@ -102,5 +102,5 @@ it("gives what it can when git hangs, and nothing for a folder that is gone", as
   chmodSync(box.write("stuck/git", "#!/bin/sh\nexec sleep 600\n"), 0o755);
   vi.stubEnv("PATH", `${join(box.home, "stuck")}:${box.env.PATH}`);
   expect(await idle()).toEqual({ repo: cwd, instructions: expect.any(String) });
-  expect(await gitFacts({ cwd: join(cwd, "gone"), startedAt: 1, endedAt: 2 }, FILES, [])).toBeUndefined();
+  expect(await readGitFacts({ cwd: join(cwd, "gone"), startedAt: 1, endedAt: 2 }, FILES, [])).toBeUndefined();
 });

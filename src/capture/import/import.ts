@@ -4,9 +4,9 @@ import type { IngestContext } from "../../ingest/context.ts";
 import { drainOnce } from "../../ingest/drain.ts";
 import { findHistory, type HistoryQuery, type HistorySource } from "../../ingest/find-history.ts";
 import { saveDiagnostics } from "../../store/diagnostics.ts";
-import { createControl, type ImportSink, type Plan, runBatches, stopWorkers } from "./run-batches.ts";
-import { addTotals, noTotals, type Totals } from "./totals.ts";
-import type { Assignment, Report } from "./worker-thread.ts";
+import { createControl, type ImportPlan, type ImportSink, runBatches, stopWorkers } from "./run-batches.ts";
+import { addTotals, createEmptyTotals, type ImportTotals } from "./totals.ts";
+import type { WorkerInput, WorkerMessage } from "./worker-thread.ts";
 
 const BATCH_BYTES = 2 * 1024 * 1024;
 /** Below this, starting a second thread costs more than it saves. A third would pass the memory budget. */
@@ -14,16 +14,16 @@ const PARALLEL_FROM_BYTES = 24 * 1024 * 1024;
 
 export interface ImportOptions extends HistoryQuery, Pick<ImportSink, "output"> {
   signal: AbortSignal;
-  onProgress(totals: Totals, all: { sources: number; bytes: number }): void;
+  onProgress(totals: ImportTotals, all: { sources: number; bytes: number }): void;
 }
 
 /** Reads past transcripts into the store. Each source's position is saved as it goes, so a second run resumes. */
-export async function importHistory(context: IngestContext, options: ImportOptions): Promise<Totals> {
+export async function importHistory(context: IngestContext, options: ImportOptions): Promise<ImportTotals> {
   const found = findHistory(context, options);
   const changed = found.filter(({ isUnchanged }) => !isUnchanged);
   const all = { sources: found.length, bytes: changed.reduce((sum, { bytes }) => sum + bytes, 0) };
-  const totals = { ...noTotals(), sources: found.length - changed.length };
-  const plan: Plan = { batches: batchesOf(changed), since: options.since, control: createControl() };
+  const totals = { ...createEmptyTotals(), sources: found.length - changed.length };
+  const plan: ImportPlan = { batches: batchesOf(changed), since: options.since, control: createControl() };
   const sink: ImportSink = {
     output: options.output,
     progress(more) {
@@ -63,11 +63,11 @@ function batchesOf(sources: HistorySource[]): HistorySource[][] {
   return batches;
 }
 
-function startWorkerThread(context: IngestContext, plan: Plan, sink: ImportSink): Promise<void> {
-  const { settings, dryRun, scratchName } = context;
-  const workerData: Assignment = { settings, dryRun, scratchName, plan };
+function startWorkerThread(context: IngestContext, plan: ImportPlan, sink: ImportSink): Promise<void> {
+  const { settings, dryRun, spanIdSetName } = context;
+  const workerData: WorkerInput = { settings, dryRun, spanIdSetName, plan };
   const worker = new Worker(new URL("./import-worker.js", import.meta.url), { workerData });
-  worker.on("message", async (report: Report) => {
+  worker.on("message", async (report: WorkerMessage) => {
     if ("totals" in report) {
       sink.progress(report.totals);
     } else if ("lines" in report) {

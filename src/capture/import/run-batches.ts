@@ -2,17 +2,18 @@ import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { adapterNamed } from "../../../adapters/registry.ts";
 import type { Span } from "../../core/span.ts";
 import type { IngestContext } from "../../ingest/context.ts";
-import { createPolicyFinderFor, ingestOrReport } from "../../ingest/drain.ts";
+import { ingestOrReport } from "../../ingest/drain.ts";
 import type { HistorySource } from "../../ingest/find-history.ts";
+import { createPolicyFinder } from "../../ingest/turn-policy.ts";
 import { setSyncOnCommit } from "../../store/maintenance.ts";
-import { countSpans, noTotals, type Totals } from "./totals.ts";
+import { countSpans, createEmptyTotals, type ImportTotals } from "./totals.ts";
 
 const CHUNK_BYTES = 512 * 1024;
 const NEXT_BATCH = 0;
 const STOPPED = 1;
 
 /** An import's work, as every thread gets it. */
-export interface Plan {
+export interface ImportPlan {
   batches: HistorySource[][];
   since: number | undefined;
   /** Shared between the threads: the next batch to take, and whether to stop. */
@@ -21,7 +22,7 @@ export interface Plan {
 
 /** Where a lane's results go. */
 export interface ImportSink {
-  progress(more: Totals): void;
+  progress(more: ImportTotals): void;
   /** For a dry run: whole lines of JSON. It may make the lane wait for a slow reader. */
   output(lines: Uint8Array): Promise<void>;
 }
@@ -30,21 +31,21 @@ export function createControl(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(8));
 }
 
-export function stopWorkers({ control }: Plan): void {
+export function stopWorkers({ control }: ImportPlan): void {
   Atomics.store(control, STOPPED, 1);
 }
 
 /** One thread's part of an import: it takes batches until there are none. */
 export async function runBatches(
   shared: IngestContext,
-  { batches, since, control }: Plan,
+  { batches, since, control }: ImportPlan,
   sink: ImportSink,
 ): Promise<void> {
   const lines = new LineBuffer(sink);
-  let totals = noTotals();
+  let totals = createEmptyTotals();
   const report = () => {
     sink.progress(totals);
-    totals = noTotals();
+    totals = createEmptyTotals();
   };
   const context: IngestContext = {
     ...shared,
@@ -56,18 +57,18 @@ export async function runBatches(
   };
   // Nothing is deleted on the strength of these commits, so one that a power cut undoes is simply read again.
   setSyncOnCommit(context.store, false);
-  const policyOf = createPolicyFinderFor(context);
+  const findPolicy = createPolicyFinder(context);
   const isStopped = () => Atomics.load(control, STOPPED) !== 0;
   for (let batch = take(); batch; batch = take()) {
     context.exclusions.refresh();
     for (const { agent, source, bytes, stamp } of batch) {
       if (isStopped()) break;
-      const request = { adapter: adapterNamed(agent), source, stamp, hooks: [], policyOf, isStopped, since };
+      const request = { adapter: adapterNamed(agent), source, stamp, hooks: [], findPolicy, isStopped, since };
       if (await ingestOrReport(context, { ...request, mode: "history" })) totals.running++;
       totals.sources++;
       totals.bytes += bytes;
     }
-    context.labels.clear();
+    context.sessionLabels.clear();
     report();
     await yieldToEventLoop();
   }

@@ -1,7 +1,7 @@
 import { metadataOf, numberAttribute, type Span, textAttribute } from "../../core/span.ts";
 
 /** What an import added. It is plain data, so that it can pass between threads. */
-export interface Totals {
+export interface ImportTotals {
   sessions: Set<string | undefined>;
   turns: number;
   /** Traces of spending that belongs to no turn. */
@@ -29,7 +29,7 @@ const COUNTS = [
   "running",
 ] as const;
 
-export function noTotals(): Totals {
+export function createEmptyTotals(): ImportTotals {
   return {
     sessions: new Set(),
     turns: 0,
@@ -43,7 +43,7 @@ export function noTotals(): Totals {
   };
 }
 
-export function countSpans(totals: Totals, spans: Span[]): void {
+export function countSpans(totals: ImportTotals, spans: Span[]): void {
   totals.spans += spans.length;
   for (const span of spans) {
     totals.promptTokens += numberAttribute(span, "llm.token_count.prompt") ?? 0;
@@ -51,17 +51,17 @@ export function countSpans(totals: Totals, spans: Span[]): void {
     if (span.parent_id !== null) continue;
     totals.sessions.add(textAttribute(span, "session.id"));
     totals[metadataOf(span).origin === "none" ? "turnless" : "turns"]++;
-    widen(totals, span.start_time);
+    extendDateRange(totals, span.start_time);
   }
 }
 
-export function addTotals(totals: Totals, more: Totals): void {
+export function addTotals(totals: ImportTotals, more: ImportTotals): void {
   for (const name of COUNTS) totals[name] += more[name];
   for (const session of more.sessions) totals.sessions.add(session);
-  for (const time of [more.first, more.last]) if (time) widen(totals, time);
+  for (const time of [more.first, more.last]) if (time) extendDateRange(totals, time);
 }
 
-function widen(totals: Totals, time: string): void {
+function extendDateRange(totals: ImportTotals, time: string): void {
   if (!totals.first || time < totals.first) totals.first = time;
   if (!totals.last || time > totals.last) totals.last = time;
 }

@@ -4,35 +4,39 @@ import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import type { Settings } from "../../config/settings.ts";
 import { openIngestContext } from "../../ingest/context.ts";
 import type { Diagnostic } from "../../store/diagnostics.ts";
-import { type Plan, runBatches } from "./run-batches.ts";
-import type { Totals } from "./totals.ts";
+import { type ImportPlan, runBatches } from "./run-batches.ts";
+import type { ImportTotals } from "./totals.ts";
 
 /** Chunks of output that may wait for the main thread, which answers each once it is written. */
-const MOST_UNWRITTEN = 16;
+const MAX_UNWRITTEN_CHUNKS = 16;
 
-export interface Assignment {
+export interface WorkerInput {
   settings: Settings;
   dryRun: boolean;
-  scratchName: string;
-  plan: Plan;
+  spanIdSetName: string;
+  plan: ImportPlan;
 }
 
-export type Report = { totals: Totals } | { lines: Uint8Array } | { diagnostics: Diagnostic[]; problems: Set<string> };
+export type WorkerMessage =
+  { totals: ImportTotals } | { lines: Uint8Array } | { diagnostics: Diagnostic[]; problems: Set<string> };
 
-async function work({ settings, dryRun, scratchName, plan }: Assignment, port: MessagePort): Promise<void> {
-  const context = openIngestContext(settings, dryRun, scratchName);
+async function runWorkerThread(
+  { settings, dryRun, spanIdSetName, plan }: WorkerInput,
+  port: MessagePort,
+): Promise<void> {
+  const context = openIngestContext(settings, dryRun, spanIdSetName);
   let unwritten = 0;
   port.on("message", () => unwritten--);
   await runBatches(context, plan, {
-    progress: (totals) => port.postMessage({ totals } satisfies Report),
+    progress: (totals) => port.postMessage({ totals } satisfies WorkerMessage),
     async output(lines) {
-      port.postMessage({ lines } satisfies Report, [lines.buffer as ArrayBuffer]);
-      if (++unwritten > MOST_UNWRITTEN) await once(port, "message");
+      port.postMessage({ lines } satisfies WorkerMessage, [lines.buffer as ArrayBuffer]);
+      if (++unwritten > MAX_UNWRITTEN_CHUNKS) await once(port, "message");
     },
   });
   context.store.close();
-  port.postMessage({ diagnostics: context.diagnostics.list(), problems: context.problems } satisfies Report);
+  port.postMessage({ diagnostics: context.diagnostics.list(), problems: context.problems } satisfies WorkerMessage);
   port.close();
 }
 
-if (parentPort) await work(workerData, parentPort);
+if (parentPort) await runWorkerThread(workerData, parentPort);

@@ -2,15 +2,15 @@ import type { Destination } from "../../config/destination.ts";
 import { expandPath, findHome, pathsIn } from "../../config/paths.ts";
 import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
-import { repositoryRoot } from "../../ingest/instruction-files.ts";
+import { findRepositoryRoot } from "../../ingest/instruction-files.ts";
 import type { TurnFilter } from "../../insights/filters.ts";
 import { hasTurns, NOTHING_STORED } from "../../insights/turns.ts";
 import { openStoreToRead } from "../../store/open.ts";
 import type { Store } from "../../store/store.ts";
-import { tell } from "../output.ts";
+import { printNotice } from "../output.ts";
 
 /** Reading needs no settings, so it works even while the settings file is broken. */
-export async function withStore<Result>(read: (store: Store) => Result | Promise<Result>): Promise<Result> {
+export async function withReadOnlyStore<Result>(read: (store: Store) => Result | Promise<Result>): Promise<Result> {
   const store = openStoreToRead(pathsIn(findHome()).store);
   try {
     return await read(store);
@@ -20,16 +20,16 @@ export async function withStore<Result>(read: (store: Store) => Result | Promise
 }
 
 /** `--repo .` means the repository that the user stands in. */
-export function withResolvedRepo<Filter extends TurnFilter>(filter: Filter): Filter {
+export function resolveRepoFilter<Filter extends TurnFilter>(filter: Filter): Filter {
   if (filter.repo === undefined || !/^(\.\.?|~)($|[/\\])/.test(filter.repo)) return filter;
   const folder = expandPath(filter.repo);
-  return { ...filter, repo: repositoryRoot(folder) ?? folder };
+  return { ...filter, repo: findRepositoryRoot(folder) ?? folder };
 }
 
 /** Why nothing was found. A mistyped agent is looked up only now, because loading the adapters takes time. */
 export async function explainNoMatch(store: Store, { agent }: TurnFilter): Promise<void> {
   if (agent !== undefined) (await import("../../../adapters/registry.ts")).adapterNamed(agent);
-  tell(hasTurns(store) ? "No turns match." : NOTHING_STORED);
+  printNotice(hasTurns(store) ? "No turns match." : NOTHING_STORED);
 }
 
 export function requirePhoenix({ destination }: Settings): Destination {

@@ -1,8 +1,8 @@
 import { homedir } from "node:os";
 import { sep } from "node:path";
 import type { Change } from "../../setup/change.ts";
-import { paint, plain, print, type Style } from "../output.ts";
-import { terminalWidth, widthOf } from "./text.ts";
+import { escapeControls, paint, print, type Style } from "../output.ts";
+import { measureWidth, terminalWidth } from "./text.ts";
 
 export const MARKS = {
   ok: paint("green", "✓"),
@@ -12,7 +12,7 @@ export const MARKS = {
 };
 
 /** Paths below the home begin with `~`. One in quotes is left whole, since a shell would not expand it. */
-export function shorten(text: string): string {
+export function abbreviateHome(text: string): string {
   const home = homedir() + sep;
   if (home.length < 3 || sep !== "/") return text;
   return text.replaceAll(home, (match, at: number) => (at === 0 || /[\s(]/.test(text[at - 1] ?? "") ? "~/" : match));
@@ -22,12 +22,12 @@ export function shorten(text: string): string {
  * Prints `text` after a `lead` that is `indent` columns wide. On a terminal it is broken at spaces only, so that
  * paths, links and `commands` can be copied.
  */
-export function printHanging(lead: string, indent: number, text: string, style?: Style): void {
+export function printWithHangingIndent(lead: string, indent: number, text: string, style?: Style): void {
   const width = process.stdout.isTTY ? terminalWidth() - indent : Number.POSITIVE_INFINITY;
   const lines: string[] = [];
-  for (const [word] of plain(shorten(text)).matchAll(/(?:`[^`]*`|\S)+/g)) {
+  for (const [word] of escapeControls(abbreviateHome(text)).matchAll(/(?:`[^`]*`|\S)+/g)) {
     const joined = `${lines.at(-1)} ${word}`;
-    if (lines.length > 0 && widthOf(joined) <= width) lines[lines.length - 1] = joined;
+    if (lines.length > 0 && measureWidth(joined) <= width) lines[lines.length - 1] = joined;
     else lines.push(word);
   }
   for (const [index, line] of lines.entries()) {
@@ -36,18 +36,18 @@ export function printHanging(lead: string, indent: number, text: string, style?:
 }
 
 export function printMarked(level: keyof typeof MARKS, text: string): void {
-  printHanging(`${MARKS[level]} `, 2, text);
+  printWithHangingIndent(`${MARKS[level]} `, 2, text);
 }
 
-export function printDone({ title, path, backup }: Omit<Change, "apply">): void {
+export function printAppliedChange({ title, path, backup }: Omit<Change, "apply">): void {
   printMarked("ok", `${title}: ${path}`);
-  if (backup) printHanging("  ", 2, `backup: ${backup}`, "dim");
+  if (backup) printWithHangingIndent("  ", 2, `backup: ${backup}`, "dim");
 }
 
 export function printPlan(changes: Omit<Change, "apply">[]): void {
   for (const { title, path, details = [] } of changes) {
-    print(paint("bold", plain(shorten(`${title}: ${path}`))));
-    for (const line of details) print(`  ${paint(line.startsWith("-") ? "red" : "green", plain(line))}`);
+    print(paint("bold", escapeControls(abbreviateHome(`${title}: ${path}`))));
+    for (const line of details) print(`  ${paint(line.startsWith("-") ? "red" : "green", escapeControls(line))}`);
   }
   print(changes.length > 0 ? "\nThis was a dry run. Nothing was changed." : "Nothing to change.");
 }

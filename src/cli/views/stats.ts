@@ -13,7 +13,7 @@ import {
 import { type Group, type Grouping, share, type ToolGroup, type Totals } from "../../insights/stats.ts";
 import { paint } from "../output.ts";
 import { type Bars, type Column, renderTable } from "./table.ts";
-import { flow } from "./text.ts";
+import { joinAndWrap } from "./text.ts";
 
 const LABEL_WIDTH = 12;
 
@@ -35,7 +35,7 @@ export function renderOverview(totals: Totals, signals: { name: string; turns: n
       .map(({ name, turns }) => `${formatCount(turns)} ${name}`),
   };
   return Object.entries(facts).flatMap(([label, items]) =>
-    flow(items, width - LABEL_WIDTH - 1).map(
+    joinAndWrap(items, width - LABEL_WIDTH - 1).map(
       (line, index) => `${paint("dim", (index === 0 ? label : "").padEnd(LABEL_WIDTH))} ${line}`,
     ),
   );
@@ -71,7 +71,11 @@ export function renderGroups(by: Grouping, groups: Group[], totals: Totals | und
   ];
   const { title, value } = measureOf(groups, versions);
   const bars: Bars<Group> = { title, value: (group) => (group === total ? null : value(group)) };
-  const key = flow(["CACHE input read from cache", "ERRORS failed tool calls", "INTERR turns stopped"], width, "  ");
+  const key = joinAndWrap(
+    ["CACHE input read from cache", "ERRORS failed tool calls", "INTERR turns stopped"],
+    width,
+    "  ",
+  );
   return [
     ...renderTable(columns, total ? [...groups, total] : groups, width, bars),
     ...key.map((line) => paint("dim", line)),

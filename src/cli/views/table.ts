@@ -1,5 +1,5 @@
 import { paint, type Style } from "../output.ts";
-import { clip, clipStart, oneLine, padEnd, padStart, widthOf } from "./text.ts";
+import { clip, clipStart, measureWidth, oneLine, padEnd, padStart } from "./text.ts";
 
 export interface Column<Row> {
   title: string;
@@ -28,7 +28,7 @@ const EIGHTHS = " ▏▎▍▌▋▊▉";
 export function renderTable<Row>(columns: Column<Row>[], rows: Row[], width: number, bars?: Bars<Row>): string[] {
   const laidOut = columns.map((column) => {
     const cells = [column.title, ...rows.map((row) => oneLine(column.text(row)))];
-    return { ...column, cells, width: cells.reduce((widest, cell) => Math.max(widest, widthOf(cell)), 0) };
+    return { ...column, cells, width: cells.reduce((widest, cell) => Math.max(widest, measureWidth(cell)), 0) };
   });
   const spare = (gap: number) => laidOut.reduce((left, column) => left - column.width - gap, width + gap);
   const barRoom = bars ? MIN_BAR_WIDTH + 2 : 0;

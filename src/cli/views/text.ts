@@ -1,8 +1,8 @@
 import { eastAsianWidth } from "get-east-asian-width";
-import { plain } from "../output.ts";
+import { escapeControls } from "../output.ts";
 
 /** Characters that are one column wide wherever they stand, for which the slow, full measure can be skipped. */
-const SIMPLE = /^[ -~\u00a1-\u00ac\u00ae-\u024f\u0391-\u0482\u2010-\u2027\u2190-\u21ff\u2500-\u259f✓✗]*$/;
+const SINGLE_WIDTH_TEXT = /^[ -~\u00a1-\u00ac\u00ae-\u024f\u0391-\u0482\u2010-\u2027\u2190-\u21ff\u2500-\u259f✓✗]*$/;
 const DRAWN_AS_EMOJI = /\ufe0f|[\u{1f1e6}-\u{1f1ff}]/u;
 const INVISIBLE = /[\p{Mn}\p{Me}\p{Cf}]/u;
 const PIPED_WIDTH = 120;
@@ -18,41 +18,43 @@ export function terminalWidth(): number {
   return Math.max(MIN_WIDTH, Math.floor(columns));
 }
 
-export function widthOf(text: string): number {
-  return SIMPLE.test(text) ? text.length : [...characters(text)].reduce((sum, one) => sum + widthOfCharacter(one), 0);
+export function measureWidth(text: string): number {
+  return SINGLE_WIDTH_TEXT.test(text)
+    ? text.length
+    : [...characters(text)].reduce((sum, one) => sum + measureCharacter(one), 0);
 }
 
 /** Outside text as one harmless line. */
 export function oneLine(text: string): string {
-  return plain(text.replace(/\s+/g, " ").trim());
+  return escapeControls(text.replace(/\s+/g, " ").trim());
 }
 
 /** Cut to `width` columns, between whole characters, with an ellipsis at the end. */
 export function clip(text: string, width: number): string {
-  const shown = head(text, width);
-  return shown === text ? text : `${head(shown, width - 1)}…`;
+  const shown = takeStart(text, width);
+  return shown === text ? text : `${takeStart(shown, width - 1)}…`;
 }
 
 /** Like `clip`, for a path, whose end says most. */
 export function clipStart(text: string, width: number): string {
-  if (head(text, width) === text) return text;
-  const tail = take([...characters(text.slice(-width * MAX_UNITS_PER_COLUMN))].reverse(), width - 1);
+  if (takeStart(text, width) === text) return text;
+  const tail = takeCharacters([...characters(text.slice(-width * MAX_UNITS_PER_COLUMN))].reverse(), width - 1);
   return `…${tail.reverse().join("")}`;
 }
 
 export function padEnd(text: string, width: number): string {
-  return text + " ".repeat(Math.max(0, width - widthOf(text)));
+  return text + " ".repeat(Math.max(0, width - measureWidth(text)));
 }
 
 export function padStart(text: string, width: number): string {
-  return " ".repeat(Math.max(0, width - widthOf(text))) + text;
+  return " ".repeat(Math.max(0, width - measureWidth(text))) + text;
 }
 
 /** Outside text as harmless lines of at most `width` columns, broken at spaces where there are any. */
 export function* wrap(text: string, width: number): Generator<string> {
-  for (let rest of plain(text.replaceAll("\r\n", "\n")).replaceAll("\t", "  ").split("\n")) {
+  for (let rest of escapeControls(text.replaceAll("\r\n", "\n")).replaceAll("\t", "  ").split("\n")) {
     do {
-      const fitting = head(rest, width) || rest.slice(0, width);
+      const fitting = takeStart(rest, width) || rest.slice(0, width);
       const space = fitting === rest ? -1 : rest.lastIndexOf(" ", fitting.length);
       const line = space > fitting.length / 2 ? fitting.slice(0, space) : fitting;
       yield line.trimEnd();
@@ -62,26 +64,26 @@ export function* wrap(text: string, width: number): Generator<string> {
 }
 
 /** Short items side by side, each kept whole where it fits on a line. */
-export function flow(items: string[], width: number, separator = " · "): string[] {
+export function joinAndWrap(items: string[], width: number, separator = " · "): string[] {
   const lines: string[] = [];
   for (const item of items.map(oneLine)) {
     const joined = `${lines.at(-1)}${separator}${item}`;
-    if (lines.length > 0 && widthOf(joined) <= width) lines[lines.length - 1] = joined;
+    if (lines.length > 0 && measureWidth(joined) <= width) lines[lines.length - 1] = joined;
     else lines.push(...wrap(item, width));
   }
   return lines;
 }
 
-function head(text: string, width: number): string {
-  if (SIMPLE.test(text.slice(0, width + 1))) return text.slice(0, Math.max(0, width));
-  return take(characters(text.slice(0, width * MAX_UNITS_PER_COLUMN)), width).join("");
+function takeStart(text: string, width: number): string {
+  if (SINGLE_WIDTH_TEXT.test(text.slice(0, width + 1))) return text.slice(0, Math.max(0, width));
+  return takeCharacters(characters(text.slice(0, width * MAX_UNITS_PER_COLUMN)), width).join("");
 }
 
-function take(characters: Iterable<string>, width: number): string[] {
+function takeCharacters(characters: Iterable<string>, width: number): string[] {
   const taken: string[] = [];
   let used = 0;
   for (const character of characters) {
-    used += widthOfCharacter(character);
+    used += measureCharacter(character);
     if (used > width) break;
     taken.push(character);
   }
@@ -89,7 +91,7 @@ function take(characters: Iterable<string>, width: number): string[] {
 }
 
 /** `string-width` does this too, but compiling its emoji pattern takes longer than starting Node. */
-function widthOfCharacter(character: string): number {
+function measureCharacter(character: string): number {
   if (DRAWN_AS_EMOJI.test(character)) return 2;
   let width = 0;
   for (const point of character) if (!INVISIBLE.test(point)) width += eastAsianWidth(point.codePointAt(0) ?? 0);

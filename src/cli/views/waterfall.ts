@@ -4,7 +4,7 @@ import { hasFailed, targetOf } from "../../core/summary.ts";
 import { counted, formatCost, formatDuration, formatTokens } from "../../insights/format.ts";
 import { flatten, type SpanNode } from "../../insights/tree.ts";
 import { paint, type Style } from "../output.ts";
-import { clip, clipStart, flow, oneLine, padEnd, widthOf, wrap } from "./text.ts";
+import { clip, clipStart, joinAndWrap, measureWidth, oneLine, padEnd, wrap } from "./text.ts";
 
 export interface WaterfallOptions {
   width: number;
@@ -46,7 +46,7 @@ export function renderWaterfall(tops: SpanNode[], { width, textLines }: Waterfal
       `${label(row, nameWidth, cwd)} ${figures(row.figures)}  ${bar(row.node, start, length, barWidth)}`,
       ...below(row, width, textLines),
     ]),
-    ...flow(key, width, "  ").map((line) => paint("dim", line)),
+    ...joinAndWrap(key, width, "  ").map((line) => paint("dim", line)),
   ];
 }
 
@@ -65,7 +65,7 @@ function rowsOf(node: SpanNode, branch: string, trunk: string): Row[] {
 function label({ node: { span }, branch }: Row, width: number, cwd: string | undefined): string {
   const lines = clipStart(branch, Math.floor(width / 2));
   const name = clip(`${hasFailed(span) ? "✗ " : ""}${oneLine(span.name)}`, width - lines.length);
-  const room = width - lines.length - widthOf(name);
+  const room = width - lines.length - measureWidth(name);
   const detail = room > MIN_DETAIL_WIDTH ? ` ${detailOf(span, room - 1, cwd)}` : "";
   return paint("dim", lines) + (hasFailed(span) ? paint("red", name) : name) + paint("dim", padEnd(detail, room));
 }

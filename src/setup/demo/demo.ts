@@ -1,7 +1,7 @@
 import type { Adapter } from "../../../adapters/api.ts";
 import { adapters } from "../../../adapters/registry.ts";
 import { traceLink } from "../../backends/phoenix/links.ts";
-import { paint, plain, plural, print, printJson } from "../../cli/output.ts";
+import { escapeControls, paint, plural, print, printJson } from "../../cli/output.ts";
 import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import type { Span } from "../../core/span.ts";
@@ -34,9 +34,10 @@ export async function runDemo(settings: Settings, { only, json }: DemoOptions = 
   }
   const sent = `${plural(rows.length, "demo conversation")} (${plural(spans.length, "span")})`;
   const holder = isPhoenix ? "Phoenix now holds" : `${destination.url} accepted`;
-  print(plain(`\n${holder} ${sent} in the project ${project}:`));
+  print(escapeControls(`\n${holder} ${sent} in the project ${project}:`));
   const width = Math.max(...rows.map(({ label }) => label.length));
-  for (const { label, trace, url } of rows) print(`  ${label.padEnd(width)}  ${paint("cyan", plain(url ?? trace))}`);
+  for (const { label, trace, url } of rows)
+    print(`  ${label.padEnd(width)}  ${paint("cyan", escapeControls(url ?? trace))}`);
 }
 
 function firstTraceOf(agent: string, spans: Span[]): string | undefined {

@@ -8,10 +8,10 @@ import { findTurn } from "../../../insights/turns.ts";
 import { annotationState, annotationsOf, saveAnnotation } from "../../../store/annotations.ts";
 import { openStore } from "../../../store/open.ts";
 import type { Store } from "../../../store/store.ts";
-import { print, tell } from "../../output.ts";
-import { withStore } from "../../shared/read-store.ts";
+import { print, printNotice } from "../../output.ts";
+import { withReadOnlyStore } from "../../shared/read-store.ts";
 import { oneLine } from "../../views/text.ts";
-import { annotationParts } from "../../views/turn.ts";
+import { annotationParts } from "../../views/turn-heading.ts";
 
 interface AnnotateOptions {
   name: string;
@@ -25,7 +25,7 @@ export async function runAnnotate(reference: string, options: AnnotateOptions): 
   if ((label ?? score ?? note) === null) throw new UsageError("Give at least one of --label, --score and --note.");
   if (name === "note") throw new UsageError('Phoenix reserves the name "note". Choose another --name.');
   const settings = loadSettings();
-  const turn = await withStore((store) => findTurn(store, reference));
+  const turn = await withReadOnlyStore((store) => findTurn(store, reference));
   const annotation = scrubAnnotation(
     { kind: "HUMAN", name, label, score, note },
     scrubberFor(settings, turn.cwd ?? undefined),
@@ -38,7 +38,7 @@ export async function runAnnotate(reference: string, options: AnnotateOptions): 
     const id = saveAnnotation(store, turn.trace, annotation);
     const [before, after] = [earlier, annotation].map((one) => one && oneLine(annotationParts(one).join(" · ")));
     print(`Annotated ${shortId(turn.trace_id)}: ${after}`);
-    if (earlier && before !== after) tell(`It replaces: ${before}`);
+    if (earlier && before !== after) printNotice(`It replaces: ${before}`);
     await send(store, settings, id);
   } finally {
     store.close();
@@ -49,11 +49,11 @@ export async function runAnnotate(reference: string, options: AnnotateOptions): 
 async function send(store: Store, settings: Settings, id: number): Promise<void> {
   const { destination } = settings;
   if (!destination) return;
-  if (destination.protocol === "otlp") return tell("It stays on this machine: OTLP cannot carry annotations.");
+  if (destination.protocol === "otlp") return printNotice("It stays on this machine: OTLP cannot carry annotations.");
   const { failure } = await deliverAnnotations(store, destination, createLogger(settings));
   const state = annotationState(store, id);
   if (state === "queued")
-    tell(`It is queued for the next flush. ${failure ?? "Its turn has not reached Phoenix yet."}`);
+    printNotice(`It is queued for the next flush. ${failure ?? "Its turn has not reached Phoenix yet."}`);
   if (state === "refused")
     throw new UserError(
       `Phoenix at ${destination.url} does not hold this turn. Run \`cai verify --repair\` to send both.`,

@@ -8,8 +8,8 @@ import { counted, formatCount, localDateTime } from "../../../insights/format.ts
 import { findTurn, isDelivered, listEndedTurns, type Selection, type TurnRow } from "../../../insights/turns.ts";
 import { spansOfTrace } from "../../../store/spans.ts";
 import type { Store } from "../../../store/store.ts";
-import { print, printJson, tell, warn } from "../../output.ts";
-import { explainNoMatch, requirePhoenix, withResolvedRepo, withStore } from "../../shared/read-store.ts";
+import { print, printJson, printNotice, warn } from "../../output.ts";
+import { explainNoMatch, requirePhoenix, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
 import { type Column, renderTable } from "../../views/table.ts";
 import { oneLine, terminalWidth } from "../../views/text.ts";
 
@@ -20,9 +20,9 @@ export async function addToDataset(name: string, references: string[], selection
       "Choose the turns either by id, as in `cai dataset add golden last`, or by filters, such as --label good.",
     );
   const phoenix = requirePhoenix(loadSettings());
-  await withStore(async (store) => {
+  await withReadOnlyStore(async (store) => {
     const turns = filtered
-      ? listEndedTurns(store, withResolvedRepo(selection)).reverse()
+      ? listEndedTurns(store, resolveRepoFilter(selection)).reverse()
       : namedTurns(store, references);
     if (turns.length > 0) return addTurns(store, phoenix, name, turns);
     await explainNoMatch(store, selection);
@@ -33,7 +33,8 @@ export async function addToDataset(name: string, references: string[], selection
 export async function listDatasets({ json }: { json?: boolean }): Promise<void> {
   const phoenix = requirePhoenix(loadSettings());
   const datasets = await fetchDatasets(phoenix);
-  if (datasets.length === 0) return tell("There are no datasets yet. Make one with `cai dataset add NAME last`.");
+  if (datasets.length === 0)
+    return printNotice("There are no datasets yet. Make one with `cai dataset add NAME last`.");
   if (json) return datasets.forEach(printJson);
   const columns: Column<Dataset>[] = [
     { title: "NAME", text: ({ name }) => name, flexible: "keep start" },

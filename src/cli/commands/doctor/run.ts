@@ -1,7 +1,7 @@
 import { diagnose, repair } from "../../../setup/doctor/doctor.ts";
 import type { Finding } from "../../../setup/doctor/finding.ts";
 import { plural, print, printJson } from "../../output.ts";
-import { MARKS, printHanging } from "../../views/messages.ts";
+import { MARKS, printWithHangingIndent } from "../../views/messages.ts";
 
 const CHECK_WIDTH = 13;
 
@@ -28,6 +28,6 @@ export async function runDoctor({ fix, json }: { fix?: boolean; json?: boolean }
 
 function printFinding({ check, level, message, fix }: Finding): void {
   const indent = CHECK_WIDTH + 2;
-  printHanging(`${MARKS[level]} ${`${check} `.padEnd(CHECK_WIDTH)}`, indent, message);
-  if (fix) printHanging(`${" ".repeat(indent)}→ `, indent + 2, fix, "cyan");
+  printWithHangingIndent(`${MARKS[level]} ${`${check} `.padEnd(CHECK_WIDTH)}`, indent, message);
+  if (fix) printWithHangingIndent(`${" ".repeat(indent)}→ `, indent + 2, fix, "cyan");
 }

@@ -12,18 +12,13 @@ import { type IngestContext, withIngestContext } from "../../../ingest/context.t
 import type { Source } from "../../../ingest/ingest-source.ts";
 import { namedSource } from "../../../ingest/named-source.ts";
 import { type RoutedEvent, senderOf } from "../../../ingest/read-buffer.ts";
-import { shellSettings } from "../../../ingest/turn-policy.ts";
+import { pickShellSettings } from "../../../ingest/turn-policy.ts";
 import { isDamage, moveStoreAside } from "../../../store/open.ts";
-import { plural, print, tell, warn } from "../../output.ts";
-import { clearProgress, showDelivery } from "../../progress.ts";
-import {
-  chosenAgent,
-  describeNotes,
-  printQueue,
-  printSpans,
-  reportLeftovers,
-  settingsWithWarnings,
-} from "../../shared/ingest.ts";
+import { plural, print, printNotice, warn } from "../../output.ts";
+import { clearProgress, showDeliveryProgress } from "../../progress.ts";
+import { printQueuedSpans, printSpans } from "../../shared/dry-run-output.ts";
+import { describeDiagnostics, reportUnfinishedWork } from "../../shared/ingest-report.ts";
+import { findChosenAgent, loadSettingsAndWarn } from "../../shared/settings.ts";
 
 /** A pipe that stays open and silent, as under some task runners, brings no payload. */
 const STDIN_WAIT_MS = 150;
@@ -37,22 +32,22 @@ interface FlushFlags {
 
 export async function runFlush(flags: FlushFlags): Promise<void> {
   if (flags.background) return flushInBackground(loadSettings({ background: true }));
-  const settings = settingsWithWarnings();
-  const only = chosenAgent(flags.agent, settings);
+  const settings = loadSettingsAndWarn();
+  const only = findChosenAgent(flags.agent, settings);
   const named = await namedSources(flags, settings, only);
   const event = named.find((item): item is RoutedEvent => "hook" in item);
-  if (settings.offInShell && !event) return tell("Tracing is switched off in this shell by TRACES_ENABLED.");
+  if (settings.offInShell && !event) return printNotice("Tracing is switched off in this shell by TRACES_ENABLED.");
   await withIngestContext(settings, flags.dryRun === true, async (context) => {
     if (context.dryRun) context.onSpans = printSpans;
-    if (event?.session) context.exclusions.noteShell(event.session, shellSettings(process.env), event.hook.at);
-    const sent = await flush(context, { only, named, onProgress: showDelivery });
-    if (context.dryRun) await printQueue(context);
+    if (event?.session) context.exclusions.noteShell(event.session, pickShellSettings(process.env), event.hook.at);
+    const sent = await flush(context, { only, named, onProgress: showDeliveryProgress });
+    if (context.dryRun) await printQueuedSpans(context);
     clearProgress();
-    for (const note of describeNotes(context)) warn(note);
+    for (const note of describeDiagnostics(context)) warn(note);
     // An agent that runs this as its hook would read our stdout.
     if (!context.dryRun && !event && (context.storedSpans > 0 || !sent.failure))
       print(summary(context, sent.delivered));
-    reportLeftovers(context, sent);
+    reportUnfinishedWork(context, sent);
   });
 }
 

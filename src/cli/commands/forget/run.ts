@@ -1,9 +1,9 @@
 import { UsageError, UserError } from "../../../core/errors.ts";
 import { sendQueued } from "../../../delivery/send-queued.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
-import { forget, select } from "../../../privacy/forget.ts";
-import { plain, plural, print, warn } from "../../output.ts";
-import { settingsWithWarnings } from "../../shared/ingest.ts";
+import { findForgetTarget, forget } from "../../../privacy/forget.ts";
+import { escapeControls, plural, print, warn } from "../../output.ts";
+import { loadSettingsAndWarn } from "../../shared/settings.ts";
 
 export async function runForget(
   id: string | undefined,
@@ -12,11 +12,15 @@ export async function runForget(
   const [given, ...others] = [id, flags.session, flags.trace].filter((value) => value !== undefined);
   if (given === undefined || others.length > 0)
     throw new UsageError("Name one session or turn, as in `cai forget 3f9a1c20`.");
-  const settings = settingsWithWarnings();
+  const settings = loadSettingsAndWarn();
   await withIngestContext(settings, false, async (context) => {
-    const selection = select(context.store, given, flags.session ? "session" : flags.trace ? "trace" : undefined);
+    const selection = findForgetTarget(
+      context.store,
+      given,
+      flags.session ? "session" : flags.trace ? "trace" : undefined,
+    );
     const { session, turns } = selection;
-    const what = plain(
+    const what = escapeControls(
       session === undefined ? `turn ${turns[0]?.traceId}` : `session ${session} (${plural(turns.length, "turn")})`,
     );
     if (!flags.yes && process.stdin.isTTY && process.stdout.isTTY) {

@@ -1,22 +1,15 @@
 import { projectLink } from "../../../backends/phoenix/links.ts";
 import { importHistory } from "../../../capture/import/import.ts";
-import type { Totals } from "../../../capture/import/totals.ts";
+import type { ImportTotals } from "../../../capture/import/totals.ts";
 import { type SendResult, sendQueued } from "../../../delivery/send-queued.ts";
 import { type IngestContext, withIngestContext } from "../../../ingest/context.ts";
 import { formatCount } from "../../../insights/format.ts";
-import { plain, plural, print, printJson, tell, warn } from "../../output.ts";
-import { clearProgress, showDelivery, showProgress } from "../../progress.ts";
-import {
-  chosenAgent,
-  describeNotes,
-  interruption,
-  printOutput,
-  printQueue,
-  printSpans,
-  reportLeftovers,
-  requireTracingOn,
-  settingsWithWarnings,
-} from "../../shared/ingest.ts";
+import { escapeControls, plural, print, printJson, printNotice, warn } from "../../output.ts";
+import { clearProgress, showDeliveryProgress, showProgress } from "../../progress.ts";
+import { printQueuedSpans, printSpans, writeToStdout } from "../../shared/dry-run-output.ts";
+import { describeDiagnostics, reportUnfinishedWork } from "../../shared/ingest-report.ts";
+import { createInterruptSignal } from "../../shared/interrupt-signal.ts";
+import { findChosenAgent, loadSettingsAndWarn, requireTracingOn } from "../../shared/settings.ts";
 
 const WEEK_MS = 7 * 24 * 60 * 60_000;
 
@@ -28,10 +21,10 @@ interface ImportFlags {
 }
 
 export async function runImport(paths: string[], flags: ImportFlags): Promise<void> {
-  const settings = settingsWithWarnings();
-  const agent = chosenAgent(flags.agent, settings);
+  const settings = loadSettingsAndWarn();
+  const agent = findChosenAgent(flags.agent, settings);
   requireTracingOn(settings);
-  const signal = interruption();
+  const signal = createInterruptSignal();
   await withIngestContext(settings, flags.dryRun === true, async (context) => {
     if (context.dryRun) context.onSpans = printSpans;
     const totals = await importHistory(context, {
@@ -39,7 +32,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
       agent,
       since: flags.since,
       signal,
-      output: printOutput,
+      output: writeToStdout,
       onProgress({ sources, bytes, turns }, all) {
         const share =
           all.sources > 1
@@ -48,19 +41,19 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
         showProgress(`Reading: ${share}${plural(turns, "turn")}`);
       },
     });
-    const sent = signal.aborted ? undefined : await sendQueued(context, { signal, onProgress: showDelivery });
-    if (context.dryRun && settings.destination) await printQueue(context);
+    const sent = signal.aborted ? undefined : await sendQueued(context, { signal, onProgress: showDeliveryProgress });
+    if (context.dryRun && settings.destination) await printQueuedSpans(context);
     clearProgress();
     if (flags.json && !context.dryRun) printJson(summaryRecord(context, totals, sent));
-    else (context.dryRun ? tell : print)(plain(summaryLines(context, totals, sent).join("\n")));
-    reportLeftovers(context, sent);
+    else (context.dryRun ? printNotice : print)(escapeControls(summaryLines(context, totals, sent).join("\n")));
+    reportUnfinishedWork(context, sent);
     if (!signal.aborted) return;
     warn("Interrupted. Run the same command again to resume.");
     process.exitCode = 1;
   });
 }
 
-function summaryLines(context: IngestContext, totals: Totals, sent?: SendResult): string[] {
+function summaryLines(context: IngestContext, totals: ImportTotals, sent?: SendResult): string[] {
   const { destination, policy } = context.settings;
   const { first, last, sources, running } = totals;
   const lines = [
@@ -72,7 +65,7 @@ function summaryLines(context: IngestContext, totals: Totals, sent?: SendResult)
     totals.turnless > 0 && `Spending outside any turn: ${plural(totals.turnless, "trace")}, tagged no-turn`,
     first && last && `Dates: ${first.slice(0, 10)} to ${last.slice(0, 10)} (UTC)`,
     running > 0 && `Still running, left for later: ${plural(running, "session")}`,
-    ...describeNotes(context),
+    ...describeDiagnostics(context),
     sources > 0 && !context.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
   ];
   if (destination && sent?.delivered) {
@@ -84,7 +77,7 @@ function summaryLines(context: IngestContext, totals: Totals, sent?: SendResult)
   return lines.filter((line) => typeof line === "string");
 }
 
-function summaryRecord({ diagnostics }: IngestContext, totals: Totals, sent?: SendResult) {
+function summaryRecord({ diagnostics }: IngestContext, totals: ImportTotals, sent?: SendResult) {
   const notesOf = (wanted: string) =>
     diagnostics.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
   return {

@@ -9,8 +9,8 @@ import { WINDOWS } from "../../../setup/layout.ts";
 import { SERVER_NAMES } from "../../../setup/server-settings.ts";
 import { quoteForShell } from "../../../setup/shell.ts";
 import { agentsAt, type InstallContext } from "../../../setup/site.ts";
-import { paint, plain, print } from "../../output.ts";
-import { printHanging, printMarked } from "../../views/messages.ts";
+import { escapeControls, paint, print } from "../../output.ts";
+import { printMarked, printWithHangingIndent } from "../../views/messages.ts";
 
 /** What follows the changes: the check of the connection, what is left for the user to do, the import and the demo. */
 export async function finishInstall(site: InstallContext, answers: Answers, demo: boolean): Promise<void> {
@@ -70,16 +70,16 @@ async function importHistory({ agents }: Answers): Promise<void> {
 function printNextSteps({ layout, variables, record }: InstallContext): void {
   if (!isOnPath(variables)) {
     print();
-    if (WINDOWS) printHanging("", 0, `To run cai from anywhere, add ${layout.bin} to your Path.`);
+    if (WINDOWS) printWithHangingIndent("", 0, `To run cai from anywhere, add ${layout.bin} to your Path.`);
     else {
       const isFish = variables.SHELL?.endsWith("fish");
       const folder = quoteForShell(layout.bin);
       print(`To run cai from anywhere, ${isFish ? "run this once" : "run this and add it to your shell's profile"}:`);
-      print(`  ${paint("cyan", plain(isFish ? `fish_add_path ${folder}` : `export PATH=${folder}:"$PATH"`))}`);
+      print(`  ${paint("cyan", escapeControls(isFish ? `fish_add_path ${folder}` : `export PATH=${folder}:"$PATH"`))}`);
     }
   }
   if (record?.agents.length) {
-    printHanging(
+    printWithHangingIndent(
       "\n",
       0,
       "Start an agent and finish a turn, then run `cai traces`. If it is not there, run `cai doctor`.",

@@ -10,8 +10,8 @@ import { applyChanges } from "../../../setup/change.ts";
 import { readEarlierSettings } from "../../../setup/config-file.ts";
 import { planInstall, recordAnswers } from "../../../setup/install.ts";
 import { findSite, type InstallContext } from "../../../setup/site.ts";
-import { tell } from "../../output.ts";
-import { canAsk, printDone, printMarked, printPlan } from "../../views/messages.ts";
+import { printNotice } from "../../output.ts";
+import { canAsk, printAppliedChange, printMarked, printPlan } from "../../views/messages.ts";
 import { finishInstall } from "./finish.ts";
 
 interface Flags extends Omit<InstallFlags, "apiKey"> {
@@ -43,7 +43,7 @@ export async function runInstall(flags: Flags): Promise<void> {
     const url = await startPhoenix(site, answers);
     changes = await planInstall(site, readEarlierSettings(site), answers, url);
   }
-  applyChanges(site.layout, recordAnswers(site, answers), changes, printDone);
+  applyChanges(site.layout, recordAnswers(site, answers), changes, printAppliedChange);
   if (changes.length === 0) printMarked("ok", "Everything is up to date.");
   for (const notice of earlier.notices) printMarked("note", notice);
   await finishInstall(findSite(), answers, flags.demo ?? (isLocal && earlierPort === undefined));
@@ -58,7 +58,7 @@ function shouldAsk({ yes, dryRun, agent, phoenix }: Flags): boolean {
 
 async function startPhoenix({ paths, variables }: InstallContext, { port }: Answers): Promise<string> {
   try {
-    return await startLocalPhoenix({ paths, variables, destination: undefined }, { port, onProgress: tell });
+    return await startLocalPhoenix({ paths, variables, destination: undefined }, { port, onProgress: printNotice });
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     const otherwise = "No hook was registered. To go on without a local Phoenix, add --phoenix URL or --phoenix none.";

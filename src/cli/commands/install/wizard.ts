@@ -2,11 +2,11 @@ import * as prompts from "@clack/prompts";
 import { normalizeUrl } from "../../../config/destination.ts";
 import type { Values } from "../../../config/env-file.ts";
 import { isProjectName } from "../../../config/policy.ts";
-import { UserError } from "../../../core/errors.ts";
 import { type Answers, type InstallFlags, isUrl } from "../../../setup/answers.ts";
 import { isInstalled } from "../../../setup/detect.ts";
 import { credentialsInShell, serverIn } from "../../../setup/server-settings.ts";
 import { agentsAt, type InstallContext } from "../../../setup/site.ts";
+import { confirm, requireAnswer } from "../../shared/prompts.ts";
 
 const output = process.stderr;
 
@@ -39,13 +39,9 @@ export async function askAnswers(
   return answers;
 }
 
-export function confirm(message: string, initialValue: boolean): Promise<boolean> {
-  return answered(prompts.confirm({ message, initialValue, output }));
-}
-
 async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<Answers, "agents" | "dropped">> {
   const all = agentsAt(site);
-  const ids = await answered(
+  const ids = await requireAnswer(
     prompts.multiselect({
       message: "Which agents should be traced?",
       options: all.map((agent) => ({
@@ -65,7 +61,7 @@ async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<
 }
 
 async function askPhoenix(usual: string): Promise<string> {
-  const kind = await answered(
+  const kind = await requireAnswer(
     prompts.select({
       message: "Where should traces go?",
       options: [
@@ -78,7 +74,7 @@ async function askPhoenix(usual: string): Promise<string> {
     }),
   );
   if (kind !== "url") return kind;
-  const url = await answered(
+  const url = await requireAnswer(
     prompts.text({
       message: "Its URL",
       placeholder: "https://phoenix.example.com",
@@ -94,12 +90,12 @@ async function askPhoenix(usual: string): Promise<string> {
 async function askKey({ phoenix, credentials }: Answers, earlier: Values): Promise<Values> {
   const isSaved = earlier.PHOENIX_API_KEY && serverIn(earlier) === phoenix;
   const fallback = credentials.PHOENIX_API_KEY ? "uses PHOENIX_API_KEY" : isSaved ? "keeps the saved one" : "for none";
-  const key = await answered(prompts.password({ message: `Its API key (Enter ${fallback})`, output }));
+  const key = await requireAnswer(prompts.password({ message: `Its API key (Enter ${fallback})`, output }));
   return key?.trim() ? { ...credentials, PHOENIX_API_KEY: key.trim() } : credentials;
 }
 
 async function askProject(usual: string): Promise<string> {
-  const name = await answered(
+  const name = await requireAnswer(
     prompts.text({
       message: "Project name",
       placeholder: usual,
@@ -109,10 +105,4 @@ async function askProject(usual: string): Promise<string> {
     }),
   );
   return name.trim();
-}
-
-async function answered<Value>(question: Promise<Value | typeof prompts.CANCEL_SYMBOL>): Promise<Value> {
-  const answer = await question;
-  if (prompts.isCancel(answer)) throw new UserError("Cancelled. Nothing was changed.");
-  return answer;
 }

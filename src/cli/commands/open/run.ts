@@ -4,11 +4,11 @@ import { loadSettings } from "../../../config/settings.ts";
 import { findSession, findTurn, isDelivered, lookUpTurn } from "../../../insights/turns.ts";
 import type { Store } from "../../../store/store.ts";
 import { print, warn } from "../../output.ts";
-import { requirePhoenix, withStore } from "../../shared/read-store.ts";
+import { requirePhoenix, withReadOnlyStore } from "../../shared/read-store.ts";
 
 export async function runOpen(reference: string, options: { session?: boolean; print?: boolean }): Promise<void> {
   const { url } = requirePhoenix(loadSettings());
-  const link = await withStore((store) => linkTo(store, url, reference, options.session === true));
+  const link = await withReadOnlyStore((store) => linkTo(store, url, reference, options.session === true));
   print(link);
   if (!options.print && process.stdout.isTTY) launchBrowser(link);
 }

@@ -7,15 +7,15 @@ import {
   stopLocalPhoenix,
 } from "../../../local-phoenix/local.ts";
 import { localPort } from "../../../local-phoenix/state.ts";
-import { plain, print, printJson, tell } from "../../output.ts";
+import { escapeControls, print, printJson, printNotice } from "../../output.ts";
 
 export async function runStart({ port }: { port?: number }): Promise<void> {
   const settings = loadSettings();
-  const url = await startLocalPhoenix(settings, { port, onProgress: tell });
+  const url = await startLocalPhoenix(settings, { port, onProgress: printNotice });
   print(`Phoenix is running at ${url}`);
   if (localPort(settings.destination) !== Number(new URL(url).port)) {
     const now = settings.destination ? `go to ${settings.destination.url}` : "stay local";
-    tell(`Traces ${now}. To send them here, set PHOENIX_HOST=${url} in ${settings.paths.config}.`);
+    printNotice(`Traces ${now}. To send them here, set PHOENIX_HOST=${url} in ${settings.paths.config}.`);
   }
 }
 
@@ -31,7 +31,7 @@ export async function runStop(): Promise<void> {
 export async function runStatus({ json }: { json?: boolean }): Promise<void> {
   const found = await localPhoenixStatus(findPaths());
   if (json) printJson(found);
-  else print(plain(found.state === "absent" ? describe(found) : `${describe(found)}\nData: ${found.data}`));
+  else print(escapeControls(found.state === "absent" ? describe(found) : `${describe(found)}\nData: ${found.data}`));
   if (found.state !== "running") process.exitCode = 1;
 }
 

@@ -4,15 +4,15 @@ import { findTurn } from "../../../insights/turns.ts";
 import { annotationsOf } from "../../../store/annotations.ts";
 import { spansOfTrace } from "../../../store/spans.ts";
 import { print, printJson } from "../../output.ts";
-import { withStore } from "../../shared/read-store.ts";
+import { withReadOnlyStore } from "../../shared/read-store.ts";
 import { terminalWidth } from "../../views/text.ts";
-import { renderHeading } from "../../views/turn.ts";
+import { renderHeading } from "../../views/turn-heading.ts";
 import { renderWaterfall } from "../../views/waterfall.ts";
 
 const EXCERPT_LINES = 8;
 
 export function runShow(reference: string, options: { io?: boolean; full?: boolean; json?: boolean }): Promise<void> {
-  return withStore((store) => {
+  return withReadOnlyStore((store) => {
     const turn = findTurn(store, reference);
     const spans = spansOfTrace(store, turn.trace_id);
     if (options.json) return spans.forEach(printJson);

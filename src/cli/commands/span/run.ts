@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { constants as system } from "node:os";
 import { resolve } from "node:path";
-import { type Run, runCommand } from "../../../capture/run-command.ts";
+import { type CommandResult, runCommand } from "../../../capture/run-command.ts";
 import { loadSettings } from "../../../config/settings.ts";
 import { codeOf, messageOf } from "../../../core/errors.ts";
 import { warn } from "../../output.ts";
@@ -17,8 +17,8 @@ const NOT_RAISED = ["SIGPIPE", "SIGUSR1", "SIGXFSZ"];
 
 export async function runSpan(command: string[], { name, kind, attach = [] }: SpanOptions): Promise<void> {
   const step = await quietly(async () => {
-    const { beginStep } = await import("../../../capture/span.ts");
-    return beginStep(loadSettings(), { name, kind, cwd: process.cwd() });
+    const { beginUserSpan } = await import("../../../capture/span.ts");
+    return beginUserSpan(loadSettings(), { name, kind, cwd: process.cwd() });
   });
   const run = await runCommand(command, step ? { TRACEPARENT: step.traceparent } : {});
   const failure = run.startFailure && describeStartFailure(command, run.startFailure);
@@ -62,7 +62,7 @@ function canAttach(path: string): boolean {
 }
 
 /** As a shell would report it. */
-function exitCodeOf({ exitCode, signal, startFailure }: Run): number {
+function exitCodeOf({ exitCode, signal, startFailure }: CommandResult): number {
   if (signal) return 128 + (system.signals[signal] ?? 0);
   return exitCode ?? (startFailure === "ENOENT" ? 127 : 126);
 }

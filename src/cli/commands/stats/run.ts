@@ -11,19 +11,19 @@ import {
   totalsRecord,
 } from "../../../insights/stats.ts";
 import type { Store } from "../../../store/store.ts";
-import { plain, print, printJson, tell } from "../../output.ts";
-import { explainNoMatch, withResolvedRepo, withStore } from "../../shared/read-store.ts";
+import { escapeControls, print, printJson, printNotice } from "../../output.ts";
+import { explainNoMatch, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
 import { renderGroups, renderOverview, renderTools } from "../../views/stats.ts";
 import { terminalWidth } from "../../views/text.ts";
 
 type By = Grouping | "tool" | undefined;
 
 export function runStats(options: TurnFilter & { by?: By; json?: boolean; csv?: boolean }): Promise<void> {
-  const filter = withResolvedRepo(options);
-  return withStore(async (store) => {
+  const filter = resolveRepoFilter(options);
+  return withReadOnlyStore(async (store) => {
     const printer = options.json ? printAsJson : options.csv ? printAsCsv : printForPeople;
     if (printer(store, filter, options.by)) return;
-    if (options.by === "tool" && totalsOf(store, filter)) tell("These turns used no tools.");
+    if (options.by === "tool" && totalsOf(store, filter)) printNotice("These turns used no tools.");
     else await explainNoMatch(store, filter);
   });
 }
@@ -44,7 +44,7 @@ function printAsJson(store: Store, filter: TurnFilter, by: By): boolean {
 function printAsCsv(store: Store, filter: TurnFilter, by: By): boolean {
   const { records, found } = recordsOf(store, filter, by);
   const header = by === "tool" ? Object.keys(toolRecord()) : [...(by ? [by] : []), ...Object.keys(totalsRecord())];
-  print(plain(toCsv(header, records.map(Object.values))));
+  print(escapeControls(toCsv(header, records.map(Object.values))));
   return found;
 }
 
@@ -56,7 +56,9 @@ function render(store: Store, filter: TurnFilter, by: By, width: number): string
   const groups = groupsOf(store, filter, by ?? "agent");
   if (groups.length === 0) return [];
   if (by === "instructions" && groups.every(({ key }) => key === null))
-    tell("No instruction files were seen. They are recorded only for turns that are captured live, not for imports.");
+    printNotice(
+      "No instruction files were seen. They are recorded only for turns that are captured live, not for imports.",
+    );
   // A turn that used two models is in two groups.
   if (by) return renderGroups(by, groups, by === "model" ? totalsOf(store, filter) : sumOfGroups(groups), width);
   const overview = renderOverview(sumOfGroups(groups), signalCounts(store, filter), width);

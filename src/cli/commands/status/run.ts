@@ -3,7 +3,7 @@ import { formatDuration, localDateTime } from "../../../insights/format.ts";
 import { type Backlog, labelOf } from "../../../setup/backlog.ts";
 import { type AgentStatus, readStatus, type Status } from "../../../setup/status.ts";
 import { paint, plural, print, printJson, type Style } from "../../output.ts";
-import { printHanging } from "../../views/messages.ts";
+import { printWithHangingIndent } from "../../views/messages.ts";
 
 const LABEL_WIDTH = 13;
 const DAY_MS = 864e5;
@@ -80,5 +80,5 @@ function when(time: number): string {
 }
 
 function row(label: string, text: string, style?: Style): void {
-  printHanging(paint("bold", `${label} `.padEnd(LABEL_WIDTH)), LABEL_WIDTH, text, style);
+  printWithHangingIndent(paint("bold", `${label} `.padEnd(LABEL_WIDTH)), LABEL_WIDTH, text, style);
 }

@@ -1,21 +1,21 @@
 import { listTurns, type Selection, turnRecord } from "../../../insights/turns.ts";
-import { print, printJson, tell } from "../../output.ts";
-import { explainNoMatch, withResolvedRepo, withStore } from "../../shared/read-store.ts";
+import { print, printJson, printNotice } from "../../output.ts";
+import { explainNoMatch, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
 import { terminalWidth } from "../../views/text.ts";
-import { renderTurns } from "../../views/turns.ts";
+import { renderTurns } from "../../views/turn-list.ts";
 
 const SCREENFUL = 20;
 
 export function runTraces(options: Selection & { json?: boolean }): Promise<void> {
   // A program that reads JSON expects everything; a person expects a screenful.
   const limit = options.limit ?? (options.json ? 0 : SCREENFUL);
-  return withStore(async (store) => {
-    const found = listTurns(store, { ...withResolvedRepo(options), limit: limit && limit + 1 });
+  return withReadOnlyStore(async (store) => {
+    const found = listTurns(store, { ...resolveRepoFilter(options), limit: limit && limit + 1 });
     const turns = found.slice(0, limit || undefined);
     if (turns.length === 0) return explainNoMatch(store, options);
     if (options.json) for (const turn of turns) printJson(turnRecord(turn));
     else print(renderTurns(turns, terminalWidth()).join("\n"));
     if (found.length > turns.length && options.limit === undefined)
-      tell(`These are the newest ${limit}. Add --limit N for more, or --limit 0 for all.`);
+      printNotice(`These are the newest ${limit}. Add --limit N for more, or --limit 0 for all.`);
   });
 }

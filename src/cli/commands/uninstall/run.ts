@@ -8,7 +8,7 @@ import { emptyRecord } from "../../../setup/record.ts";
 import { agentsAt, findSite, type InstallContext } from "../../../setup/site.ts";
 import { planAgentRemoval, removeData, removeProgram } from "../../../setup/uninstall.ts";
 import { print } from "../../output.ts";
-import { canAsk, printDone, printHanging, printMarked, printPlan } from "../../views/messages.ts";
+import { canAsk, printAppliedChange, printMarked, printPlan, printWithHangingIndent } from "../../views/messages.ts";
 
 interface UninstallFlags {
   yes?: boolean;
@@ -38,7 +38,7 @@ export async function runUninstall(flags: UninstallFlags): Promise<void> {
     agents: record.agents.filter((id) => !ids.includes(id)),
     declined: [...new Set([...record.declined, ...ids])],
   };
-  if (changes.length > 0 || site.record) applyChanges(layout, { ...record, ...choices }, changes, printDone);
+  if (changes.length > 0 || site.record) applyChanges(layout, { ...record, ...choices }, changes, printAppliedChange);
   if (!flags.agent) await removeRest(site, flags, rest);
   if (planned.length === 0) print("Nothing to remove.");
 }
@@ -61,17 +61,17 @@ async function removeRest(
   if (await stopLocalPhoenix(site)) printMarked("ok", "Stop the local Phoenix");
   removeProgram(site);
   if (purge) await removeData(site);
-  for (const step of steps) printDone(step);
+  for (const step of steps) printAppliedChange(step);
   if (!existsSync(home)) return;
   const left = purge
     ? `${home} stays, because it holds files that cai did not make.`
     : `Your traces and settings stay in ${home}. Delete that folder to remove them.`;
-  printHanging("\n", 0, left);
+  printWithHangingIndent("\n", 0, left);
 }
 
 async function requireConsent({ layout }: InstallContext, { agent, purge }: UninstallFlags): Promise<void> {
   if (!canAsk()) throw new UsageError("There is no terminal to ask in. Add --yes, or --dry-run to see the changes.");
-  const { confirm } = await import("../install/wizard.ts");
+  const { confirm } = await import("../../shared/prompts.ts");
   const everything = purge ? `Remove cai and delete every trace in ${layout.home}?` : "Remove cai? Your traces stay.";
   const agreed = await confirm(agent ? `Stop tracing ${agent.join(", ")}?` : everything, !purge);
   if (!agreed) throw new UserError("Cancelled. Nothing was changed.");

@@ -1,15 +1,16 @@
 import { findPhoenixGaps, findStoreGaps, type Gap } from "../../../capture/verify.ts";
 import { sendQueued } from "../../../delivery/send-queued.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
-import { plain, plural, print, printJson, tell } from "../../output.ts";
-import { showDelivery } from "../../progress.ts";
-import { reportLeftovers, requireTracingOn, settingsWithWarnings } from "../../shared/ingest.ts";
+import { escapeControls, plural, print, printJson, printNotice } from "../../output.ts";
+import { showDeliveryProgress } from "../../progress.ts";
+import { reportUnfinishedWork } from "../../shared/ingest-report.ts";
+import { loadSettingsAndWarn, requireTracingOn } from "../../shared/settings.ts";
 
 export async function runVerify(paths: string[], flags: { repair?: boolean; json?: boolean }): Promise<void> {
-  const settings = settingsWithWarnings();
+  const settings = loadSettingsAndWarn();
   requireTracingOn(settings);
   const { destination } = settings;
-  const say = flags.json ? tell : print;
+  const say = flags.json ? printNotice : print;
   await withIngestContext(settings, !flags.repair, async (context) => {
     const local = await findStoreGaps(context, paths);
     printGaps(local.gaps, flags.json);
@@ -22,8 +23,8 @@ export async function runVerify(paths: string[], flags: { repair?: boolean; json
     );
 
     const hasGaps = local.gaps.length + (remote?.gaps.length ?? 0) > 0;
-    const sent = await sendQueued(context, { onProgress: showDelivery });
-    reportLeftovers(context, sent);
+    const sent = await sendQueued(context, { onProgress: showDeliveryProgress });
+    reportUnfinishedWork(context, sent);
     if (hasGaps && !flags.repair) {
       say("Run `cai verify --repair` to fill the gaps.");
       process.exitCode = 1;
@@ -38,7 +39,7 @@ function printGaps(gaps: Gap[], json: boolean | undefined): void {
     if (json) printJson({ trace_id: traceId, session_id: session, missing_from: missingFrom, span_ids: spanIds });
     else
       print(
-        plain(
+        escapeControls(
           `  trace ${traceId}: ${plural(spanIds.length, "span")} not in ${missingFrom === "store" ? "the store" : "Phoenix"}`,
         ),
       );

@@ -3,17 +3,18 @@ import { metadataOf, numberAttribute, type Span, textAttribute } from "../../../
 import { headline } from "../../../core/spans/cut.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
 import { formatCount } from "../../../insights/format.ts";
-import { paint, plain, print, printJson, tell, warn } from "../../output.ts";
-import { chosenAgent, interruption, requireTracingOn, settingsWithWarnings } from "../../shared/ingest.ts";
+import { escapeControls, paint, print, printJson, printNotice, warn } from "../../output.ts";
+import { createInterruptSignal } from "../../shared/interrupt-signal.ts";
+import { findChosenAgent, loadSettingsAndWarn, requireTracingOn } from "../../shared/settings.ts";
 
 export async function runWatch(flags: { agent?: string; json?: boolean }): Promise<void> {
-  const settings = settingsWithWarnings();
+  const settings = loadSettingsAndWarn();
   requireTracingOn(settings);
   await withIngestContext(settings, false, (context) =>
     watch(context, {
-      only: chosenAgent(flags.agent, settings),
-      signal: interruption(),
-      onReady: (folders) => tell(`Watching ${["the hook buffer", ...folders].join(", ")}. Ctrl-C stops.`),
+      only: findChosenAgent(flags.agent, settings),
+      signal: createInterruptSignal(),
+      onReady: (folders) => printNotice(`Watching ${["the hook buffer", ...folders].join(", ")}. Ctrl-C stops.`),
       onSpan: (span) => (flags.json ? printJson(span) : print(describe(span))),
       onProblem: warn,
     }),
@@ -26,7 +27,7 @@ function describe(span: Span): string {
   const seconds = ((Date.parse(span.end_time) - Date.parse(span.start_time)) / 1000).toFixed(1);
   const tokens = numberAttribute(span, "llm.token_count.total");
   const detail = isRoot ? "" : (command ?? (tokens === undefined ? "" : `${formatCount(tokens)} tokens`));
-  const what = plain(headline(isRoot ? `turn ${outcome}: ${span.name}` : `${span.name} ${detail}`, 42));
+  const what = escapeControls(headline(isRoot ? `turn ${outcome}: ${span.name}` : `${span.name} ${detail}`, 42));
   const time = new Date(span.end_time).toTimeString().slice(0, 8);
   const agent = (textAttribute(span, "agent.type") ?? "").padEnd(11);
   const mark = span.status_code === "ERROR" ? paint("red", "✗") : " ";

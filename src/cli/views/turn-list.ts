@@ -2,7 +2,7 @@ import { formatCost, formatDuration, formatTokens, localDate, localDateTime, sho
 import type { TurnRow } from "../../insights/turns.ts";
 import { paint, type Style } from "../output.ts";
 import { type Column, renderTable } from "./table.ts";
-import { flow } from "./text.ts";
+import { joinAndWrap } from "./text.ts";
 
 const WIDE = 110;
 
@@ -48,5 +48,5 @@ function legend(turns: TurnRow[], width: number): string[] {
   const marks = Object.entries(OUTCOMES)
     .filter(([outcome]) => turns.some((turn) => turn.outcome === outcome))
     .map(([outcome, { mark }]) => `${mark} ${outcome}`);
-  return flow(marks, width, "  ").map((line) => paint("dim", line));
+  return joinAndWrap(marks, width, "  ").map((line) => paint("dim", line));
 }

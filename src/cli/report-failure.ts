@@ -4,7 +4,7 @@ import { clearProgress } from "./progress.ts";
 
 /** Tells the user, and returns the exit code. */
 export async function reportFailure(error: unknown): Promise<number> {
-  const { explainFailure, logFailure } = await import("./explain.ts");
+  const { explainFailure, logFailure } = await import("./explain-failure.ts");
   const message = explainFailure(error);
   clearProgress();
   warn(message);

@@ -2,7 +2,7 @@ import { counted, formatCount, localDateTime, shortId } from "../../insights/for
 import { type TurnRow, turnRecord } from "../../insights/turns.ts";
 import type { Annotation } from "../../store/annotations.ts";
 import { paint, type Style } from "../output.ts";
-import { clip, flow, oneLine, wrap } from "./text.ts";
+import { clip, joinAndWrap, oneLine, wrap } from "./text.ts";
 
 const LABEL_WIDTH = 9;
 const TITLE_LINES = 3;
@@ -16,7 +16,7 @@ export function renderHeading(
 ): string[] {
   const { models, commits, prompt_tokens, completion_tokens, cache_read_tokens } = turnRecord(turn);
   const fact = (label: string, items: (string | false | null)[], style?: Style) =>
-    flow(
+    joinAndWrap(
       items.filter((item) => typeof item === "string"),
       width - LABEL_WIDTH,
     ).map(

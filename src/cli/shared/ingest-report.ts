@@ -1,0 +1,26 @@
+import type { SendResult } from "../../delivery/send-queued.ts";
+import type { IngestContext } from "../../ingest/context.ts";
+import { formatCount } from "../../insights/format.ts";
+import { outboxCounts } from "../../store/outbox.ts";
+import { plural, warn } from "../output.ts";
+import { clearProgress } from "../progress.ts";
+
+/** Tells what is left undone, and sets the exit code. */
+export function reportUnfinishedWork({ problems, settings, store, dryRun }: IngestContext, sent?: SendResult): void {
+  clearProgress();
+  for (const problem of problems) warn(problem);
+  const queued = settings.destination && !dryRun ? outboxCounts(store).queued : 0;
+  if (sent?.failure)
+    warn(`${sent.failure}${queued > 0 ? ` Queued for the next flush: ${plural(queued, "span")}.` : ""}`);
+  if (sent?.setAside) warn(`Refused and set aside: ${plural(sent.setAside, "span")}. \`cai status\` shows why.`);
+  if (problems.size > 0 || sent?.failure || sent?.setAside) process.exitCode = 1;
+}
+
+export function describeDiagnostics({ diagnostics }: IngestContext): string[] {
+  return diagnostics.list().map(({ kind, what, count, example }) => {
+    const times = formatCount(count);
+    return kind === "skipped"
+      ? `Skipped ${times}: ${what} (${count > 1 ? "first: " : ""}${example})`
+      : `Unknown ${what}: ${times}`;
+  });
+}
