@@ -4,7 +4,7 @@ import { basename, extname, sep } from "node:path";
 import { adapters } from "../../adapters/registry.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Part } from "../core/events.ts";
-import { buildUserStep } from "../core/spans/user-step.ts";
+import { buildCommandSpan } from "../core/spans/user-command.ts";
 import { type IngestContext, withIngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
 import { createPolicyFinder } from "../ingest/turn-policy.ts";
@@ -64,7 +64,7 @@ export async function beginUserSpan(
       let start = parentId ? Math.max(startedAt, trace.startedAt + 1) : startedAt;
       while (taken.has(start)) start++;
       const step = { ...trace, ...result, id, parentId, start, end: start + duration, turn, name, kind };
-      const span = buildUserStep(
+      const span = buildCommandSpan(
         { ...step, attachments: attachments.map(readAttachment) },
         createPolicyFinder(context)(turn),
       );

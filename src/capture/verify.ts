@@ -10,7 +10,7 @@ import { createPolicyFinder } from "../ingest/turn-policy.ts";
 import { requeueAnnotations } from "../store/annotations.ts";
 import { requeue } from "../store/outbox.ts";
 import { knownSources } from "../store/sources.ts";
-import { storedTraces, type TraceState } from "../store/spans.ts";
+import { type StoredTrace, storedTraces } from "../store/spans.ts";
 
 const TRACES_PER_REQUEST = 50;
 
@@ -87,7 +87,7 @@ export async function findPhoenixGaps(
   return { spans, gaps };
 }
 
-function gapIn({ store, dryRun }: IngestContext, { traceId, session, spanIds }: TraceState, held: Set<string>): Gap[] {
+function gapIn({ store, dryRun }: IngestContext, { traceId, session, spanIds }: StoredTrace, held: Set<string>): Gap[] {
   const missing = spanIds.filter((id) => !held.has(id));
   if (missing.length === 0) return [];
   if (!dryRun) {

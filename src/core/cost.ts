@@ -18,7 +18,7 @@ const listings = new Map<string, { period: number; listing: PriceCalculation | n
 const ratesByPrice = new WeakMap<ModelPrice, Map<number, Rates>>();
 
 /** At list price at the time of the call. An unknown model, or unknown usage, has no cost. */
-export function costOf({ model, provider, usage }: ModelUse, at: number): Cost | undefined {
+export function calculateCost({ model, provider, usage }: ModelUse, at: number): Cost | undefined {
   if (!model || !usage || (usage.input === undefined && usage.output === undefined)) return undefined;
   const { input = 0, output = 0, cacheRead = 0, cacheWrite = 0, cacheWrite1h = 0 } = usage;
   const fresh = input - cacheRead - cacheWrite;

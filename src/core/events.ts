@@ -152,7 +152,7 @@ export interface Compaction extends Event<"compaction">, ModelUse {
 }
 
 /** The core moves it to the edge of the turn. */
-export interface SessionEdge extends Event<"session_start" | "session_end"> {
+export interface SessionEvent extends Event<"session_start" | "session_end"> {
   key: string;
 }
 
@@ -167,7 +167,7 @@ export type NormalizedEvent =
   | SubagentStart
   | SubagentEnd
   | Compaction
-  | SessionEdge;
+  | SessionEvent;
 
 export interface GitFacts {
   repo?: string;

@@ -14,7 +14,7 @@ export interface Signal {
 const MAX_ACTION_LENGTH = 200;
 
 /** What plain rules can say about an ended turn. `spans` are in the order they began. */
-export function signalsOf(root: Span, spans: Span[]): Signal[] {
+export function detectSignals(root: Span, spans: Span[]): Signal[] {
   const tools = spans.filter((span) => span.span_kind === "TOOL");
   const explanations: Record<SignalName, string | undefined> = {
     repeated_failure: repeatedFailure(tools),

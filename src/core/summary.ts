@@ -23,7 +23,7 @@ export interface ToolUse {
 
 const COMMIT_LINE = /^\[[^\]\n]{1,200} ([\da-f]{7,64})\] /gm;
 
-export function spendingOf(spans: Span[]): Spending {
+export function sumSpending(spans: Span[]): Spending {
   const total: Spending = {
     model_calls: 0,
     prompt_tokens: null,
@@ -38,7 +38,7 @@ export function spendingOf(spans: Span[]): Spending {
   return total;
 }
 
-export function toolUseOf(spans: Span[]): ToolUse {
+export function sumToolUse(spans: Span[]): ToolUse {
   return {
     calls: spans.length,
     errors: spans.filter(isToolError).length,
@@ -85,7 +85,7 @@ export function isVisible(text: string | undefined): text is string {
 }
 
 /** The commits that git's reflog showed, and those that `git commit` announced in the turn's own output. */
-export function commitsOf(spans: Span[], root: Span | undefined): string[] {
+export function findCommits(spans: Span[], root: Span | undefined): string[] {
   const recorded = asArray(asObject(root && metadataOf(root).git).commits).flatMap((commit) => asText(commit) ?? []);
   const announced = spans
     .filter((span) => span.name === "shell" && /\b(commit|cherry-pick|revert)\b/.test(targetOf(span) ?? ""))

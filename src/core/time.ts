@@ -46,3 +46,13 @@ function fromText(value: string): number {
     `${year}-${month}-${day}T${clock.padEnd(8, ":00")}.${fraction.padEnd(3, "0").slice(0, 3)}${offset}`,
   );
 }
+
+/** The date in the local time zone, as 2026-01-31. */
+export function localDate(time: number): string {
+  const date = new Date(time);
+  return `${date.getFullYear()}-${twoDigits(date.getMonth() + 1)}-${twoDigits(date.getDate())}`;
+}
+
+export function twoDigits(value: number): string {
+  return String(value).padStart(2, "0");
+}

@@ -4,7 +4,7 @@ import { Connection } from "../backends/phoenix/connection.ts";
 import { parseReply } from "../backends/phoenix/parse-response.ts";
 import type { Destination } from "../config/destination.ts";
 import type { Logger } from "../config/log.ts";
-import { type QueuedAnnotation, sendableAnnotations, settleAnnotations } from "../store/annotations.ts";
+import { type QueuedAnnotation, sendableAnnotations, setAnnotationState } from "../store/annotations.ts";
 import type { Store } from "../store/store.ts";
 
 const BATCH_SIZE = 100;
@@ -29,7 +29,7 @@ export async function deliverAnnotations(
       const batch = sendableAnnotations(store, BATCH_SIZE);
       if (batch.length === 0) return {};
       // OTLP has no place for them, and they must not keep the queue from emptying.
-      if (destination.protocol === "otlp") settleAnnotations(store, batch, "refused");
+      if (destination.protocol === "otlp") setAnnotationState(store, batch, "refused");
       else await send(store, new Connection(destination), batch, log);
     }
   } catch (error) {
@@ -47,7 +47,7 @@ async function send(store: Store, connection: Connection, batch: QueuedAnnotatio
     await send(store, connection, batch.slice(0, middle), log);
     return send(store, connection, batch.slice(middle), log);
   }
-  settleAnnotations(store, batch, refusal ? "refused" : "sent");
+  setAnnotationState(store, batch, refusal ? "refused" : "sent");
   if (!refusal) return log.debug(`annotations stored in Phoenix: ${batch.length}`);
   log.error(`An annotation on span ${batch[0]?.span_id} was refused (HTTP ${refusal}). Run \`cai verify --repair\`.`);
 }

@@ -73,7 +73,7 @@ async function sweep(connection: Connection, project: string, waiting: QueuedSpa
 /** Phoenix is known to have come as far as these spans, in this batch or when it dropped them before. */
 function isDroppedTail(waiting: QueuedSpan[], batch: QueuedSpan[]): boolean {
   if (waiting.length > LONGEST_DROPPED_TAIL) return false;
-  return waiting.length < batch.length || waiting.every(({ strikes }) => strikes > 0);
+  return waiting.length < batch.length || waiting.every(({ failedAttempts }) => failedAttempts > 0);
 }
 
 /** A stretch of time in which none of the awaited spans has appeared. */

@@ -4,7 +4,7 @@ import { Connection } from "../backends/phoenix/connection.ts";
 import { postSpans } from "../backends/phoenix/send-spans.ts";
 import type { Destination } from "../config/destination.ts";
 import type { Logger } from "../config/log.ts";
-import { giveAnotherChance, queuedSpans } from "../store/outbox.ts";
+import { queuedSpans, retrySetAsideSpans } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
 import { Sender } from "./sender.ts";
 import { DeliveryTracker } from "./tracker.ts";
@@ -41,7 +41,7 @@ export async function deliver(
   const { log, retryForMs, signal, onProgress } = options;
   const tracker = new DeliveryTracker(store, log, onProgress);
   if (tracker.countQueued() === 0) return { delivered: 0, setAside: 0 };
-  giveAnotherChance(store);
+  retrySetAsideSpans(store);
 
   const post =
     destination.protocol === "otlp" ? (await import("../backends/otlp/send-spans.ts")).exportSpans : postSpans;

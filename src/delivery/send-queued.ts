@@ -3,7 +3,7 @@ import { messageOf } from "../core/errors.ts";
 import { exclusively } from "../files/lock.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { queuedAnnotationCount } from "../store/annotations.ts";
-import { pendingDeletions, settleDeletion } from "../store/forget.ts";
+import { markDeletionDone, pendingDeletions } from "../store/forget.ts";
 import { outboxCounts } from "../store/outbox.ts";
 
 /** Somebody is waiting for a command that they typed; nobody waits for a background flush. */
@@ -57,7 +57,7 @@ async function sendDeletions({ store, log }: IngestContext, destination: Destina
     for (const traceId of pendingDeletions(store)) {
       const { deleteTrace } = await import("../backends/phoenix/index.ts");
       await deleteTrace(destination, traceId);
-      settleDeletion(store, traceId);
+      markDeletionDone(store, traceId);
     }
     return undefined;
   } catch (error) {

@@ -1,5 +1,5 @@
 import type { Logger } from "../config/log.ts";
-import { markDelivered, outboxCounts, type QueuedSpan, setAside, strike } from "../store/outbox.ts";
+import { markDelivered, outboxCounts, type QueuedSpan, recordFailedAttempt, setAside } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
 
 const IDS_PER_LOG_ENTRY = 20;
@@ -52,7 +52,7 @@ export class DeliveryTracker {
   }
 
   suspect(span: QueuedSpan, reason: string): void {
-    if (strike(this.store, span, reason)) this.countSetAside(span, reason);
+    if (recordFailedAttempt(this.store, span, reason)) this.countSetAside(span, reason);
     else this.note("not stored, to be sent again", [span]);
   }
 

@@ -1,6 +1,6 @@
 import type { Diagnostics } from "../core/diagnostics.ts";
 import { redactSecrets } from "../core/privacy/secrets.ts";
-import { headline } from "../core/spans/cut.ts";
+import { truncateToLine } from "../core/spans/truncate.ts";
 import type { Diagnostic } from "../store/diagnostics.ts";
 
 const MOST_KINDS = 200;
@@ -21,7 +21,7 @@ export class DiagnosticCounter {
     const known = this.diagnostics.get(key);
     if (known) known.count += note.count;
     else if (this.diagnostics.size < MOST_KINDS)
-      this.diagnostics.set(key, { ...note, what: headline(redactSecrets(note.what), 120) });
+      this.diagnostics.set(key, { ...note, what: truncateToLine(redactSecrets(note.what), 120) });
   }
 
   list(): Diagnostic[] {

@@ -2,7 +2,7 @@ import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { Adapter, HookEvent, Pending, Reading } from "../../adapters/api.ts";
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
-import { clean } from "../core/privacy/scrub.ts";
+import { replaceInvalidCharacters } from "../core/privacy/scrub.ts";
 import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
@@ -75,7 +75,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     variables: context.settings.variables,
     diagnostics: context.diagnostics.for(adapter.id),
     storedTurns: (session) =>
-      [...knownTurns(context.store, adapter.id, session), ...context.exclusions.turnsOf(session)].sort(
+      [...knownTurns(context.store, adapter.id, session), ...context.exclusions.listExcludedTurns(session)].sort(
         (a, b) => a.startedAt - b.startedAt,
       ),
   });
@@ -127,9 +127,9 @@ async function spansOfTurn(
     if (facts) turn.git = { ...turn.git, ...facts };
   }
   builder ??= await import("../core/spans/build.ts");
-  const { buildSpans, isRunning, labelOf } = builder;
+  const { buildSpans, isRunning, buildTurnName } = builder;
   const label =
-    context.sessionLabels.get(turn.session) ?? sessionLabel(context.store, turn.session) ?? labelOf(turn, policy);
+    context.sessionLabels.get(turn.session) ?? sessionLabel(context.store, turn.session) ?? buildTurnName(turn, policy);
   context.sessionLabels.set(turn.session, label);
   turn.sessionLabel ??= label;
   const spans = buildSpans(turn, { agent, policy, eager, stored });
@@ -138,9 +138,9 @@ async function spansOfTurn(
     traceId: id,
     root: spanId(agent, "turn", turn.key),
     agent,
-    session: clean(turn.session),
+    session: replaceInvalidCharacters(turn.session),
     project: policy.project,
-    cwd: turn.cwd && clean(turn.cwd),
+    cwd: turn.cwd && replaceInvalidCharacters(turn.cwd),
     startedAt: turn.startedAt,
   };
   return { trace, spans };

@@ -105,7 +105,8 @@ function routeEvent(
   if (!route) return void discardEvent(context, entry);
   if (event.garbled)
     context.diagnostics.for(adapter.id).skipped("bytes that are not UTF-8 (shown as U+FFFD)", entry.path);
-  if (route.session) context.exclusions.noteShell(route.session, pickShellSettings(event.variables), entry.at);
+  if (route.session)
+    context.exclusions.recordShellSettings(route.session, pickShellSettings(event.variables), entry.at);
   return { adapter, ...route, hook, entry };
 }
 

@@ -25,7 +25,7 @@ export function createPolicyFinder({ settings, exclusions, log }: IngestContext)
   return ({ session, cwd, startedAt }) => {
     const repository = repositories.get(cwd) ?? readRepository(settings.policy, cwd);
     repositories.set(cwd, repository);
-    if (session) for (const values of repository.hiding) exclusions.noteRepository(session, values);
+    if (session) for (const values of repository.hiding) exclusions.recordRepositorySettings(session, values);
     const shells = exclusions.restrictionsOn(session, startedAt);
     if (shells.length === 0) return repository.policy;
     const key = JSON.stringify([cwd, shells]);

@@ -1,9 +1,10 @@
 import { addKnown, groupBy, targetOf } from "../core/summary.ts";
 import type { Annotation } from "../store/annotations.ts";
+import type { TurnRow } from "../store/turn-queries.ts";
 import type { FailureGroup } from "./failures.ts";
 import { counted, dateRange, formatCost, formatDuration, formatTokens, shortId } from "./format.ts";
 import { codeBlock, inlineCode, link } from "./markdown.ts";
-import { type TurnRow, turnRecord } from "./turns.ts";
+import { turnRecord } from "./turns.ts";
 
 export interface Feedback extends Annotation {
   turn: TurnRow;
@@ -45,7 +46,7 @@ const AFTERWARDS = `## Afterwards
 \`cai show ID --io\` prints any turn named above.
 Once the files have changed, \`cai stats --by instructions --repo .\` compares the versions.`;
 
-export function writeBrief(evidence: Evidence): string {
+export function formatBrief(evidence: Evidence): string {
   const { turns, scope } = evidence;
   const dates = dateRange(turns.at(-1)?.started_at ?? null, turns[0]?.started_at ?? null);
   const place = scope === undefined ? "in any repository" : `in ${inlineCode(scope)}`;

@@ -1,6 +1,7 @@
 import { type Span, textAttribute } from "../core/span.ts";
 import { byStart, toolNameOf } from "../core/summary.ts";
-import { type TurnRow, turnRecord } from "./turns.ts";
+import type { TurnRow } from "../store/turn-queries.ts";
+import { turnRecord } from "./turns.ts";
 
 export interface Example {
   /** The turn's root, to which Phoenix links the example. */
@@ -10,7 +11,7 @@ export interface Example {
   metadata: { trace_id: string; [field: string]: unknown };
 }
 
-export function exampleOf(turn: TurnRow, spans: Span[]): Example {
+export function buildExample(turn: TurnRow, spans: Span[]): Example {
   const root = spans.find((span) => span.parent_id === null);
   const { trace_id, session_id, agent, models, outcome, start_time, repo, commit, instructions } = turnRecord(turn);
   const tools = spans.filter((span) => span.span_kind === "TOOL" || (span.span_kind === "AGENT" && span !== root));

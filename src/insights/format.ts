@@ -1,4 +1,5 @@
 import { addKnown, type Spending } from "../core/summary.ts";
+import { localDate, twoDigits } from "../core/time.ts";
 
 /** Numbers as people read them, in few characters. `Intl` is avoided because it is slow to start. */
 
@@ -42,31 +43,10 @@ export function formatDuration(milliseconds: number | null): string {
   return `${formatCount(Math.round(minutes / 60))}h`;
 }
 
-/** Only none is 0% and only all is 100%. */
-export function formatShare(share: number | null): string {
-  if (share === null) return UNKNOWN;
-  if (share > 0 && share < 0.005) return "<1%";
-  return share >= 0.995 && share < 1 ? ">99%" : `${Math.round(share * 100)}%`;
-}
-
-export function localDate(time: number): string {
-  const date = new Date(time);
-  return `${date.getFullYear()}-${twoDigits(date.getMonth() + 1)}-${twoDigits(date.getDate())}`;
-}
-
-export function localDateTime(time: number): string {
-  const date = new Date(time);
-  return `${localDate(time)} ${twoDigits(date.getHours())}:${twoDigits(date.getMinutes())}`;
-}
-
 export function dateRange(first: number | null, last: number | null): string {
   return [...new Set([first, last].flatMap((time) => (time === null ? [] : localDate(time))))].join(" to ");
 }
 
 export function shortId(id: string): string {
   return id.slice(0, 8);
-}
-
-function twoDigits(value: number): string {
-  return String(value).padStart(2, "0");
 }

@@ -9,13 +9,13 @@ import type { Settings } from "../config/settings.ts";
 import { groupBy, isToolError } from "../core/summary.ts";
 import { readText } from "../files/text.ts";
 import { findInstructionFiles, findRepositoryRoot } from "../ingest/instruction-files.ts";
-import { annotationsOf } from "../store/annotations.ts";
+import { listAnnotations } from "../store/annotations.ts";
 import { spansOfTrace } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
+import { listEndedTurns, listSpanIds, type Selection, type TurnRow } from "../store/turn-queries.ts";
 import type { Evidence, Feedback } from "./brief.ts";
 import { groupFailures } from "./failures.ts";
-import { scrubAnnotation, scrubberFor } from "./scrubbing.ts";
-import { listEndedTurns, type Selection, type TurnRow } from "./turns.ts";
+import { createFolderScrubber, scrubAnnotation } from "./scrubbing.ts";
 
 /** Phoenix is asked about every turn, and about the single steps of the newest ones. */
 const MAX_STEPS_ASKED_ABOUT = 5000;
@@ -32,7 +32,7 @@ export async function gatherEvidence(
   const scope = selection.repo ?? (ranHere ? here : undefined);
   const turns = listEndedTurns(store, { ...selection, repo: scope });
   const folder = folderOf(scope, selection.cwd, turns);
-  const scrub = scrubberFor(settings, folder);
+  const scrub = createFolderScrubber(settings, folder);
 
   const phoenix = settings.destination?.protocol === "phoenix" ? settings.destination : undefined;
   const remote = await (phoenix ? remoteFeedback(store, phoenix, turns) : Promise.resolve([])).catch((error) => {
@@ -99,8 +99,7 @@ function turnsBySpan(store: Store, turns: TurnRow[]): Map<string, TurnRow> {
   const bySpan = new Map(turns.map((turn) => [turn.root, turn]));
   for (const turn of turns) {
     if (bySpan.size >= turns.length + MAX_STEPS_ASKED_ABOUT) break;
-    const steps = store.all<{ span_id: string }>("SELECT span_id FROM spans WHERE trace = ?", turn.trace);
-    for (const { span_id } of steps) bySpan.set(span_id, turn);
+    for (const spanId of listSpanIds(store, turn)) bySpan.set(spanId, turn);
   }
   return bySpan;
 }
@@ -109,7 +108,7 @@ function turnsBySpan(store: Store, turns: TurnRow[]): Map<string, TurnRow> {
 function mergeFeedback(store: Store, turns: TurnRow[], remote: Remote[]): Feedback[] {
   const remoteByTurn = groupBy(remote, ({ turn }) => turn.trace_id);
   return turns.flatMap((turn) => {
-    const local = annotationsOf(store, turn.trace).filter(({ kind }) => kind !== "CODE");
+    const local = listAnnotations(store, turn.trace).filter(({ kind }) => kind !== "CODE");
     const others = (remoteByTurn.get(turn.trace_id) ?? []).filter(
       ({ fromCai, name }) => !(fromCai && local.some((own) => own.name === name)),
     );

@@ -4,7 +4,7 @@ import { createScrubber, type Scrubber } from "../core/privacy/scrub.ts";
 import type { Annotation } from "../store/annotations.ts";
 
 /** Redacts as a turn in this folder would be redacted: the built-in rules, the user's and the repository's. */
-export function scrubberFor({ policy }: Settings, folder: string | undefined): Scrubber {
+export function createFolderScrubber({ policy }: Settings, folder: string | undefined): Scrubber {
   return createScrubber(repositoryLayers(folder).reduce(applyRepository, policy));
 }
 

@@ -1,5 +1,5 @@
 import type { Span } from "../core/span.ts";
-import { byStart, groupBy, type Spending, spendingOf } from "../core/summary.ts";
+import { byStart, groupBy, type Spending, sumSpending } from "../core/summary.ts";
 
 export interface SpanNode {
   span: Span;
@@ -23,7 +23,7 @@ export function buildTree(spans: Span[]): SpanNode[] {
 
   function toNode(span: Span): SpanNode {
     const children = (families.get(span.context.span_id) ?? []).map(toNode);
-    const spending = spendingOf([span, ...flatten(children).map((node) => node.span)]);
+    const spending = sumSpending([span, ...flatten(children).map((node) => node.span)]);
     return {
       span,
       start: Date.parse(span.start_time),

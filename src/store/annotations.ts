@@ -39,7 +39,7 @@ export function saveAnnotation(store: Store, trace: number, annotation: Annotati
 
 /** Makes these the turn's signals. One that has not changed is not queued again. */
 export function saveSignals(store: Store, trace: number, signals: Signal[]): void {
-  const earlier = annotationsOf(store, trace).filter(({ kind }) => kind === "CODE");
+  const earlier = listAnnotations(store, trace).filter(({ kind }) => kind === "CODE");
   for (const { name } of earlier) {
     if (signals.some((signal) => signal.name === name)) continue;
     store.run("DELETE FROM annotations WHERE trace = ? AND kind = 'CODE' AND name = ?", trace, name);
@@ -53,7 +53,7 @@ export function saveSignals(store: Store, trace: number, signals: Signal[]): voi
   }
 }
 
-export function annotationsOf(store: Store, trace: number): Annotation[] {
+export function listAnnotations(store: Store, trace: number): Annotation[] {
   return store.all("SELECT kind, name, label, score, note FROM annotations WHERE trace = ? ORDER BY kind, id", trace);
 }
 
@@ -76,7 +76,7 @@ export function sendableAnnotations(store: Store, limit: number): QueuedAnnotati
   );
 }
 
-export function settleAnnotations(store: Store, annotations: QueuedAnnotation[], state: AnnotationState): void {
+export function setAnnotationState(store: Store, annotations: QueuedAnnotation[], state: AnnotationState): void {
   const ids = JSON.stringify(annotations.map(({ id }) => id));
   store.run("UPDATE annotations SET state = ? WHERE id IN (SELECT value FROM json_each(?))", state, ids);
 }

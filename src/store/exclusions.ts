@@ -61,7 +61,7 @@ export class Exclusions {
     if (!this.traces.has(traceId)) this.add({ trace: traceId, of: session, at: startedAt });
   }
 
-  turnsOf(session: string): KnownTurn[] {
+  listExcludedTurns(session: string): KnownTurn[] {
     return [...this.traces.values()].filter((turn) => turn.session === session);
   }
 
@@ -70,14 +70,14 @@ export class Exclusions {
   }
 
   /** Notes the settings that a session's shell had at `at`. Earlier ones go on applying to earlier turns. */
-  noteShell(session: string, values: Values, at: number): void {
+  recordShellSettings(session: string, values: Values, at: number): void {
     const changedAt = Math.max(at - HOOK_DELAY_MS, this.heardAt.get(session) ?? 0);
     if (!this.isCurrent(session, values)) this.add({ session, values, at: changedAt });
     this.heardAt.set(session, at);
   }
 
   /** Notes what a repository asked to hide, which then holds for the whole session. */
-  noteRepository(session: string, values: Values): void {
+  recordRepositorySettings(session: string, values: Values): void {
     const noted = this.restrictions
       .get(session)
       ?.some((known) => known.until === FOR_EVER && canonical(known.values) === canonical(values));

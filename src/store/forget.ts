@@ -6,14 +6,14 @@ const RELABEL = `
   WHERE span_id IN (SELECT root FROM traces WHERE session_id = (SELECT session_id FROM gone) AND trace_id <> ?1)
     AND body ->> '$.attributes.session_label' = (SELECT name FROM gone)`;
 
-export interface Forgettable {
+export interface TurnToForget {
   traceId: string;
   session: string;
   startedAt: number;
 }
 
 /** The turns, stored or pruned, whose trace id or session id starts with this text. */
-export function turnsByPrefix(store: Store, field: "trace_id" | "session_id", prefix: string): Forgettable[] {
+export function turnsByPrefix(store: Store, field: "trace_id" | "session_id", prefix: string): TurnToForget[] {
   const select = (table: string) =>
     `SELECT trace_id traceId, session_id session, started_at startedAt FROM ${table} WHERE substr(${field}, 1, length(?1)) = ?1`;
   return store.all(`${select("traces")} UNION ${select("pruned")}`, prefix);
@@ -41,6 +41,6 @@ export function pendingDeletions(store: Store): string[] {
   return store.all<{ trace_id: string }>("SELECT trace_id FROM deletions").map((row) => row.trace_id);
 }
 
-export function settleDeletion(store: Store, traceId: string): void {
+export function markDeletionDone(store: Store, traceId: string): void {
   store.run("DELETE FROM deletions WHERE trace_id = ?", traceId);
 }

@@ -16,7 +16,7 @@ export interface QueuedSpan {
   project: string;
   turnStartedAt: number;
   startedAt: number;
-  strikes: number;
+  failedAttempts: number;
   /** JSON, ready to send. */
   body: string;
 }
@@ -52,7 +52,7 @@ export function* queuedSpans(store: Store): Generator<QueuedSpan> {
   for (const row of rows) {
     const span = store.get<QueuedSpan>(
       `SELECT span_id spanId, trace_id traceId, session_id session, project, traces.started_at turnStartedAt,
-         spans.started_at startedAt, attempts strikes, body
+         spans.started_at startedAt, attempts failedAttempts, body
        FROM ${QUEUE} WHERE span = ? AND refusal IS NULL`,
       row,
     );
@@ -79,17 +79,17 @@ export function setAside(store: Store, spanId: string, reason: string): void {
 }
 
 /** Records a sign that the span itself is at fault. True if that sets it aside. */
-export function strike(store: Store, { spanId, strikes }: QueuedSpan, reason: string): boolean {
-  const isOut = strikes + 1 >= STRIKES_ALLOWED;
+export function recordFailedAttempt(store: Store, { spanId, failedAttempts }: QueuedSpan, reason: string): boolean {
+  const isOut = failedAttempts + 1 >= STRIKES_ALLOWED;
   store.run(
     `UPDATE outbox SET attempts = ?, refusal = ? WHERE ${BY_SPAN_ID}`,
-    strikes + 1,
+    failedAttempts + 1,
     isOut ? reason : null,
     spanId,
   );
   return isOut;
 }
 
-export function giveAnotherChance(store: Store): void {
+export function retrySetAsideSpans(store: Store): void {
   store.run("UPDATE outbox SET refusal = NULL WHERE refusal IS NOT NULL AND attempts < ?", STRIKES_FINAL);
 }

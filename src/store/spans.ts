@@ -112,7 +112,7 @@ export function runningTurns(store: Store, recordedSince: number): TraceRecord[]
     .map((trace) => ({ ...trace, cwd: trace.cwd ?? undefined }));
 }
 
-export interface TraceState {
+export interface StoredTrace {
   traceId: string;
   session: string;
   project: string;
@@ -120,9 +120,9 @@ export interface TraceState {
 }
 
 /** Every trace that has spans, `size` at a time. */
-export function* storedTraces(store: Store, size: number): Generator<TraceState[]> {
+export function* storedTraces(store: Store, size: number): Generator<StoredTrace[]> {
   for (let after = 0; ; ) {
-    const rows = store.all<Omit<TraceState, "spanIds"> & { id: number; ids: string }>(
+    const rows = store.all<Omit<StoredTrace, "spanIds"> & { id: number; ids: string }>(
       `SELECT traces.id, trace_id traceId, session_id session, project, group_concat(span_id) ids
        FROM traces JOIN spans ON spans.trace = traces.id WHERE traces.id > ? GROUP BY traces.id ORDER BY traces.id LIMIT ?`,
       after,

@@ -1,18 +1,18 @@
 import { asObject, asText } from "../core/json.ts";
-import { signalsOf } from "../core/signals.ts";
+import { detectSignals } from "../core/signals.ts";
 import { metadataOf, type Span, textAttribute } from "../core/span.ts";
 import {
   byStart,
-  commitsOf,
   durationOf,
+  findCommits,
   groupBy,
   isVisible,
   repositoryName,
   type Spending,
-  spendingOf,
+  sumSpending,
+  sumToolUse,
   targetOf,
   toolNameOf,
-  toolUseOf,
 } from "../core/summary.ts";
 import { ANNOTATIONS_SCHEMA, saveSignals } from "./annotations.ts";
 import { indexText, SEARCH_SCHEMA } from "./search.ts";
@@ -88,7 +88,7 @@ export function indexSpans(store: Store, trace: number, added: Span[]): void {
   insertModels(store, trace, spans);
   if (!isLoneStep(root)) insertTools(store, trace, spans);
   indexText(store, trace, searchableText(spans, root));
-  const signals = root && !isLoneStep(root) ? signalsOf(root, spans) : [];
+  const signals = root && !isLoneStep(root) ? detectSignals(root, spans) : [];
   if (isKnown || signals.length > 0) saveSignals(store, trace, signals);
 }
 
@@ -101,7 +101,7 @@ function insertTurn(store: Store, trace: number, spans: Span[], root: Span | und
   const metadata = root ? metadataOf(root) : {};
   const git = asObject(metadata.git);
   const repo = asText(git.repo);
-  const tools = toolUseOf(spans.filter(isTool));
+  const tools = sumToolUse(spans.filter(isTool));
   const row = store.get<{ agent: string; started_at: number; cwd: string | null }>(
     "SELECT agent, started_at, cwd FROM traces WHERE id = ?",
     trace,
@@ -115,13 +115,13 @@ function insertTurn(store: Store, trace: number, spans: Span[], root: Span | und
     root && durationOf(root),
     tools.calls,
     tools.errors,
-    ...spendingValues(spendingOf(spans)),
+    ...spendingValues(sumSpending(spans)),
     asText(git.instructions),
     root ? asText(metadata.cwd) : row?.cwd,
     repo && repositoryName(repo),
     asText(git.branch),
     asText(git.commit),
-    commitsOf(spans, root).join(" ") || null,
+    findCommits(spans, root).join(" ") || null,
     spans[0] && textAttribute(root ?? spans[0], "user.id"),
     root?.name,
   ]);
@@ -131,12 +131,12 @@ function insertModels(store: Store, trace: number, spans: Span[]): void {
   const calls = spans.filter((span) => span.span_kind === "LLM");
   const models = groupBy(calls, (span) => textAttribute(span, "llm.model_name") ?? "");
   if (models.size === 0) models.set("", []);
-  for (const [model, own] of models) insert(store, "turn_models", [model, trace, ...spendingValues(spendingOf(own))]);
+  for (const [model, own] of models) insert(store, "turn_models", [model, trace, ...spendingValues(sumSpending(own))]);
 }
 
 function insertTools(store: Store, trace: number, spans: Span[]): void {
   for (const [tool, own] of groupBy(spans.filter(isTool), toolNameOf)) {
-    const { calls, errors, duration_ms } = toolUseOf(own);
+    const { calls, errors, duration_ms } = sumToolUse(own);
     insert(store, "turn_tools", [tool, trace, calls, errors, duration_ms]);
   }
 }

@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
-import { listTurns, turnRecord } from "../../src/insights/turns.ts";
+import { turnRecord } from "../../src/insights/turns.ts";
+import { listTurns } from "../../src/store/turn-queries.ts";
 import { compose, edit, type Plan, shell, storeOf, subagent, tool } from "../insights/compose.ts";
 
 const fails = shell("npm test", "error");

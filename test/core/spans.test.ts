@@ -2,10 +2,10 @@ import { createHash, randomBytes } from "node:crypto";
 import { calcPrice } from "@pydantic/genai-prices";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { costOf } from "../../src/core/cost.ts";
+import { calculateCost } from "../../src/core/cost.ts";
 import { DEFAULT_POLICY } from "../../src/core/privacy/policy.ts";
 import { buildSpans } from "../../src/core/spans/build.ts";
-import { cut } from "../../src/core/spans/cut.ts";
+import { truncateMiddle } from "../../src/core/spans/truncate.ts";
 import { formatTime, parseTime } from "../../src/core/time.ts";
 import { KEY } from "../support/secrets.ts";
 import { expectWellFormed, metadata, tokensOf, treeOf } from "../support/traces.ts";
@@ -179,14 +179,16 @@ test("a cut keeps head and tail on character boundaries, within the limit, and t
     fc.string({ unit: "binary", minLength: 300, maxLength: 900 }),
     fc.integer({ min: 256, max: 299 }),
     (text, limit) => {
-      const [head, size, tail] = cut(text, limit).split(/\n\n\[truncated: the original has (\d+) bytes\]\n\n/);
+      const [head, size, tail] = truncateMiddle(text, limit).split(
+        /\n\n\[truncated: the original has (\d+) bytes\]\n\n/,
+      );
       expect([text.startsWith(head), text.endsWith(tail), (head + tail).isWellFormed(), Number(size)]).toEqual([
         true,
         true,
         true,
         Buffer.byteLength(text),
       ]);
-      expect(Buffer.byteLength(cut(text, limit))).toBeLessThanOrEqual(limit);
+      expect(Buffer.byteLength(truncateMiddle(text, limit))).toBeLessThanOrEqual(limit);
     },
   );
   fc.assert(property, { seed: 1, numRuns: 300 });
@@ -231,8 +233,8 @@ test("an unknown block is kept as JSON and counted", () => {
 });
 
 test("an unknown model has no cost, and missing detail makes a cost approximate", () => {
-  expect(costOf({ ...USE, model: "homemade-1" }, AT)).toBeUndefined();
-  expect(costOf({ ...USE, usage: { ...USE.usage, cacheWrite: 500 } }, AT)).toEqual({
+  expect(calculateCost({ ...USE, model: "homemade-1" }, AT)).toBeUndefined();
+  expect(calculateCost({ ...USE, usage: { ...USE.usage, cacheWrite: 500 } }, AT)).toEqual({
     dollars: 0.004875,
     approximate: true,
   });
@@ -269,7 +271,7 @@ test("a cost equals the price list's own calculation, in every tier and on any d
         cache_write_1h_tokens: hour,
         output_tokens: output,
       };
-      expect(costOf({ model, usage }, at).dollars).toBeCloseTo(
+      expect(calculateCost({ model, usage }, at).dollars).toBeCloseTo(
         calcPrice(listed, model, { timestamp: new Date(at) }).total_price,
         9,
       );
@@ -280,7 +282,7 @@ test("a cost equals the price list's own calculation, in every tier and on any d
 
 test("a sum over several calls does not earn the long-context price", () => {
   const price = (summed) =>
-    costOf({ model: "gemini-2.5-pro", usage: { input: 1_000_000, output: 0, summed } }, AT).dollars;
+    calculateCost({ model: "gemini-2.5-pro", usage: { input: 1_000_000, output: 0, summed } }, AT).dollars;
   expect([price(false), price(true)]).toEqual([2.5, 1.25]);
 });
 

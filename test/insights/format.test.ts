@@ -1,8 +1,9 @@
 import { expect, it } from "vitest";
-import { repositoryName, spendingOf } from "../../src/core/summary.ts";
-import { formatCost, formatDuration, formatShare, formatTokens } from "../../src/insights/format.ts";
+import { formatShare } from "../../src/cli/views/format.ts";
+import { repositoryName, sumSpending } from "../../src/core/summary.ts";
+import { formatCost, formatDuration, formatTokens } from "../../src/insights/format.ts";
 
-const nothing = spendingOf([]);
+const nothing = sumSpending([]);
 
 it("never rounds a cost to zero, and marks estimates", () => {
   const costs = [null, 0, 0.0001, 0.004, 0.0096, 12.345, 1234.5].map((cost) => formatCost({ ...nothing, cost }));

@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
-import { groupsOf, sumOfGroups, toolGroupsOf, totalsOf, totalsRecord } from "../../src/insights/stats.ts";
+import { sumOfGroups, totalsRecord } from "../../src/insights/stats.ts";
+import { queryGroups, queryToolGroups, queryTotals } from "../../src/store/turn-stats.ts";
 import { jsonLines, sandbox } from "../support/sandbox.ts";
 import { compose, edit, MODEL, response, type Step, seed, shell, storeOf, subagent, tool } from "./compose.ts";
 
@@ -28,7 +29,7 @@ const corpus = () =>
   );
 
 it("counts the tokens of spending outside any turn, but not as a turn", () => {
-  expect(totalsRecord(totalsOf(corpus(), {}))).toMatchObject({
+  expect(totalsRecord(queryTotals(corpus(), {}))).toMatchObject({
     turns: 3,
     duration_ms: 8003,
     prompt_tokens: 2050,
@@ -44,7 +45,7 @@ it("counts the tokens of spending outside any turn, but not as a turn", () => {
 });
 
 it("leaves unknown tokens, cost and rates null, not zero", () => {
-  const [, cursor] = groupsOf(corpus(), {}, "agent");
+  const [, cursor] = queryGroups(corpus(), {}, "agent");
   expect(cursor.key).toBe("cursor");
   expect(totalsRecord(cursor)).toMatchObject({
     turns: 1,
@@ -57,12 +58,14 @@ it("leaves unknown tokens, cost and rates null, not zero", () => {
 
 it("takes a cost as exact when the only call without one was refused, and not when usage is missing", () => {
   const approximate = (step: Step) =>
-    totalsRecord(totalsOf(storeOf(compose({ steps: [response(), step] })), {})).cost_approximate;
+    totalsRecord(queryTotals(storeOf(compose({ steps: [response(), step] })), {})).cost_approximate;
   expect([approximate(refused), approximate(silent)]).toEqual([false, true]);
 });
 
 it("splits tokens between the models of one turn", () => {
-  expect(groupsOf(corpus(), {}, "model").map(({ key, turns, prompt_tokens }) => [key, turns, prompt_tokens])).toEqual([
+  expect(
+    queryGroups(corpus(), {}, "model").map(({ key, turns, prompt_tokens }) => [key, turns, prompt_tokens]),
+  ).toEqual([
     [MODEL, 2, 2000],
     ["house-model", 1, 50],
     [null, 1, null],
@@ -71,15 +74,15 @@ it("splits tokens between the models of one turn", () => {
 
 it.each(["agent", "day", "repo", "instructions"] as const)("gives rows by %s that add up to the total", (by) => {
   const store = corpus();
-  expect(totalsRecord(sumOfGroups(groupsOf(store, {}, by)))).toEqual(totalsRecord(totalsOf(store, {})));
+  expect(totalsRecord(sumOfGroups(queryGroups(store, {}, by)))).toEqual(totalsRecord(queryTotals(store, {})));
 });
 
 it("totals each tool within the chosen turns", () => {
-  expect(toolGroupsOf(corpus(), {})).toMatchObject([
+  expect(queryToolGroups(corpus(), {})).toMatchObject([
     { key: "Bash", turns: 2, calls: 2, errors: 1 },
     { key: "Edit", turns: 1, calls: 2, errors: 0 },
   ]);
-  expect(toolGroupsOf(corpus(), { instructions: "aaa" })).toMatchObject([{ key: "Bash", calls: 1 }]);
+  expect(queryToolGroups(corpus(), { instructions: "aaa" })).toMatchObject([{ key: "Bash", calls: 1 }]);
 });
 
 it("groups by local days, also on the day that the clocks change", async () => {

@@ -1,10 +1,11 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import type { TurnFilter } from "../../src/insights/filters.ts";
-import { totalsOf } from "../../src/insights/stats.ts";
-import { findTurn, listTurns, turnRecord } from "../../src/insights/turns.ts";
+import { findTurn, turnRecord } from "../../src/insights/turns.ts";
 import { queuedAnnotationCount } from "../../src/store/annotations.ts";
 import type { Store } from "../../src/store/store.ts";
+import type { TurnFilter } from "../../src/store/turn-filter.ts";
+import { listTurns } from "../../src/store/turn-queries.ts";
+import { queryTotals } from "../../src/store/turn-stats.ts";
 import { add, compose, edit, response, START, shell, storeOf, subagent } from "./compose.ts";
 
 const prompts = (store: Store, filter: TurnFilter) => listTurns(store, filter).map(({ prompt }) => prompt);
@@ -146,7 +147,7 @@ describe("the index", () => {
     const [ended, running] = [compose(), busy()];
     const store = storeOf(ended, { ...running, spans: running.spans.filter((span) => span.parent_id !== null) });
     expect(listTurns(store, {}).map(({ outcome }) => outcome)).toEqual(["running", "completed"]);
-    expect(totalsOf(store, {})).toMatchObject({ turns: 1, prompt_tokens: 1005 });
+    expect(queryTotals(store, {})).toMatchObject({ turns: 1, prompt_tokens: 1005 });
     expect(findTurn(store, "last").trace_id).toBe(ended.id);
     expect(queuedAnnotationCount(store)).toBe(0);
   });

@@ -1,4 +1,4 @@
-import type { ModelCall, NormalizedEvent, SessionEdge } from "../../../src/core/events.ts";
+import type { ModelCall, NormalizedEvent, SessionEvent } from "../../../src/core/events.ts";
 import { asText } from "../../../src/core/json.ts";
 import { fingerprint, type Hook, markOf, ownFields, usageOf } from "../hooks/records.ts";
 import type { Place, Run } from "../hooks/state.ts";
@@ -63,8 +63,8 @@ export function lateResponse(run: Run, place: Place, hook: Hook): ModelCall[] {
   ];
 }
 
-export function sessionEdges(hooks: Hook[], place: Place): SessionEdge[] {
-  return hooks.flatMap((hook): SessionEdge[] => {
+export function sessionEdges(hooks: Hook[], place: Place): SessionEvent[] {
+  return hooks.flatMap((hook): SessionEvent[] => {
     const { model, error_message } = hook.payload;
     const edge = { at: hook.at, metadata: { ...ownFields(hook), model, error_message } };
     if (hook.name === "sessionStart") return [{ type: "session_start", key: place.session, ...edge }];

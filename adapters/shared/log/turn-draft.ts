@@ -1,4 +1,4 @@
-import type { NormalizedEvent, Outcome, SessionEdge, TurnHeader, TurnStart } from "../../../src/core/events.ts";
+import type { NormalizedEvent, Outcome, SessionEvent, TurnHeader, TurnStart } from "../../../src/core/events.ts";
 import type { Activity } from "../turn-end.ts";
 import type { Memory } from "./format.ts";
 
@@ -68,7 +68,7 @@ export interface TurnDraft {
   run: AgentRun;
   bookmark: Bookmark;
   /** Set on the first turn of a session. */
-  sessionStart?: SessionEdge;
+  sessionStart?: SessionEvent;
   /** What came after the turn and belongs to no other: a compaction, the session's end. */
   late: NormalizedEvent[];
 }

@@ -3,10 +3,11 @@ import { expandPath, findHome, pathsIn } from "../../config/paths.ts";
 import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import { findRepositoryRoot } from "../../ingest/instruction-files.ts";
-import type { TurnFilter } from "../../insights/filters.ts";
-import { hasTurns, NOTHING_STORED } from "../../insights/turns.ts";
+import { NOTHING_STORED } from "../../insights/turns.ts";
 import { openStoreToRead } from "../../store/open.ts";
 import type { Store } from "../../store/store.ts";
+import type { TurnFilter } from "../../store/turn-filter.ts";
+import { hasTurns } from "../../store/turn-queries.ts";
 import { printNotice } from "../output.ts";
 
 /** Reading needs no settings, so it works even while the settings file is broken. */

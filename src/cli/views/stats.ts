@@ -1,17 +1,18 @@
 import { addKnown } from "../../core/summary.ts";
+import { localDate } from "../../core/time.ts";
 import {
   counted,
   dateRange,
   formatCost,
   formatCount,
   formatDuration,
-  formatShare,
   formatTokens,
-  localDate,
   shortId,
 } from "../../insights/format.ts";
-import { type Group, type Grouping, share, type ToolGroup, type Totals } from "../../insights/stats.ts";
+import { share } from "../../insights/stats.ts";
+import type { Group, Grouping, ToolGroup, Totals } from "../../store/turn-stats.ts";
 import { paint } from "../output.ts";
+import { formatShare } from "./format.ts";
 import { type Bars, type Column, renderTable } from "./table.ts";
 import { joinAndWrap } from "./text.ts";
 

@@ -1,7 +1,9 @@
-import { counted, formatCount, localDateTime, shortId } from "../../insights/format.ts";
-import { type TurnRow, turnRecord } from "../../insights/turns.ts";
+import { counted, formatCount, shortId } from "../../insights/format.ts";
+import { turnRecord } from "../../insights/turns.ts";
 import type { Annotation } from "../../store/annotations.ts";
+import type { TurnRow } from "../../store/turn-queries.ts";
 import { paint, type Style } from "../output.ts";
+import { localDateTime } from "./format.ts";
 import { clip, joinAndWrap, oneLine, wrap } from "./text.ts";
 
 const LABEL_WIDTH = 9;

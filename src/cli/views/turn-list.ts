@@ -1,6 +1,8 @@
-import { formatCost, formatDuration, formatTokens, localDate, localDateTime, shortId } from "../../insights/format.ts";
-import type { TurnRow } from "../../insights/turns.ts";
+import { localDate } from "../../core/time.ts";
+import { formatCost, formatDuration, formatTokens, shortId } from "../../insights/format.ts";
+import type { TurnRow } from "../../store/turn-queries.ts";
 import { paint, type Style } from "../output.ts";
+import { localDateTime } from "./format.ts";
 import { type Column, renderTable } from "./table.ts";
 import { joinAndWrap } from "./text.ts";
 

@@ -1,5 +1,5 @@
 import { REDACTED } from "./policy.ts";
-import { isCredential, isSecretValue, kindOfName, looksRandom, type NameKind } from "./secret-values.ts";
+import { classifyName, isCredential, isSecretValue, looksRandom, type NameKind } from "./secret-values.ts";
 
 const LEAD = new RegExp(
   [
@@ -39,7 +39,7 @@ export function redactAssignments(text: string): string {
   let copied = 0;
   LEAD.lastIndex = 0;
   for (let lead = LEAD.exec(text); lead; lead = LEAD.exec(text)) {
-    const kind = /^b/i.test(lead[0]) ? "scheme" : kindOfName(nameAt(text, lead));
+    const kind = /^b/i.test(lead[0]) ? "scheme" : classifyName(nameAt(text, lead));
     const after = lead.index + lead[0].length;
     const glimpsed = kind && secretIn(text.slice(after, after + GLANCE), kind, lead[0]);
     if (!glimpsed) continue;
@@ -54,7 +54,7 @@ export function redactAssignments(text: string): string {
 /** Whether a field of structured data, such as a tool's argument, holds a secret. */
 export function isSecretField(name: string, value: string): boolean {
   const kind = /pass|pwd|secret|token|key|auth|credential|cookie/i.test(name)
-    ? kindOfName(name.slice(-LONGEST_NAME))
+    ? classifyName(name.slice(-LONGEST_NAME))
     : undefined;
   if (!kind) return false;
   const start = value.slice(0, GLANCE);

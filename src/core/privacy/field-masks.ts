@@ -21,12 +21,12 @@ const PARTS = {
 } as const;
 
 /** For each hidden part, the text that stands in for it. */
-export type Veils = Partial<Record<keyof typeof PARTS, string>>;
+export type FieldMasks = Partial<Record<keyof typeof PARTS, string>>;
 
-export function veilsOf(policy: Policy): Veils {
+export function buildFieldMasks(policy: Policy): FieldMasks {
   const skipped = new Set(policy.skip.map((name) => name.toLowerCase()));
-  const veils: Veils = {};
-  for (const part of Object.keys(PARTS) as (keyof Veils)[]) {
+  const veils: FieldMasks = {};
+  for (const part of Object.keys(PARTS) as (keyof FieldMasks)[]) {
     const [side, ...names] = PARTS[part];
     const hidden = side !== "neither" && policy.hide.includes(side === "input" ? "INPUTS" : "OUTPUTS");
     const sideSkipped = side !== "neither" && (policy.metadataOnly || skipped.has(`${side}_value`));

@@ -1,8 +1,8 @@
 import type { Action, Content, GitFacts, Metadata, NormalizedEvent, Part, Turn } from "../events.ts";
 import { asObject } from "../json.ts";
-import { hidesContent, veilsOf } from "./field-masks.ts";
+import { buildFieldMasks, hidesContent } from "./field-masks.ts";
 import type { Policy } from "./policy.ts";
-import { clean, createScrubber } from "./scrub.ts";
+import { createScrubber, replaceInvalidCharacters } from "./scrub.ts";
 
 const SHAPE_FIELD = /(^|_)(model|mode|status|reason|trigger|type|source|version|id|speed)$/;
 
@@ -20,7 +20,7 @@ export function protectTurn(turn: Turn, policy: Policy): Turn {
 
 function createProtector(policy: Policy): (turn: Turn) => Turn {
   const scrub = createScrubber(policy);
-  const veils = veilsOf(policy);
+  const veils = buildFieldMasks(policy);
   const shapeOnly = hidesContent(policy);
 
   const text = (raw: string | undefined, veil?: string) => (raw === undefined ? raw : (veil ?? scrub.text(raw)));
@@ -125,7 +125,7 @@ function createProtector(policy: Policy): (turn: Turn) => Turn {
 
     return {
       ...turn,
-      session: clean(turn.session),
+      session: replaceInvalidCharacters(turn.session),
       cwd: text(turn.cwd, veils.cwd),
       user: veils.user ? undefined : text(policy.user ?? turn.user),
       agentVersion: text(turn.agentVersion),

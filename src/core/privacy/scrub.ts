@@ -25,7 +25,7 @@ export function createScrubber(policy: Policy): Scrubber {
       let result = skipped.size > 0 ? skipInsideJson(raw) : raw;
       for (const pattern of patterns) result = result.replace(pattern, (match) => match && REDACTED);
       result = collapseBase64(result);
-      return clean(policy.redact ? redactSecrets(result) : result);
+      return replaceInvalidCharacters(policy.redact ? redactSecrets(result) : result);
     } catch {
       return WITHHELD;
     }
@@ -78,7 +78,7 @@ function holdsSecret(fields: JsonObject, name: string): boolean {
 }
 
 /** Phoenix accepts a lone surrogate, or U+0000 on PostgreSQL, and then drops the span. */
-export function clean(text: string): string {
+export function replaceInvalidCharacters(text: string): string {
   const wellFormed = text.toWellFormed();
   return wellFormed.includes("\0") ? wellFormed.replaceAll("\0", "\uFFFD") : wellFormed;
 }

@@ -17,7 +17,7 @@ const LOOKUP = /^(?:os|process|import|env|self|this|config|settings)[.[]|^[A-Za-
 const MOST_REMEMBERED = 5000;
 
 /** How the value is joined to its name: in quotes, by a bare `=`, by a colon, or by ` = `. */
-export type Form = "quoted" | "tight" | "colon" | "spaced";
+export type AssignmentForm = "quoted" | "tight" | "colon" | "spaced";
 
 export interface NameKind {
   /** In lower case, parted by `_`. */
@@ -32,13 +32,13 @@ export interface NameKind {
 const kinds = new Map<string, NameKind | undefined>();
 
 /** Undefined for a name that holds no secret. */
-export function kindOfName(name: string): NameKind | undefined {
+export function classifyName(name: string): NameKind | undefined {
   if (kinds.size > MOST_REMEMBERED) kinds.clear();
   if (!kinds.has(name)) kinds.set(name, classify(name));
   return kinds.get(name);
 }
 
-export function isSecretValue({ words, isStrong, isConstant }: NameKind, value: string, form: Form): boolean {
+export function isSecretValue({ words, isStrong, isConstant }: NameKind, value: string, form: AssignmentForm): boolean {
   if (value.length < 4 || REFERENCE.test(value) || KEYWORD.test(value)) return false;
   const isVariable = isConstant && (form === "quoted" || form === "tight");
   if (form !== "quoted" && (isVariable ? LOOKUP : CODE).test(value)) return false;
@@ -74,7 +74,7 @@ function classify(name: string): NameKind | undefined {
 }
 
 /** As in `password=new_password` or `"api_key": "API key"`: a variable or a label. */
-function repeatsItsName(value: string, form: Form): boolean {
+function repeatsItsName(value: string, form: AssignmentForm): boolean {
   const isWords = /^[A-Za-z_ :.-]+$/.test(value) && /pass(?!ed)|secret|token|key/i.test(value);
   return isWords && (form !== "quoted" || /[ :]|^[A-Z_]+$/.test(value));
 }

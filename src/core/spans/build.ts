@@ -43,7 +43,7 @@ export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts:
 }
 
 /** The name that the turn's root has or will have. Spending with no turn, and late work, give none. */
-export function labelOf(turn: Turn, policy: Policy): string | undefined {
+export function buildTurnName(turn: Turn, policy: Policy): string | undefined {
   const events = turn.events.filter((event) => event.type === "turn_start" && event.origin !== "none");
   const [start] = protectTurn({ ...turn, events }, policy).events;
   return start?.type === "turn_start" ? turnName(start) : undefined;

@@ -16,25 +16,25 @@ export interface Attachment {
 const attachments = new WeakMap<Media, Attachment>();
 
 /** Content as one text, with files as references and unknown blocks as JSON. */
-export function textOf(content: Content): string {
-  return typeof content === "string" ? content : content.map(textOfPart).join("\n");
+export function contentToText(content: Content): string {
+  return typeof content === "string" ? content : content.map(partToText).join("\n");
 }
 
 /** What a person typed, without the references to the files that came with it, unless there is nothing else. */
-export function typedTextOf(content: Content): string {
+export function extractTypedText(content: Content): string {
   if (typeof content === "string") return content;
-  return textOf(content.filter((part) => part.type !== "media")) || textOf(content);
+  return contentToText(content.filter((part) => part.type !== "media")) || contentToText(content);
 }
 
-export function textOfPart(part: Part): string {
+export function partToText(part: Part): string {
   if (part.type === "text") return part.text;
   if (part.type === "unknown") return JSON.stringify(part.value) ?? "";
-  const { name, type, url, size, sha256 } = attachmentOf(part);
+  const { name, type, url, size, sha256 } = describeAttachment(part);
   const details = [name, type, url, size !== undefined && `${size} bytes`, sha256 && `sha256 ${sha256}`];
   return `[${type?.startsWith("image/") ? "image" : "file"}: ${details.filter(Boolean).join(", ")}]`;
 }
 
-export function attachmentOf(media: Media): Attachment {
+export function describeAttachment(media: Media): Attachment {
   const attachment =
     attachments.get(media) ??
     withoutUndefined({
@@ -50,7 +50,7 @@ export function attachmentOf(media: Media): Attachment {
 /** The metadata that tells of the files and unknown blocks in this content. */
 export function contentMetadata(content: Content | undefined): { attachments?: Attachment[]; unknown_blocks?: number } {
   if (!Array.isArray(content)) return {};
-  const files = content.filter((part) => part.type === "media").map(attachmentOf);
+  const files = content.filter((part) => part.type === "media").map(describeAttachment);
   const unknown = content.filter((part) => part.type === "unknown").length;
   return { attachments: files.length > 0 ? files : undefined, unknown_blocks: unknown || undefined };
 }

@@ -1,12 +1,12 @@
 import { SemanticConventions as Names } from "@arizeai/openinference-semantic-conventions";
-import { costOf } from "../cost.ts";
+import { calculateCost } from "../cost.ts";
 import type { Action, Compaction, Content, ModelUse, Turn, TurnStart } from "../events.ts";
 import type { Policy } from "../privacy/policy.ts";
 import type { Attributes, SpanMetadata } from "../span.ts";
-import { contentMetadata, textOf, typedTextOf } from "./content.ts";
-import { headline } from "./cut.ts";
+import { contentMetadata, contentToText, extractTypedText } from "./content.ts";
 import { addMessages } from "./messages.ts";
 import type { ModelStep, NoteStep, Step, SubagentStep, ToolStep, TurnStep } from "./steps.ts";
+import { truncateToLine } from "./truncate.ts";
 
 const NAME_LENGTH = 120;
 
@@ -40,11 +40,11 @@ export function describeStep(step: Step, turn: Turn, policy: Policy, agent: stri
 }
 
 export function turnName(start: TurnStart | undefined): string {
-  return headline(start?.label ?? typedTextOf(start?.prompt ?? ""), NAME_LENGTH) || "(no prompt recorded)";
+  return truncateToLine(start?.label ?? extractTypedText(start?.prompt ?? ""), NAME_LENGTH) || "(no prompt recorded)";
 }
 
 function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, agent: string): Description {
-  const prompt = opened?.prompt === undefined ? undefined : typedTextOf(opened.prompt);
+  const prompt = opened?.prompt === undefined ? undefined : extractTypedText(opened.prompt);
   const name = turnName(opened);
   const origin = opened?.origin ?? "user";
   return {
@@ -53,7 +53,7 @@ function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, 
     input: prompt,
     output: closed?.answer,
     attributes: {
-      session_label: headline(turn.sessionLabel ?? name, NAME_LENGTH),
+      session_label: truncateToLine(turn.sessionLabel ?? name, NAME_LENGTH),
       [Names.TAG_TAGS]: [agent, ...policy.tags, ...(origin === "none" ? ["no-turn"] : [])],
     },
     metadata: {
@@ -134,7 +134,7 @@ function describeModelCall({ opened: call, inputs }: ModelStep, policy: Policy):
   return {
     name: "response",
     kind: "LLM",
-    input: newest?.role === "user" && !hidden("INPUT") ? typedTextOf(newest.content) : undefined,
+    input: newest?.role === "user" && !hidden("INPUT") ? extractTypedText(newest.content) : undefined,
     output: hidden("OUTPUT") ? undefined : optionalText(call.output),
     attributes,
     metadata: { ...call.metadata, ...contentMetadata(call.output), ...metadata },
@@ -162,7 +162,7 @@ function describeCompaction(event: Compaction): Description {
 
 function describeModelUse(use: ModelUse, at: number): Pick<Description, "attributes" | "metadata"> {
   const { input, output, cacheRead, cacheWrite, cacheWrite1h, reasoning } = use.usage ?? {};
-  const cost = costOf(use, at);
+  const cost = calculateCost(use, at);
   return {
     attributes: {
       [Names.LLM_MODEL_NAME]: use.model,
@@ -180,5 +180,5 @@ function describeModelUse(use: ModelUse, at: number): Pick<Description, "attribu
 }
 
 function optionalText(content: Content | undefined): string | undefined {
-  return content === undefined ? undefined : textOf(content);
+  return content === undefined ? undefined : contentToText(content);
 }

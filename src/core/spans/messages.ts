@@ -2,9 +2,9 @@ import { SemanticConventions as Names } from "@arizeai/openinference-semantic-co
 import type { Content, ModelCall, Part } from "../events.ts";
 import { HIDDEN, type Policy } from "../privacy/policy.ts";
 import type { Attributes } from "../span.ts";
-import { attachmentOf, type Media, textOf, textOfPart } from "./content.ts";
-import { cut } from "./cut.ts";
+import { contentToText, describeAttachment, type Media, partToText } from "./content.ts";
 import type { InputMessage } from "./steps.ts";
+import { truncateMiddle } from "./truncate.ts";
 
 const keys = new Map<string, Map<string | number, string>>();
 
@@ -34,15 +34,15 @@ export function addMessages(
     if (id) attributes[key(request, Names.TOOL_CALL_ID)] = id;
     attributes[key(request, Names.TOOL_CALL_FUNCTION_NAME)] = name;
     const json = typeof input === "string" ? input : JSON.stringify(input ?? {});
-    attributes[key(request, Names.TOOL_CALL_FUNCTION_ARGUMENTS_JSON)] = cut(json, policy.maxValueBytes);
+    attributes[key(request, Names.TOOL_CALL_FUNCTION_ARGUMENTS_JSON)] = truncateMiddle(json, policy.maxValueBytes);
   }
 }
 
 /** Phoenix draws both `content` and `contents`, so a message gets the second only when it has a picture. */
 function addContent(attributes: Attributes, prefix: string, content: Content, policy: Policy, hidden: boolean): void {
-  const fit = (text: string) => (hidden ? HIDDEN : cut(text, policy.maxValueBytes));
+  const fit = (text: string) => (hidden ? HIDDEN : truncateMiddle(text, policy.maxValueBytes));
   if (typeof content === "string" || !content.some((part) => isPicture(part, policy))) {
-    attributes[key(prefix, Names.MESSAGE_CONTENT)] = fit(textOf(content));
+    attributes[key(prefix, Names.MESSAGE_CONTENT)] = fit(contentToText(content));
     return;
   }
   for (const [index, part] of content.entries()) {
@@ -53,7 +53,7 @@ function addContent(attributes: Attributes, prefix: string, content: Content, po
       attributes[key(key(item, Names.MESSAGE_CONTENT_IMAGE), Names.IMAGE_URL)] = url;
     } else {
       attributes[key(item, Names.MESSAGE_CONTENT_TYPE)] = "text";
-      attributes[key(item, Names.MESSAGE_CONTENT_TEXT)] = fit(textOfPart(part));
+      attributes[key(item, Names.MESSAGE_CONTENT_TEXT)] = fit(partToText(part));
     }
   }
 }
@@ -64,7 +64,7 @@ function isPicture(part: Part, policy: Policy): part is Media & { base64: string
     policy.images &&
     part.type === "media" &&
     /^image\/(png|jpe?g|gif|webp|avif|bmp)$/.test(part.mediaType ?? "") &&
-    (attachmentOf(part).size ?? Number.POSITIVE_INFINITY) <= policy.maxImageBytes &&
+    (describeAttachment(part).size ?? Number.POSITIVE_INFINITY) <= policy.maxImageBytes &&
     !/[^A-Za-z\d+/=\r\n]/.test(part.base64 ?? "")
   );
 }

@@ -3,8 +3,8 @@ import type { TurnHeader } from "../events.ts";
 import { parseJson } from "../json.ts";
 import type { Attributes, Span, SpanMetadata } from "../span.ts";
 import { formatTime } from "../time.ts";
-import { cut, headline } from "./cut.ts";
 import type { Description } from "./describe.ts";
+import { truncateMiddle, truncateToLine } from "./truncate.ts";
 
 const MAX_NAME_LENGTH = 200;
 const MAX_ERROR_BYTES = 2048;
@@ -43,7 +43,8 @@ export function renderSpan(place: Placement, description: Description, trace: Tr
   addValue(attributes, "input", description.input, kind, trace.maxValueBytes);
   addValue(attributes, "output", description.output, kind, trace.maxValueBytes);
   const span: Span = {
-    name: description.name.length > MAX_NAME_LENGTH ? headline(description.name, MAX_NAME_LENGTH) : description.name,
+    name:
+      description.name.length > MAX_NAME_LENGTH ? truncateToLine(description.name, MAX_NAME_LENGTH) : description.name,
     context: { trace_id: trace.traceId, span_id: place.id },
     parent_id: place.parentId,
     span_kind: kind,
@@ -53,7 +54,7 @@ export function renderSpan(place: Placement, description: Description, trace: Tr
     attributes,
   };
   if (failure) {
-    const message = cut(failure.message, Math.min(MAX_ERROR_BYTES, trace.maxValueBytes));
+    const message = truncateMiddle(failure.message, Math.min(MAX_ERROR_BYTES, trace.maxValueBytes));
     const exception = { "exception.type": failure.type, "exception.message": message };
     span.status_message = message;
     span.events = [{ name: "exception", timestamp: span.end_time, attributes: exception }];
@@ -64,7 +65,7 @@ export function renderSpan(place: Placement, description: Description, trace: Tr
 function addValue(attributes: Attributes, side: "input" | "output", value: unknown, kind: string, limit: number): void {
   if (value === undefined || value === null) return;
   const whole = typeof value === "string" ? value : JSON.stringify(value);
-  const text = cut(whole, limit);
+  const text = truncateMiddle(whole, limit);
   const isJson = typeof value !== "string" || (kind === "TOOL" && /^[[{]/.test(text) && parseJson(text) !== undefined);
   attributes[side === "input" ? Names.INPUT_VALUE : Names.OUTPUT_VALUE] = text;
   attributes[side === "input" ? Names.INPUT_MIME_TYPE : Names.OUTPUT_MIME_TYPE] =
@@ -77,7 +78,7 @@ function fitMetadata(metadata: SpanMetadata, limit: number): Attributes | undefi
     const value = metadata[name];
     if (value === undefined) continue;
     const text = typeof value === "object" ? JSON.stringify(value) : value;
-    const short = typeof text === "string" ? cut(text, limit) : text;
+    const short = typeof text === "string" ? truncateMiddle(text, limit) : text;
     fitted ??= {};
     fitted[name] = short === text ? value : short;
   }

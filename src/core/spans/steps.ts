@@ -3,7 +3,7 @@ import type {
   Content,
   ModelCall,
   NormalizedEvent,
-  SessionEdge,
+  SessionEvent,
   SubagentEnd,
   SubagentStart,
   Thinking,
@@ -35,7 +35,7 @@ export type TurnStep = Node & { kind: "turn"; opened?: TurnStart; closed?: TurnE
 export type SubagentStep = Node & { kind: "subagent"; opened?: SubagentStart; closed?: SubagentEnd };
 export type ToolStep = Node & { kind: "tool"; opened: ToolStart; closed?: ToolEnd };
 export type ModelStep = Node & { kind: "model"; opened: ModelCall; inputs: InputMessage[] };
-export type NoteStep = Node & { kind: "note"; opened: Thinking | Compaction | SessionEdge };
+export type NoteStep = Node & { kind: "note"; opened: Thinking | Compaction | SessionEvent };
 
 /** What becomes one span. */
 export type Step = TurnStep | SubagentStep | ToolStep | ModelStep | NoteStep;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { modelOf } from "../../../adapters/cursor/models.ts";
-import { costOf } from "../../../src/core/cost.ts";
+import { calculateCost } from "../../../src/core/cost.ts";
 
 test.each([
   ["claude-4.6-sonnet-medium-thinking", "claude-sonnet-4-6", "anthropic"],
@@ -20,9 +20,9 @@ test.each([
   ["kimi-k2.5", "kimi-k2.5", "moonshot"],
 ])("%s is priced as %s", (slug, model, provider) => {
   expect(modelOf(slug)).toEqual({ model, provider });
-  expect(costOf({ model, provider, usage: { input: 1000, output: 10 } }, Date.UTC(2026, 10))?.dollars).toBeGreaterThan(
-    0,
-  );
+  expect(
+    calculateCost({ model, provider, usage: { input: 1000, output: 10 } }, Date.UTC(2026, 10))?.dollars,
+  ).toBeGreaterThan(0);
 });
 
 test("Auto names no model, and a name of the user's own is left alone", () => {

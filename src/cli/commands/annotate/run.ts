@@ -3,9 +3,9 @@ import { loadSettings, type Settings } from "../../../config/settings.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
 import { deliverAnnotations } from "../../../delivery/annotations.ts";
 import { shortId } from "../../../insights/format.ts";
-import { scrubAnnotation, scrubberFor } from "../../../insights/scrubbing.ts";
+import { createFolderScrubber, scrubAnnotation } from "../../../insights/scrubbing.ts";
 import { findTurn } from "../../../insights/turns.ts";
-import { annotationState, annotationsOf, saveAnnotation } from "../../../store/annotations.ts";
+import { annotationState, listAnnotations, saveAnnotation } from "../../../store/annotations.ts";
 import { openStore } from "../../../store/open.ts";
 import type { Store } from "../../../store/store.ts";
 import { print, printNotice } from "../../output.ts";
@@ -28,11 +28,11 @@ export async function runAnnotate(reference: string, options: AnnotateOptions): 
   const turn = await withReadOnlyStore((store) => findTurn(store, reference));
   const annotation = scrubAnnotation(
     { kind: "HUMAN", name, label, score, note },
-    scrubberFor(settings, turn.cwd ?? undefined),
+    createFolderScrubber(settings, turn.cwd ?? undefined),
   );
   const store = openStore(settings.paths.store);
   try {
-    const earlier = annotationsOf(store, turn.trace).find(
+    const earlier = listAnnotations(store, turn.trace).find(
       (known) => known.kind === "HUMAN" && known.name === annotation.name,
     );
     const id = saveAnnotation(store, turn.trace, annotation);

@@ -2,14 +2,16 @@ import { appendExamples, type Dataset, fetchDatasets, fetchExamples } from "../.
 import type { Destination } from "../../../config/destination.ts";
 import { loadSettings } from "../../../config/settings.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
-import { type Example, exampleOf } from "../../../insights/examples.ts";
-import { isEmptyFilter } from "../../../insights/filters.ts";
-import { counted, formatCount, localDateTime } from "../../../insights/format.ts";
-import { findTurn, isDelivered, listEndedTurns, type Selection, type TurnRow } from "../../../insights/turns.ts";
+import { buildExample, type Example } from "../../../insights/examples.ts";
+import { counted, formatCount } from "../../../insights/format.ts";
+import { findTurn } from "../../../insights/turns.ts";
 import { spansOfTrace } from "../../../store/spans.ts";
 import type { Store } from "../../../store/store.ts";
+import { isEmptyFilter } from "../../../store/turn-filter.ts";
+import { isDelivered, listEndedTurns, type Selection, type TurnRow } from "../../../store/turn-queries.ts";
 import { print, printJson, printNotice, warn } from "../../output.ts";
 import { explainNoMatch, requirePhoenix, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
+import { localDateTime } from "../../views/format.ts";
 import { type Column, renderTable } from "../../views/table.ts";
 import { oneLine, terminalWidth } from "../../views/text.ts";
 
@@ -73,5 +75,5 @@ async function addTurns(store: Store, phoenix: Destination, name: string, turns:
 }
 
 function* examplesOf(store: Store, turns: TurnRow[]): Generator<Example> {
-  for (const turn of turns) yield exampleOf(turn, spansOfTrace(store, turn.trace_id));
+  for (const turn of turns) yield buildExample(turn, spansOfTrace(store, turn.trace_id));
 }

@@ -39,7 +39,8 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
   if (settings.offInShell && !event) return printNotice("Tracing is switched off in this shell by TRACES_ENABLED.");
   await withIngestContext(settings, flags.dryRun === true, async (context) => {
     if (context.dryRun) context.onSpans = printSpans;
-    if (event?.session) context.exclusions.noteShell(event.session, pickShellSettings(process.env), event.hook.at);
+    if (event?.session)
+      context.exclusions.recordShellSettings(event.session, pickShellSettings(process.env), event.hook.at);
     const sent = await flush(context, { only, named, onProgress: showDeliveryProgress });
     if (context.dryRun) await printQueuedSpans(context);
     clearProgress();

@@ -1,8 +1,9 @@
 import { execa } from "execa";
 import { sessionLink, traceLink } from "../../../backends/phoenix/links.ts";
 import { loadSettings } from "../../../config/settings.ts";
-import { findSession, findTurn, isDelivered, lookUpTurn } from "../../../insights/turns.ts";
+import { findSession, findTurn, lookUpTurn } from "../../../insights/turns.ts";
 import type { Store } from "../../../store/store.ts";
+import { isDelivered } from "../../../store/turn-queries.ts";
 import { print, warn } from "../../output.ts";
 import { requirePhoenix, withReadOnlyStore } from "../../shared/read-store.ts";
 

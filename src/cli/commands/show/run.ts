@@ -1,7 +1,7 @@
 import { textAttribute } from "../../../core/span.ts";
 import { buildTree } from "../../../insights/tree.ts";
 import { findTurn } from "../../../insights/turns.ts";
-import { annotationsOf } from "../../../store/annotations.ts";
+import { listAnnotations } from "../../../store/annotations.ts";
 import { spansOfTrace } from "../../../store/spans.ts";
 import { print, printJson } from "../../output.ts";
 import { withReadOnlyStore } from "../../shared/read-store.ts";
@@ -21,7 +21,7 @@ export function runShow(reference: string, options: { io?: boolean; full?: boole
     const root = spans.find((span) => span.parent_id === null);
     // A root with a name of its own, such as a user's step, is better known by that name.
     const typed = root && turn.origin === "user" ? textAttribute(root, "input.value") : undefined;
-    const heading = renderHeading(turn, typed, annotationsOf(store, turn.trace), width);
+    const heading = renderHeading(turn, typed, listAnnotations(store, turn.trace), width);
     print([...heading, "", ...renderWaterfall(buildTree(spans), { width, textLines })].join("\n"));
   });
 }

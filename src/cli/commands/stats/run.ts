@@ -1,18 +1,16 @@
-import { toCsv } from "../../../insights/csv.ts";
-import type { TurnFilter } from "../../../insights/filters.ts";
+import { sumOfGroups, toolRecord, totalsRecord } from "../../../insights/stats.ts";
+import type { Store } from "../../../store/store.ts";
+import type { TurnFilter } from "../../../store/turn-filter.ts";
 import {
   type Grouping,
-  groupsOf,
-  signalCounts,
-  sumOfGroups,
-  toolGroupsOf,
-  toolRecord,
-  totalsOf,
-  totalsRecord,
-} from "../../../insights/stats.ts";
-import type { Store } from "../../../store/store.ts";
+  queryGroups,
+  querySignalCounts,
+  queryToolGroups,
+  queryTotals,
+} from "../../../store/turn-stats.ts";
 import { escapeControls, print, printJson, printNotice } from "../../output.ts";
 import { explainNoMatch, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
+import { toCsv } from "../../views/csv.ts";
 import { renderGroups, renderOverview, renderTools } from "../../views/stats.ts";
 import { terminalWidth } from "../../views/text.ts";
 
@@ -23,7 +21,7 @@ export function runStats(options: TurnFilter & { by?: By; json?: boolean; csv?: 
   return withReadOnlyStore(async (store) => {
     const printer = options.json ? printAsJson : options.csv ? printAsCsv : printForPeople;
     if (printer(store, filter, options.by)) return;
-    if (options.by === "tool" && totalsOf(store, filter)) printNotice("These turns used no tools.");
+    if (options.by === "tool" && queryTotals(store, filter)) printNotice("These turns used no tools.");
     else await explainNoMatch(store, filter);
   });
 }
@@ -50,29 +48,29 @@ function printAsCsv(store: Store, filter: TurnFilter, by: By): boolean {
 
 function render(store: Store, filter: TurnFilter, by: By, width: number): string[] {
   if (by === "tool") {
-    const tools = toolGroupsOf(store, filter);
+    const tools = queryToolGroups(store, filter);
     return tools.length > 0 ? renderTools(tools, width) : [];
   }
-  const groups = groupsOf(store, filter, by ?? "agent");
+  const groups = queryGroups(store, filter, by ?? "agent");
   if (groups.length === 0) return [];
   if (by === "instructions" && groups.every(({ key }) => key === null))
     printNotice(
       "No instruction files were seen. They are recorded only for turns that are captured live, not for imports.",
     );
   // A turn that used two models is in two groups.
-  if (by) return renderGroups(by, groups, by === "model" ? totalsOf(store, filter) : sumOfGroups(groups), width);
-  const overview = renderOverview(sumOfGroups(groups), signalCounts(store, filter), width);
+  if (by) return renderGroups(by, groups, by === "model" ? queryTotals(store, filter) : sumOfGroups(groups), width);
+  const overview = renderOverview(sumOfGroups(groups), querySignalCounts(store, filter), width);
   return [...overview, "", ...renderGroups("agent", groups, undefined, width)];
 }
 
 function recordsOf(store: Store, filter: TurnFilter, by: By): { records: object[]; found: boolean } {
   if (by === undefined) {
-    const totals = totalsOf(store, filter);
+    const totals = queryTotals(store, filter);
     return { records: [totalsRecord(totals)], found: totals !== undefined };
   }
   const records =
     by === "tool"
-      ? toolGroupsOf(store, filter).map((tool) => toolRecord(tool))
-      : groupsOf(store, filter, by).map((group) => ({ [by]: group.key, ...totalsRecord(group) }));
+      ? queryToolGroups(store, filter).map((tool) => toolRecord(tool))
+      : queryGroups(store, filter, by).map((group) => ({ [by]: group.key, ...totalsRecord(group) }));
   return { records, found: records.length > 0 };
 }

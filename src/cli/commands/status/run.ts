@@ -1,8 +1,9 @@
 import { formatTime } from "../../../core/time.ts";
-import { formatDuration, localDateTime } from "../../../insights/format.ts";
+import { formatDuration } from "../../../insights/format.ts";
 import { type Backlog, labelOf } from "../../../setup/backlog.ts";
 import { type AgentStatus, readStatus, type Status } from "../../../setup/status.ts";
 import { paint, plural, print, printJson, type Style } from "../../output.ts";
+import { localDateTime } from "../../views/format.ts";
 import { printWithHangingIndent } from "../../views/messages.ts";
 
 const LABEL_WIDTH = 13;

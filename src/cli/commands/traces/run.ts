@@ -1,4 +1,5 @@
-import { listTurns, type Selection, turnRecord } from "../../../insights/turns.ts";
+import { turnRecord } from "../../../insights/turns.ts";
+import { listTurns, type Selection } from "../../../store/turn-queries.ts";
 import { print, printJson, printNotice } from "../../output.ts";
 import { explainNoMatch, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
 import { terminalWidth } from "../../views/text.ts";

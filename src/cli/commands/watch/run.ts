@@ -1,6 +1,6 @@
 import { watch } from "../../../capture/watch.ts";
 import { metadataOf, numberAttribute, type Span, textAttribute } from "../../../core/span.ts";
-import { headline } from "../../../core/spans/cut.ts";
+import { truncateToLine } from "../../../core/spans/truncate.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
 import { formatCount } from "../../../insights/format.ts";
 import { escapeControls, paint, print, printJson, printNotice, warn } from "../../output.ts";
@@ -27,7 +27,7 @@ function describe(span: Span): string {
   const seconds = ((Date.parse(span.end_time) - Date.parse(span.start_time)) / 1000).toFixed(1);
   const tokens = numberAttribute(span, "llm.token_count.total");
   const detail = isRoot ? "" : (command ?? (tokens === undefined ? "" : `${formatCount(tokens)} tokens`));
-  const what = escapeControls(headline(isRoot ? `turn ${outcome}: ${span.name}` : `${span.name} ${detail}`, 42));
+  const what = escapeControls(truncateToLine(isRoot ? `turn ${outcome}: ${span.name}` : `${span.name} ${detail}`, 42));
   const time = new Date(span.end_time).toTimeString().slice(0, 8);
   const agent = (textAttribute(span, "agent.type") ?? "").padEnd(11);
   const mark = span.status_code === "ERROR" ? paint("red", "✗") : " ";

@@ -1,5 +1,5 @@
 import { repositoryName } from "../core/summary.ts";
-import { type Condition, searchConditions } from "../store/search.ts";
+import { type Condition, searchConditions } from "./search.ts";
 
 export interface TurnFilter {
   text?: string;

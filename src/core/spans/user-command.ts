@@ -9,7 +9,7 @@ import { type Placement, renderSpan } from "./render.ts";
 import { arrangeSteps } from "./steps.ts";
 
 /** A command that the user ran under `cai span`. */
-export interface UserStep extends Placement {
+export interface UserCommand extends Placement {
   traceId: string;
   agent: string;
   turn: TurnHeader;
@@ -22,7 +22,7 @@ export interface UserStep extends Placement {
 }
 
 /** It passes through the privacy rules as a shell call would, and then takes the user's name and kind. */
-export function buildUserStep(step: UserStep, policy: Policy): Span | undefined {
+export function buildCommandSpan(step: UserCommand, policy: Policy): Span | undefined {
   const { agent, name, kind, command, exitCode, start: at } = step;
   const failed = exitCode !== 0;
   const turn = protectTurn(

@@ -1,5 +1,5 @@
 /** At most `maxBytes` of UTF-8: the head and the tail, on character boundaries, with the original size between. */
-export function cut(text: string, maxBytes: number): string {
+export function truncateMiddle(text: string, maxBytes: number): string {
   if (text.length * 3 <= maxBytes) return text;
   const size = Buffer.byteLength(text);
   if (size <= maxBytes) return text;
@@ -16,7 +16,7 @@ export function cut(text: string, maxBytes: number): string {
 }
 
 /** The first `length` characters, on one line. */
-export function headline(text: string, length: number): string {
+export function truncateToLine(text: string, length: number): string {
   const line = text
     .trimStart()
     .slice(0, length * 8)
