@@ -10,14 +10,15 @@ export interface Adapter {
   /** The value of `agent.type` and of `--agent`. */
   id: string;
   label: string;
-  /** Whether the payload itself shows that this agent sent it. Agents run each other's hooks, so flags can lie. */
-  sent(payload: JsonObject): boolean;
+  /** Whether this agent sent a hook payload, judged by its content. */
+  identify(payload: JsonObject): Identification;
   /** Where a hook event belongs, or undefined if it is of no use. */
   route(hook: HookEvent, variables: Variables): Route | undefined;
   /** Reads what is new in one source. Each reading is stored in one transaction with its state. */
   read(request: ReadRequest): Iterable<Reading>;
-  history: History;
+  sources: Sources;
   setup: Setup;
+  integration: Integration;
   /** The variable in which the agent gives its session id to the commands that it runs. */
   sessionVariable?: string;
   /** Set on the one agent whose payloads fill a `TRACES_BUFFER` file. */
@@ -25,6 +26,12 @@ export interface Adapter {
   /** A conversation for `cai demo` that ends at `now`, with new ids and its transcripts below `folder`. */
   demo?(now: number, folder: string): Promise<DemoConversation>;
 }
+
+/**
+ * Agents run each other's hooks, so the hook's `--agent` can be wrong and `certain` overrides it. `possible` is for
+ * a payload that another agent could send too, and counts only if the hook named no agent.
+ */
+export type Identification = "certain" | "possible" | "no";
 
 export interface DemoConversation {
   /** Transcripts, by absolute path. */
@@ -45,10 +52,10 @@ export interface HookEvent {
 }
 
 export interface Route {
-  /** The unit of reading and of saved state: a transcript's path or, for hook-only data, any stable name. */
+  /** The unit of reading and of saved state: a transcript's path, or any other stable name. */
   source: string;
   session?: string;
-  /** The working folder. Give it where one source serves many, so that one's broken `.cai.env` holds up no other. */
+  /** The working folder. Set it if one source serves many folders, so that a broken `.cai.env` blocks only its own. */
   cwd?: string;
 }
 
@@ -63,7 +70,7 @@ export interface ReadRequest {
   mode: "live" | "history";
   variables: Variables;
   diagnostics: Diagnostics;
-  /** The turns of a session of this agent that are stored, pruned or barred, oldest first. */
+  /** The turns of a session of this agent that are stored, pruned or excluded, oldest first. */
   storedTurns(session: string): KnownTurn[];
 }
 
@@ -82,55 +89,143 @@ export interface Reading {
 }
 
 export interface Pending {
-  /** When the adapter will close what is unfinished, even if nothing more happens. */
+  /** When the adapter will end the unfinished turn, even if no more data arrives. */
   until: number;
   /** The turn has just ended and its last lines are expected any moment, so the flush polls for them. */
   soon?: boolean;
 }
 
-export interface History {
-  /** The folders in which the agent keeps transcripts. */
-  folders(variables: Variables): string[];
+/** Where an agent keeps its logs, and which sources they hold. A log may be in any format. */
+export interface Sources {
+  /** The folders, or single files, that `cai import` searches and `cai watch` follows. They need not exist. */
+  locations(variables: Variables): string[];
   /** A transcript that the agent's own settings or variables name for `cai flush`. */
   namedTranscript?(variables: Variables): string | undefined;
-  /** Whether this agent wrote the file, judged by its first records. */
-  wrote(path: string, records: JsonObject[]): boolean;
-  /** The source that covers a transcript file: the file itself, its parent's for a subagent, or none. */
-  sourceOf(path: string): string | undefined;
-  /** False where hooks are the data and transcripts only a poorer copy, which `cai watch` leaves alone. */
+  /** Whether a file in a searched or watched folder could be a log, judged by its path alone. */
+  matchesName(path: string): boolean;
+  /** Whether this agent wrote the file, judged by its content. A file that the user names may be of any kind. */
+  ownsTranscript(file: LogFile): boolean;
+  /** Why the file is not even in this agent's format, as a clause for an error message. */
+  findFormatProblem?(file: LogFile): string | undefined;
+  /**
+   * The sources that a file is part of: usually the file itself, its parent for a subagent's log, or one for each
+   * conversation in a database. It may be asked about another agent's file for which `matchesName` is true.
+   */
+  discover(path: string): DiscoveredSource[];
+  /** When the file's first record was written. An import reads in this order, so an original precedes its forks. */
+  readStartTime?(file: LogFile): number | undefined;
+  /** Whether a source that was read earlier is still on disk, so that `cai verify` can read it again. */
+  exists(source: string): boolean;
+  /** False where the logs hold less than the hook events do. `cai watch` then ignores the logs. */
   complete: boolean;
 }
 
-/** How to register hooks. Every agent keeps them in a JSON file, as lists under `hooks.<event>`. */
+export interface LogFile {
+  path: string;
+  bytes: number;
+  modifiedAt: number;
+}
+
+/** The optional fields are for a file that holds several sources. They default to the values of the file. */
+export interface DiscoveredSource {
+  source: string;
+  /** Changes whenever the source does. An import skips a source whose stamp is the stored one. */
+  stamp?: string;
+  bytes?: number;
+  modifiedAt?: number;
+}
+
+/** Where the agent is installed, and which of its files cai uses. */
 export interface Setup {
   /** The agent's own folder. Its presence, or one of `executables` on the PATH, means that the agent is installed. */
   folder(variables: Variables): string;
   executables: string[];
-  hooksFile(variables: Variables): string;
-  /** Top-level fields that the hooks file must have. */
-  requiredFields?: JsonObject;
-  /** The agent ignores the whole file if it has a comment or a trailing comma. */
-  refusesComments?: boolean;
-  /** The events to register. `version` is undefined when it could not be learnt: give only what every release knows. */
-  events(version: string | undefined): Registration[];
-  /** The list element that runs `command`. `windows` says that the command is quoted for PowerShell. */
-  entry(command: string, windows: boolean): JsonObject;
   /** The folder in which the agent looks for the user's skills. */
   skillsFolder(variables: Variables): string;
   /** The agent's instruction files and folders, relative to a repository. */
   instructionFiles: string[];
   /** Something that the user must know or do after installing. */
   notice?: string;
-  /** Reasons of this agent's own why registered hooks would not run. `settings` is the parsed hooks file. */
-  problems?(settings: JsonObject, variables: Variables): Problem[];
   /** The older shell version of this tool: the folder that it was installed in, and its hook script there. */
   legacy?: { folder(variables: Variables): string; script: string };
+}
+
+/**
+ * The file that makes the agent call cai, such as a hooks file or a plugin. These methods only compute text: the
+ * installer reads, backs up and writes the file. They are asynchronous so that their code can be loaded on demand.
+ */
+export interface Integration {
+  file(variables: Variables): string;
+  /** The plan depends on the agent's version, so the installer runs the agent with `--version` first. */
+  needsVersion?: boolean;
+  /** The file with cai installed. Throws a `UserError` if it cannot be edited safely. */
+  plan(file: IntegrationFile, context: IntegrationContext): Promise<FileEdit>;
+  /** The file with cai removed, or undefined if cai is not in it. */
+  remove(file: InstalledFile, context: IntegrationContext): Promise<FileRemoval | undefined>;
+  /** Compares the file with what `plan` would write, for `cai status` and `cai doctor`. */
+  inspect(file: IntegrationFile, context: IntegrationContext): Promise<Inspection>;
+}
+
+export interface IntegrationFile {
+  path: string;
+  /** Empty if there is no such file. */
+  text: string;
+}
+
+export interface InstalledFile extends IntegrationFile {
+  /** The text from before the install, if there was a file and nobody has edited it since. */
+  originalText?: string;
+  /** Whether the installer created the file. Undefined if the install record does not say. */
+  wasCreated?: boolean;
+}
+
+export interface IntegrationContext {
+  /** The agent's name, for messages. */
+  label: string;
+  variables: Variables;
+  /** The agent's version, or undefined if it is not known. */
+  version: string | undefined;
+  /** Commands are quoted for PowerShell, not for sh. */
+  windows: boolean;
+  /** The shell command that buffers the payload on its stdin as this event. */
+  hookCommand(registration: Registration): string;
+  /** Whether a command runs cai's hook, be it the installer's or written by hand. */
+  runsOurHook(command: string): boolean;
+  /** Whether a command runs the older shell version of this tool. */
+  runsLegacyHook(command: string): boolean;
 }
 
 export interface Registration {
   event: string;
   /** The event can end a turn, so the hook starts a flush. */
   flush: boolean;
+}
+
+export interface FileEdit {
+  /** What the user is told, in the imperative: "Register 9 hooks for Claude Code". */
+  title: string;
+  /** The whole new content. */
+  text: string;
+  /** Lines for `--dry-run`, each starting with `+` or `-`. They must hold no secret. */
+  details?: string[];
+}
+
+export interface FileRemoval extends FileEdit {
+  /** Nothing of the user's is left, so the file is deleted. A symbolic link is kept, and gets `text`. */
+  deleteFile: boolean;
+}
+
+export interface Inspection {
+  /** How many of cai's hooks the agent would run. */
+  workingHooks: number;
+  /** An installed shell command that starts a flush. `cai doctor` sends a test payload through it. */
+  probeCommand?: string;
+  /** What installing again would repair, each as a clause. */
+  faults: string[];
+  /** The hooks may work, but were written by hand or by another installation. */
+  isForeign: boolean;
+  /** What only the user can repair. */
+  problems: Problem[];
 }
 
 export interface Problem {

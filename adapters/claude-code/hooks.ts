@@ -1,18 +1,13 @@
 import { realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join } from "node:path";
 import { digest } from "../../src/core/ids.ts";
-import { asAmount, asText, type JsonObject } from "../../src/core/json.ts";
+import { asAmount, asText } from "../../src/core/json.ts";
 import type { HookEvent, Route } from "../api.ts";
 import type { State } from "./state.ts";
 
 const ENDINGS = new Set(["Stop", "StopFailure", "Interrupt"]);
 const LONGEST_PATH = 4096;
 const MOST_DURATIONS = 5000;
-
-export function sent(payload: JsonObject): boolean {
-  const name = asText(payload.hook_event_name);
-  return typeof payload.transcript_path === "string" && (name === undefined || /^[A-Z]/.test(name));
-}
 
 export function route({ payload }: HookEvent): Route | undefined {
   const path = asText(payload.transcript_path);

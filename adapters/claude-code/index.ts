@@ -1,17 +1,19 @@
 import type { Adapter } from "../api.ts";
-import { history } from "./history.ts";
-import { route, sent } from "./hooks.ts";
+import { jsonHooksFile } from "../shared/hooks-file/index.ts";
+import { route } from "./hooks.ts";
 import { read } from "./read.ts";
-import { setup } from "./setup.ts";
+import { hooksFormat, setup } from "./setup.ts";
+import { identify, sources } from "./sources.ts";
 
 export const claudeCode: Adapter = {
   id: "claude_code",
   label: "Claude Code",
-  sent,
+  identify,
   route,
   read,
-  history,
+  sources,
   setup,
+  integration: jsonHooksFile(hooksFormat),
   demo: async (now, folder) => (await import("./demo/demo.ts")).demoConversation(now, folder),
   sessionVariable: "CLAUDE_CODE_SESSION_ID",
 };

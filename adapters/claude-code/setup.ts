@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { asObject, type JsonObject } from "../../src/core/json.ts";
 import { readJson } from "../../src/files/text.ts";
 import type { Problem, Setup } from "../api.ts";
+import type { HooksFormat } from "../shared/hooks-file/format.ts";
 import { configFolder } from "./paths.ts";
 
 /**
@@ -25,7 +26,16 @@ const MANAGED_SETTINGS = ["/etc/claude-code", "/Library/Application Support/Clau
 export const setup: Setup = {
   folder: configFolder,
   executables: ["claude"],
-  hooksFile: (variables) => join(configFolder(variables), "settings.json"),
+  skillsFolder: (variables) => join(configFolder(variables), "skills"),
+  instructionFiles: ["CLAUDE.md", "CLAUDE.local.md", ".claude/CLAUDE.md", ".claude/rules", "AGENTS.md"],
+  legacy: {
+    folder: (variables) => join(variables.HOME ?? "", ".claude", "hooks"),
+    script: "claude-code-trace-hook.sh",
+  },
+};
+
+export const hooksFormat: HooksFormat = {
+  file: (variables) => join(configFolder(variables), "settings.json"),
   refusesComments: true,
   events: (version = ASSUMED_VERSION) =>
     EVENTS.filter(({ since }) => version.localeCompare(since, "en", { numeric: true }) >= 0).map(
@@ -34,16 +44,10 @@ export const setup: Setup = {
   entry: (command, windows) => ({
     hooks: [{ type: "command", command, ...(windows && { shell: "powershell" }), timeout: 10 }],
   }),
-  skillsFolder: (variables) => join(configFolder(variables), "skills"),
-  instructionFiles: ["CLAUDE.md", "CLAUDE.local.md", ".claude/CLAUDE.md", ".claude/rules", "AGENTS.md"],
-  problems,
-  legacy: {
-    folder: (variables) => join(variables.HOME ?? "", ".claude", "hooks"),
-    script: "claude-code-trace-hook.sh",
-  },
+  findProblems,
 };
 
-function problems(settings: JsonObject): Problem[] {
+function findProblems(settings: JsonObject): Problem[] {
   const found: Problem[] = [];
   if (settings.disableAllHooks === true) {
     found.push({

@@ -1,13 +1,14 @@
 import { join } from "node:path";
-import { asObject, asText } from "../../src/core/json.ts";
+import { asText } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
 import type { Adapter, HookEvent } from "../api.ts";
-import { hasHeader } from "../shared/log/entries.ts";
+import { jsonHooksFile } from "../shared/hooks-file/index.ts";
 import { followLog } from "../shared/log/follow.ts";
 import type { HookHint, Transcript } from "../shared/log/format.ts";
 import { countHandlers, stopWaitMs } from "../shared/log/stop-hooks.ts";
-import { codexFolderAbove, findRootRollout, ROLLOUT_NAME } from "./paths.ts";
-import { setup } from "./setup.ts";
+import { codexFolderAbove, findRootRollout } from "./paths.ts";
+import { hooksFormat, setup } from "./setup.ts";
+import { identify, sources } from "./sources.ts";
 import { openRollout } from "./turns.ts";
 
 /** Codex writes `turn_aborted` and a subagent's `task_complete` once their hooks have returned. */
@@ -18,21 +19,15 @@ export const codex: Adapter = {
   label: "Codex",
   sessionVariable: "CODEX_THREAD_ID",
   setup,
-  sent: ({ transcript_path: path, turn_id }) =>
-    typeof path === "string" ? ROLLOUT_NAME.test(path) : path === null && typeof turn_id === "string",
+  integration: jsonHooksFile(hooksFormat),
+  identify,
   route({ payload }) {
     const path = asText(payload.transcript_path);
     return path === undefined ? undefined : { source: findRootRollout(path), session: asText(payload.session_id) };
   },
   read: (request) => followLog(request, { open: openRollout, signal }),
   demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
-  history: {
-    folders: (variables) => ["sessions", "archived_sessions"].map((name) => join(setup.folder(variables), name)),
-    wrote: (_path, records) =>
-      records.some(({ type, payload }) => type === "session_meta" && "id" in asObject(payload)),
-    sourceOf: (path) => (hasHeader(path) ? findRootRollout(path) : undefined),
-    complete: true,
-  },
+  sources,
 };
 
 function signal({ name, payload }: HookEvent, log: Transcript): HookHint | undefined {

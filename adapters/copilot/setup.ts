@@ -3,6 +3,7 @@ import type { JsonObject } from "../../src/core/json.ts";
 import { readText } from "../../src/files/text.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
 import { homeFolder } from "../shared/home.ts";
+import type { HooksFormat } from "../shared/hooks-file/format.ts";
 
 /** Never `preToolUse` or `permissionRequest`: a hook that fails there denies the user's tool call. */
 const EVENTS = ["userPromptSubmitted", "agentStop", "subagentStop", "errorOccurred", "sessionEnd"];
@@ -10,13 +11,16 @@ const EVENTS = ["userPromptSubmitted", "agentStop", "subagentStop", "errorOccurr
 export const setup: Setup = {
   folder,
   executables: ["copilot"],
-  hooksFile,
+  skillsFolder: (variables) => join(folder(variables), "skills"),
+  instructionFiles: ["AGENTS.md", ".github/copilot-instructions.md", ".github/instructions"],
+};
+
+export const hooksFormat: HooksFormat = {
+  file: hooksFile,
   requiredFields: { version: 1 },
   events: () => EVENTS.map((event) => ({ event, flush: true })),
   entry: (command, windows) => ({ type: "command", [windows ? "powershell" : "bash"]: command, timeoutSec: 30 }),
-  skillsFolder: (variables) => join(folder(variables), "skills"),
-  instructionFiles: ["AGENTS.md", ".github/copilot-instructions.md", ".github/instructions"],
-  problems,
+  findProblems,
 };
 
 function folder(variables: Variables): string {
@@ -27,7 +31,7 @@ function hooksFile(variables: Variables): string {
   return join(folder(variables), "hooks", "cai.json");
 }
 
-function problems(_settings: JsonObject, variables: Variables): Problem[] {
+function findProblems(_settings: JsonObject, variables: Variables): Problem[] {
   const files = [
     hooksFile(variables),
     ...["settings.json", "config.json"].map((name) => join(folder(variables), name)),

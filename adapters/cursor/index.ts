@@ -1,10 +1,11 @@
 import type { Adapter } from "../api.ts";
-import { sentByCursor } from "./hooks/event-names.ts";
+import { jsonHooksFile } from "../shared/hooks-file/index.ts";
 import { readHooks } from "./hooks/read.ts";
 import { parseConversationId, parseWorkspaceRoot } from "./hooks/records.ts";
-import { setup } from "./setup.ts";
+import { hooksFormat, setup } from "./setup.ts";
+import { identify, sources } from "./sources.ts";
 import { AGENT } from "./transcripts/match-stored-turns.ts";
-import { history, importTranscript } from "./transcripts/turns.ts";
+import { importTranscript } from "./transcripts/turns.ts";
 
 /** Every other source is the absolute path of a transcript. */
 const HOOKS = "hooks";
@@ -12,11 +13,12 @@ const HOOKS = "hooks";
 export const cursor: Adapter = {
   id: AGENT,
   label: "Cursor",
-  sent: sentByCursor,
+  identify,
   route: (hook) => ({ source: HOOKS, session: parseConversationId(hook.payload), cwd: parseWorkspaceRoot(hook) }),
   read: (request) => [request.source === HOOKS ? readHooks(request) : importTranscript(request)],
-  history,
+  sources,
   setup,
+  integration: jsonHooksFile(hooksFormat),
   ownsLegacyBuffer: true,
   demo: async (now) => (await import("./demo.ts")).demoConversation(now),
 };

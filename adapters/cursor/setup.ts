@@ -2,12 +2,13 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
+import type { HooksFormat } from "../shared/hooks-file/format.ts";
 import { EVENT_NAMES, type EventName } from "./hooks/event-names.ts";
 
-/** A response can follow its stop, a prompt ends a turn that never stopped, and a subagent can outlive its turn. */
-const FLUSHING: EventName[] = ["beforeSubmitPrompt", "afterAgentResponse", "subagentStop", "stop", "sessionEnd"];
+/** Any of these can be a turn's last event: a response or a subagent can end after `stop`, and `stop` can be missing. */
+const FLUSH_EVENTS: EventName[] = ["beforeSubmitPrompt", "afterAgentResponse", "subagentStop", "stop", "sessionEnd"];
 /** None of these is a permission hook, whose failure could block a tool. */
-const BUFFERING: EventName[] = [
+const BUFFER_ONLY_EVENTS: EventName[] = [
   "sessionStart",
   "afterAgentThought",
   "postToolUse",
@@ -21,22 +22,26 @@ const BUFFERING: EventName[] = [
 export const setup: Setup = {
   folder: cursorFolder,
   executables: ["cursor", "cursor-agent"],
-  hooksFile: (variables) => join(cursorFolder(variables), "hooks.json"),
-  requiredFields: { version: 1 },
-  events: () => [...BUFFERING, ...FLUSHING].map((event) => ({ event, flush: FLUSHING.includes(event) })),
-  entry: (command) => ({ command }),
   skillsFolder: (variables) => join(cursorFolder(variables), "skills"),
   instructionFiles: ["AGENTS.md", "CLAUDE.md", ".cursorrules", ".cursor/rules"],
-  problems,
   legacy: { folder: (variables) => join(cursorFolder(variables), "hooks"), script: "trace-hook.sh" },
+};
+
+export const hooksFormat: HooksFormat = {
+  file: (variables) => join(cursorFolder(variables), "hooks.json"),
+  requiredFields: { version: 1 },
+  events: () =>
+    [...BUFFER_ONLY_EVENTS, ...FLUSH_EVENTS].map((event) => ({ event, flush: FLUSH_EVENTS.includes(event) })),
+  entry: (command) => ({ command }),
+  findProblems,
 };
 
 export function cursorFolder(variables: Variables): string {
   return join(variables.HOME ?? homedir(), ".cursor");
 }
 
-/** Users of Cursor's CLI report that one entry which it dislikes silently switches off the whole file. */
-function problems(settings: JsonObject): Problem[] {
+/** Users of Cursor's CLI report that one entry that it rejects silently disables the whole file. */
+function findProblems(settings: JsonObject): Problem[] {
   const found: Problem[] = [];
   for (const [event, entries] of Object.entries(asObject(settings.hooks))) {
     if (!EVENT_NAMES.some((name) => name === event)) {

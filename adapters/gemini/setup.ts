@@ -2,20 +2,24 @@ import { join } from "node:path";
 import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
 import { homeFolder } from "../shared/home.ts";
+import type { HooksFormat } from "../shared/hooks-file/format.ts";
 
 const HOOK_NAME = "cai";
 
 export const setup: Setup = {
   folder,
   executables: ["gemini"],
-  hooksFile,
-  // The model hooks are left out: they start a process for every streamed chunk.
-  events: () => ["BeforeAgent", "AfterAgent", "SessionEnd"].map((event) => ({ event, flush: true })),
-  entry: (command) => ({ hooks: [{ type: "command", name: HOOK_NAME, command }] }),
   skillsFolder: (variables) => join(folder(variables), "skills"),
   instructionFiles: ["GEMINI.md"],
   notice: "Gemini CLI runs hooks only in folders that you have trusted. `cai import` or `cai watch` covers the others.",
-  problems,
+};
+
+export const hooksFormat: HooksFormat = {
+  file: hooksFile,
+  // The model hooks are left out: they start a process for every streamed chunk.
+  events: () => ["BeforeAgent", "AfterAgent", "SessionEnd"].map((event) => ({ event, flush: true })),
+  entry: (command) => ({ hooks: [{ type: "command", name: HOOK_NAME, command }] }),
+  findProblems,
 };
 
 function folder(variables: Variables): string {
@@ -26,7 +30,7 @@ function hooksFile(variables: Variables): string {
   return join(folder(variables), "settings.json");
 }
 
-function problems(settings: JsonObject, variables: Variables): Problem[] {
+function findProblems(settings: JsonObject, variables: Variables): Problem[] {
   const { enabled, disabled } = asObject(settings.hooksConfig);
   const file = hooksFile(variables);
   const found: Problem[] = [];

@@ -1,4 +1,4 @@
-import { realpathSync } from "node:fs";
+import type { Stats } from "node:fs";
 import { dirname, sep } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { FSWatcher } from "chokidar";
@@ -9,16 +9,16 @@ import { messageOf } from "../core/errors.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
 import { statIfPresent } from "../files/text.ts";
 import { listFiles } from "../files/walk.ts";
-import { historyFolders } from "../ingest/find-history.ts";
+import { findLogLocations } from "../ingest/find-history.ts";
 import type { Source } from "../ingest/ingest-source.ts";
 
 /** Writes come in bursts, and chokidar drops a change that follows another within 50 ms. */
 const SETTLE_MS = 100;
 
-/** Tells what has changed in the buffer and in the agents' transcripts. */
+/** Watches the buffer and the agents' logs, and reports which sources have changed. */
 export class Changes {
   private readonly startedAt = Date.now();
-  private readonly folders = new Map<string, Adapter>();
+  private readonly locations = new Map<string, Adapter>();
   private readonly changedAt = new Map<string, number>();
   private readonly watcher: FSWatcher;
   private wake?: () => void;
@@ -28,38 +28,40 @@ export class Changes {
     private readonly only: Adapter | undefined,
     private readonly onProblem: (message: string) => void,
   ) {
-    const isOurs = (path: string) => /\.(jsonl|event)$/.test(path) || path === settings.legacyBuffer;
-    this.watcher = new FSWatcher({ ignoreInitial: true, ignored: (path, stats) => !!stats?.isFile() && !isOurs(path) })
-      .on("add", (path) => this.notice(path))
-      .on("change", (path) => this.notice(path))
+    const ignored = (path: string, stats?: Stats) => !!stats?.isFile() && !this.isRelevant(path);
+    this.watcher = new FSWatcher({ ignoreInitial: true, ignored })
+      .on("add", (path) => this.recordChange(path))
+      .on("change", (path) => this.recordChange(path))
       .on("error", (error) => onProblem(`Cannot watch a folder: ${messageOf(error)}`));
   }
 
-  /** Returns the agents' folders that it follows. */
+  /** Returns the agents' log folders and files that it follows. */
   async start(): Promise<string[]> {
     const { paths, legacyBuffer } = this.settings;
     makePrivateFolder(paths.buffer);
     const legacy = legacyBuffer && statIfPresent(dirname(legacyBuffer)) ? [legacyBuffer] : [];
-    const folders = this.newFolders();
+    const locations = this.addNewLocations();
     await new Promise<void>((resolve) =>
-      this.watcher.once("ready", resolve).add([paths.buffer, ...legacy, ...folders]),
+      this.watcher.once("ready", resolve).add([paths.buffer, ...legacy, ...locations]),
     );
-    return folders;
+    return locations;
   }
 
-  /** The transcripts that have changed, or undefined if nothing has, the buffer included. */
+  /** The sources that have changed: none if only the buffer has, and undefined if nothing has. */
   take(): Source[] | undefined {
-    for (const folder of this.newFolders()) {
-      this.watcher.add(folder);
+    for (const location of this.addNewLocations()) {
+      this.watcher.add(location);
       const isNew = (file: string) => (statIfPresent(file)?.mtimeMs ?? 0) >= this.startedAt;
-      for (const file of listFiles(folder, ".jsonl").filter(isNew)) this.notice(file);
+      const isFolder = statIfPresent(location)?.isDirectory();
+      const files = isFolder ? listFiles(location, (path) => this.isRelevant(path)) : [location];
+      for (const file of files.filter(isNew)) this.recordChange(file);
     }
     const paths = [...this.changedAt.keys()];
     for (const [path, at] of this.changedAt) if (Date.now() - at >= SETTLE_MS) this.changedAt.delete(path);
-    return paths.length > 0 ? paths.flatMap((path) => this.sourcesOf(path)) : undefined;
+    return paths.length > 0 ? paths.flatMap((path) => this.findChangedSources(path)) : undefined;
   }
 
-  /** Until a change has settled, the time is up, or `signal` ends it. */
+  /** Waits until a change has settled, `ms` have passed, or `signal` aborts. */
   async wait(ms: number, signal: AbortSignal): Promise<void> {
     if (this.changedAt.size === 0 && !signal.aborted) {
       const woken = new AbortController();
@@ -76,29 +78,42 @@ export class Changes {
     return this.watcher.close();
   }
 
-  private notice(path: string): void {
+  private recordChange(path: string): void {
     this.changedAt.set(path, Date.now());
     this.wake?.();
   }
 
-  private sourcesOf(path: string): Source[] {
-    const adapter = [...this.folders].find(([folder]) => path.startsWith(folder + sep))?.[1];
+  private isRelevant(path: string): boolean {
+    return path.endsWith(".event") || path === this.settings.legacyBuffer || this.findLogOwner(path) !== undefined;
+  }
+
+  private findLogOwner(path: string): Adapter | undefined {
+    return [...this.locations].find(
+      ([location, { sources }]) => path === location || (path.startsWith(location + sep) && sources.matchesName(path)),
+    )?.[1];
+  }
+
+  private findChangedSources(path: string): Source[] {
+    const adapter = this.findLogOwner(path);
+    if (!adapter) return [];
     try {
-      const source = path.endsWith(".jsonl") ? adapter?.history.sourceOf(path) : undefined;
-      return adapter && source !== undefined ? [{ adapter, source }] : [];
+      // A file that holds many sources changes when any one does, and the old ones are left to `cai import`.
+      return adapter.sources
+        .discover(path)
+        .filter(({ modifiedAt = this.startedAt }) => modifiedAt >= this.startedAt)
+        .map(({ source }) => ({ adapter, source }));
     } catch (error) {
       this.onProblem(`Cannot read ${path}: ${messageOf(error)}. Check its permissions.`);
       return [];
     }
   }
 
-  private newFolders(): string[] {
-    const before = this.folders.size;
-    for (const adapter of (this.only ? [this.only] : adapters).filter(({ history }) => history.complete)) {
-      for (const folder of historyFolders(adapter, this.settings.variables).filter(statIfPresent)) {
-        this.folders.set(realpathSync(folder), adapter);
-      }
+  /** Records and returns the log folders and files that have appeared since the last call. */
+  private addNewLocations(): string[] {
+    const before = this.locations.size;
+    for (const adapter of (this.only ? [this.only] : adapters).filter(({ sources }) => sources.complete)) {
+      for (const location of findLogLocations(adapter, this.settings.variables)) this.locations.set(location, adapter);
     }
-    return [...this.folders.keys()].slice(before);
+    return [...this.locations.keys()].slice(before);
   }
 }

@@ -1,7 +1,6 @@
 import { adapterNamed, findAdapter } from "../../adapters/registry.ts";
 import { heldSpanIds } from "../backends/phoenix/index.ts";
 import type { Destination } from "../config/destination.ts";
-import { statIfPresent } from "../files/text.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce, ingestOrReport } from "../ingest/drain.ts";
 import { findHistory } from "../ingest/find-history.ts";
@@ -47,7 +46,7 @@ export async function findStoreGaps(
   };
   const known = knownSources(context.store).flatMap(({ agent, source }): Source[] => {
     const adapter = findAdapter(agent);
-    return adapter && statIfPresent(source)?.isFile() ? [{ adapter, source }] : [];
+    return adapter?.sources.exists(source) ? [{ adapter, source }] : [];
   });
   const named =
     paths.length > 0
@@ -57,7 +56,7 @@ export async function findStoreGaps(
   const sources = [...known, ...named.filter(({ source }) => !known.some((other) => other.source === source))];
   for (const source of sources) {
     // Read as live, a running turn is left alone. A transcript that is only a poorer copy of the hooks has no live form.
-    const mode = known.includes(source) && source.adapter.history.complete ? "live" : "history";
+    const mode = known.includes(source) && source.adapter.sources.complete ? "live" : "history";
     await ingestOrReport(checking, { ...source, hooks: [], mode, findPolicy, fromStart: true });
   }
   return { transcripts: sources.length, gaps: [...gaps.values()] };

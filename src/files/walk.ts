@@ -3,10 +3,15 @@ import { join } from "node:path";
 import { statIfPresent, unlessMissing } from "./text.ts";
 
 /**
- * Every file below `folder` whose name ends with `suffix`, in path order. A missing folder has none.
+ * Every file below `folder` whose name ends with `filter`, or whose path passes it, in path order. A missing folder has none.
  * With `onError`, a folder or link that cannot be read is reported to it and passed over.
  */
-export function listFiles(folder: string, suffix: string, onError?: (path: string, error: unknown) => void): string[] {
+export function listFiles(
+  folder: string,
+  filter: string | ((path: string) => boolean),
+  onError?: (path: string, error: unknown) => void,
+): string[] {
+  const matches = typeof filter === "string" ? (path: string) => path.endsWith(filter) : filter;
   const followed = new Set<string>();
 
   function guarded(path: string, list: (path: string) => string[]): string[] {
@@ -26,7 +31,7 @@ export function listFiles(folder: string, suffix: string, onError?: (path: strin
         const path = join(parent, entry.name);
         if (entry.isSymbolicLink()) return guarded(path, behindLink);
         if (entry.isDirectory()) return guarded(path, inFolder);
-        return entry.isFile() && path.endsWith(suffix) ? [path] : [];
+        return entry.isFile() && matches(path) ? [path] : [];
       });
   }
 
@@ -36,7 +41,7 @@ export function listFiles(folder: string, suffix: string, onError?: (path: strin
     followed.add(target);
     const stats = statIfPresent(target);
     if (stats?.isDirectory()) return inFolder(target);
-    return stats?.isFile() && link.endsWith(suffix) ? [target] : [];
+    return stats?.isFile() && matches(link) ? [target] : [];
   }
 
   return statIfPresent(folder) ? guarded(folder, inFolder) : [];

@@ -1,98 +1,144 @@
 import { realpathSync, statSync } from "node:fs";
-import type { Adapter, Variables } from "../../adapters/api.ts";
+import type { Adapter, LogFile, Variables } from "../../adapters/api.ts";
 import { adapters } from "../../adapters/registry.ts";
 import { expandPath } from "../config/paths.ts";
 import { messageOf } from "../core/errors.ts";
-import { parseTime } from "../core/time.ts";
-import { firstRecords } from "../files/records.ts";
 import { statIfPresent } from "../files/text.ts";
 import { listFiles } from "../files/walk.ts";
 import { knownSources, type SourceKey } from "../store/sources.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
-import { existingPath, unrecognised, writerOf } from "./named-source.ts";
+import { findOwner, notATranscript, resolveExistingPath } from "./named-source.ts";
 
 export interface HistorySource extends SourceKey {
+  /** Changes whenever the source does. */
   stamp: string;
-  /** An earlier import read it to the end, and it is as it was then. */
+  /** An earlier import read it to the end, and it has not changed since. */
   isUnchanged: boolean;
   /** The size of all its files. */
   bytes: number;
-  /** When its first record was written, so that an original is read before its forks. */
+  /** When its first record was written, so that an original is read before its forks. 0 if it was read before. */
   startedAt: number;
   modifiedAt: number;
 }
 
 export interface HistoryQuery {
-  /** Files and folders. With none, every folder in which an agent keeps transcripts. */
+  /** Files and folders. With none, every place in which an agent keeps its logs. */
   paths: string[];
   agent?: Adapter;
   since?: number;
 }
 
-export function historyFolders(adapter: Adapter, variables: Variables): string[] {
-  return adapter.history.folders(variables).map(expandPath);
+/** A file or folder to search. */
+interface SearchRoot {
+  path: string;
+  /** The agent to try first. */
+  preferred: Adapter | undefined;
+  /** The user named this very file, so it is an error if it cannot be imported. */
+  isNamedFile: boolean;
 }
 
-/** The sources behind these files and folders, oldest first. */
-export function findHistory(capture: IngestContext, { paths, agent, since = 0 }: HistoryQuery): HistorySource[] {
-  const known = new Map(knownSources(capture.store).map((row) => [row.source, row]));
-  const knownAgents = new Set([...known.values()].map((row) => row.agent));
-  const knownAdapters = adapters.filter(({ id }) => knownAgents.has(id));
-  const sources = new Map<string, Omit<HistorySource, "stamp" | "isUnchanged">>();
+/** The real paths of those of an agent's log folders and files that exist. */
+export function findLogLocations({ sources }: Adapter, variables: Variables): string[] {
+  const existing = sources.locations(variables).map(expandPath).filter(statIfPresent);
+  return existing.map((path) => realpathSync(path));
+}
 
-  function add(file: string, preferred: Adapter | undefined, named: boolean): void {
-    const stats = statSync(file);
-    if (!stats.isFile()) throw new Error("it is not a regular file");
-    const { size, mtimeMs } = stats;
-    if (size === 0) return;
-    // A file that has been read before need not be opened to learn whose it is.
-    const knownWriter =
-      knownAdapters.find(({ id }) => known.get(file)?.agent === id) ??
-      knownAdapters.findLast(({ id, history }) => known.get(history.sourceOf(file) ?? "")?.agent === id);
-    const records = knownWriter ? [] : firstRecords(file);
-    const adapter = knownWriter ?? writerOf(file, records, preferred) ?? (named ? agent : undefined);
-    if (!adapter && named) reportProblem(capture, unrecognised(file));
-    else if (!adapter) capture.diagnostics.for("import").skipped("a whole file: not an agent's transcript", file);
-    const source = adapter && (named || !agent || adapter === agent) ? adapter.history.sourceOf(file) : undefined;
-    if (!adapter || source === undefined) return;
-    const key = `${adapter.id}\0${source}`;
-    const entry = sources.get(key) ?? { agent: adapter.id, source, bytes: 0, startedAt: 0, modifiedAt: 0 };
-    sources.set(key, entry);
-    entry.bytes += size;
-    entry.modifiedAt = Math.max(entry.modifiedAt, mtimeMs);
-    if (source === file) entry.startedAt = records.map(({ timestamp }) => parseTime(timestamp)).find(Boolean) ?? 0;
-  }
-
-  const roots =
-    paths.length > 0 ? paths.map((path) => ({ path: existingPath(path), owner: agent })) : defaultRoots(capture, agent);
-  for (const { path, owner } of roots) {
-    const isFolder = statSync(path).isDirectory();
-    const cannotRead = (file: string, error: unknown) =>
-      reportProblem(
-        capture,
-        `Cannot read ${file}: ${messageOf(error)}. Check the path and its permissions, then import again.`,
-      );
-    for (const file of isFolder ? listFiles(path, ".jsonl", cannotRead) : [path]) {
+/** The sources in these files and folders, oldest first. */
+export function findHistory(context: IngestContext, { paths, agent, since = 0 }: HistoryQuery): HistorySource[] {
+  const collector = new SourceCollector(context, agent);
+  const reportUnreadable = (path: string, error: unknown) =>
+    reportProblem(
+      context,
+      `Cannot read ${path}: ${messageOf(error)}. Check the path and its permissions, then import again.`,
+    );
+  for (const root of listRoots(paths, agent, context.settings.variables)) {
+    const readers = root.preferred ? [root.preferred] : adapters;
+    const isLogName = (path: string) => readers.some(({ sources }) => sources.matchesName(path));
+    const isFolder = statSync(root.path).isDirectory();
+    for (const path of isFolder ? listFiles(root.path, isLogName, reportUnreadable) : [root.path]) {
       try {
-        add(file, owner, !isFolder);
+        collector.addFile(path, root);
       } catch (error) {
-        cannotRead(file, error);
+        reportUnreadable(path, error);
       }
     }
   }
-  return [...sources.values()]
+  return collector
+    .list()
     .filter(({ modifiedAt }) => modifiedAt >= since)
-    .map((entry) => {
-      const stamp = `${entry.bytes}@${entry.modifiedAt}`;
-      return { ...entry, stamp, isUnchanged: known.get(entry.source)?.stamp === stamp };
-    })
     .sort((a, b) => a.startedAt - b.startedAt || a.modifiedAt - b.modifiedAt);
 }
 
-function defaultRoots({ settings }: IngestContext, agent: Adapter | undefined): { path: string; owner: Adapter }[] {
-  return (agent ? [agent] : adapters).flatMap((owner) =>
-    historyFolders(owner, settings.variables)
-      .filter(statIfPresent)
-      .map((folder) => ({ path: realpathSync(folder), owner })),
+function listRoots(paths: string[], agent: Adapter | undefined, variables: Variables): SearchRoot[] {
+  const named = paths.map(resolveExistingPath);
+  if (named.length > 0) {
+    return named.map((path) => ({ path, preferred: agent, isNamedFile: !statSync(path).isDirectory() }));
+  }
+  return (agent ? [agent] : adapters).flatMap((preferred) =>
+    findLogLocations(preferred, variables).map((path) => ({ path, preferred, isNamedFile: false })),
   );
+}
+
+/** Finds the agent of each file, and adds up the files that belong to the same source. */
+class SourceCollector {
+  private readonly found = new Map<string, Omit<HistorySource, "stamp" | "isUnchanged"> & { stamp?: string }>();
+  private readonly stored: Map<string, SourceKey & { stamp: string | null }>;
+  private readonly storedAgents: Adapter[];
+
+  constructor(
+    private readonly context: IngestContext,
+    private readonly only: Adapter | undefined,
+  ) {
+    const rows = knownSources(context.store);
+    this.stored = new Map(rows.map((row) => [row.source, row]));
+    this.storedAgents = adapters.filter(({ id }) => rows.some(({ agent }) => agent === id));
+  }
+
+  addFile(path: string, { preferred, isNamedFile }: SearchRoot): void {
+    const stats = statSync(path);
+    if (!stats.isFile()) throw new Error("it is not a regular file");
+    if (stats.size === 0) return;
+    const file = { path, bytes: stats.size, modifiedAt: stats.mtimeMs };
+    const storedOwner = this.findStoredOwner(path);
+    const owner = storedOwner ?? findOwner(file, preferred) ?? (isNamedFile ? this.only : undefined);
+    if (owner) {
+      if (isNamedFile || !this.only || owner === this.only) this.addSources(owner, file, !storedOwner);
+    } else if (isNamedFile) {
+      reportProblem(this.context, notATranscript(file).message);
+    } else {
+      this.context.diagnostics.for("import").skipped("a whole file: not an agent's transcript", path);
+    }
+  }
+
+  list(): HistorySource[] {
+    return [...this.found.values()].map((entry) => {
+      // Stores hold stamps of this form, so changing it would make the next import read every log again.
+      const stamp = entry.stamp ?? `${entry.bytes}@${entry.modifiedAt}`;
+      return { ...entry, stamp, isUnchanged: this.stored.get(entry.source)?.stamp === stamp };
+    });
+  }
+
+  /** The store knows the agent of a file that was read before, so a second import need not open the file. */
+  private findStoredOwner(path: string): Adapter | undefined {
+    const isStoredFor = (id: string, source: string) => this.stored.get(source)?.agent === id;
+    return (
+      this.storedAgents.find(({ id }) => isStoredFor(id, path)) ??
+      this.storedAgents.findLast(
+        ({ id, sources }) =>
+          sources.matchesName(path) && sources.discover(path).some(({ source }) => isStoredFor(id, source)),
+      )
+    );
+  }
+
+  private addSources({ id, sources }: Adapter, file: LogFile, isNewFile: boolean): void {
+    for (const { source, stamp, bytes = file.bytes, modifiedAt = file.modifiedAt } of sources.discover(file.path)) {
+      const key = `${id}\0${source}`;
+      const entry = this.found.get(key) ?? { agent: id, source, bytes: 0, startedAt: 0, modifiedAt: 0 };
+      this.found.set(key, entry);
+      entry.stamp ??= stamp;
+      entry.bytes += bytes;
+      entry.modifiedAt = Math.max(entry.modifiedAt, modifiedAt);
+      if (isNewFile && source === file.path) entry.startedAt = sources.readStartTime?.(file) ?? 0;
+    }
+  }
 }

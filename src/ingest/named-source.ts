@@ -1,41 +1,43 @@
 import { realpathSync, statSync } from "node:fs";
-import type { Adapter } from "../../adapters/api.ts";
+import type { Adapter, LogFile } from "../../adapters/api.ts";
 import { adapters } from "../../adapters/registry.ts";
 import { codeOf, messageOf, UsageError, UserError } from "../core/errors.ts";
-import type { JsonObject } from "../core/json.ts";
-import { firstRecords } from "../files/records.ts";
 import type { Source } from "./ingest-source.ts";
 
-/** The adapter whose agent wrote the file, trying `preferred` first. */
-export function writerOf(path: string, records: JsonObject[], preferred?: Adapter): Adapter | undefined {
-  return [...(preferred ? [preferred] : []), ...adapters].find(({ history }) => history.wrote(path, records));
+/** The sources in a transcript that the user named. A file that is still empty has none. */
+export function findSourcesInFile(path: string, agent: Adapter | undefined): Source[] {
+  const realPath = resolveExistingPath(path);
+  const stats = statSync(realPath);
+  if (stats.isDirectory()) throw new UsageError(`${path} is a folder.`, "Name one transcript, or use `cai import`.");
+  if (!stats.isFile()) throw new UsageError(`${path} is not a regular file.`, "Save it to one first.");
+  const file = { path: realPath, bytes: stats.size, modifiedAt: stats.mtimeMs };
+  const adapter = findOwner(file, agent) ?? agent;
+  if (!adapter && file.bytes > 0) throw notATranscript({ ...file, path });
+  return adapter?.sources.discover(realPath).map(({ source }) => ({ adapter, source })) ?? [];
 }
 
-/** The source of a transcript that the user named. Undefined for a file that holds nothing yet. */
-export function namedSource(path: string, agent: Adapter | undefined): Source | undefined {
-  const file = existingPath(path);
-  const stats = statSync(file);
-  if (stats.isDirectory()) throw new UsageError(`${path} is a folder. Name one transcript, or use \`cai import\`.`);
-  if (!stats.isFile()) throw new UsageError(`${path} is not a regular file. Save it to one first.`);
-  const adapter = writerOf(file, firstRecords(file), agent) ?? agent;
-  if (!adapter && stats.size > 0) throw new UserError(unrecognised(path));
-  const source = adapter?.history.sourceOf(file);
-  return adapter && source !== undefined ? { adapter, source } : undefined;
+/** The adapter whose agent wrote the file. `preferred` is asked first. */
+export function findOwner(file: LogFile, preferred: Adapter | undefined): Adapter | undefined {
+  const isOwner = ({ sources }: Adapter) => sources.ownsTranscript(file);
+  return preferred && isOwner(preferred) ? preferred : adapters.find(isOwner);
 }
 
-export function unrecognised(path: string): string {
-  const cause =
-    firstRecords(path).length === 0
-      ? "it does not start with JSON objects, one a line"
-      : "no known agent writes such records";
-  return `${path} is not a transcript: ${cause}. Check the path, or name its agent with --agent.`;
+/** The error for a file that no adapter owns. Its format is the cause only if every likely adapter rejects that. */
+export function notATranscript(file: LogFile): UserError {
+  const matching = adapters.filter(({ sources }) => sources.matchesName(file.path));
+  const problems = (matching.length > 0 ? matching : adapters).map(({ sources }) => sources.findFormatProblem?.(file));
+  const cause = problems.every(Boolean) ? [...new Set(problems)].join(", and ") : "no known agent writes such records";
+  return new UserError(
+    `${file.path} is not a transcript: ${cause}.`,
+    "Check the path, or name its agent with --agent.",
+  );
 }
 
-export function existingPath(path: string): string {
+export function resolveExistingPath(path: string): string {
   try {
     return realpathSync(path);
   } catch (error) {
     const cause = codeOf(error) === "ENOENT" ? "there is no such file or folder" : messageOf(error);
-    throw new UsageError(`Cannot read ${path}: ${cause}. Check the path.`);
+    throw new UsageError(`Cannot read ${path}: ${cause}.`, "Check the path.");
   }
 }

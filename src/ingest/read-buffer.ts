@@ -1,12 +1,12 @@
 import { rmSync } from "node:fs";
 import { basename } from "node:path";
 import type { Adapter, HookEvent, Route } from "../../adapters/api.ts";
-import { adapters, findAdapter } from "../../adapters/registry.ts";
+import { adapters, findAdapter, identifySender } from "../../adapters/registry.ts";
 import { type BufferEntry, type BufferedEvent, type EventReadResult, listBuffer, readEvent } from "../buffer/buffer.ts";
 import { drainLegacyBuffer, peekLegacyBuffer } from "../buffer/legacy.ts";
 import { setAside } from "../buffer/set-aside.ts";
 import { messageOf, UserError } from "../core/errors.ts";
-import { asText, type JsonObject } from "../core/json.ts";
+import { asText } from "../core/json.ts";
 import { getFact, setFact } from "../store/facts.ts";
 import { isStoreFailure } from "../store/open.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
@@ -50,11 +50,6 @@ export function readBuffer(
   return { events, truncated: false };
 }
 
-/** What the payload shows about its sender beats what the hook was told. */
-export function senderOf(payload: JsonObject, named: string | undefined): Adapter | undefined {
-  return adapters.find((adapter) => adapter.sent(payload)) ?? (named === undefined ? undefined : findAdapter(named));
-}
-
 export function discardEvent({ dryRun }: IngestContext, entry: BufferEntry): void {
   if (!dryRun) rmSync(entry.path, { force: true });
 }
@@ -86,8 +81,9 @@ function routeEvent(
     if (!context.dryRun) setFact(context.store, "lastProbe", payload.cai_probe);
     return void discardEvent(context, entry);
   }
-  const named = event.agent ?? only?.id ?? settings.defaultAgent;
-  const adapter = senderOf(payload, named);
+  // The flush's own agent is only a last resort: the buffer also holds the events of other agents.
+  const adapter =
+    identifySender(payload, event.agent) ?? findAdapter(event.agent ?? only?.id ?? settings.defaultAgent ?? "");
   if (!adapter)
     return void setAsideEvent(context, entry, "no known agent sends this payload (register the hook with --agent)");
   if (only && adapter !== only && findAdapter(event.agent ?? "") !== only) return undefined;

@@ -1,9 +1,8 @@
-import { findAdapter } from "../../adapters/registry.ts";
+import { findAdapter, identifySender } from "../../adapters/registry.ts";
 import { type BufferEntry, listBuffer, readEvent } from "../buffer/buffer.ts";
 import { listSetAside, type SetAsideEvent } from "../buffer/set-aside.ts";
 import type { Paths } from "../config/paths.ts";
 import { asText } from "../core/json.ts";
-import { senderOf } from "../ingest/read-buffer.ts";
 import { type Diagnostic, listDiagnostics } from "../store/diagnostics.ts";
 import { type Facts, getFact } from "../store/facts.ts";
 import { openStoreToRead } from "../store/open.ts";
@@ -43,7 +42,7 @@ export function labelOf(agent: string): string {
 function describeEvent(entry: BufferEntry): Facts["lastEvent"] | undefined {
   const event = readEvent(entry);
   if (event.kind !== "event") return undefined;
-  const agent = senderOf(event.payload, event.agent)?.id;
+  const agent = identifySender(event.payload, event.agent)?.id;
   // The name comes from the payload, so it is shown only if it looks like one.
   const name = /^\w{1,40}$/.exec(asText(event.payload.hook_event_name) ?? event.event ?? "")?.[0];
   return agent ? { at: entry.at, agent, name } : undefined;

@@ -1,21 +1,18 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { delimiter, isAbsolute, join } from "node:path";
 import type { Variables } from "../../adapters/api.ts";
-import type { Agent } from "./hooks/handlers.ts";
 import { WINDOWS } from "./layout.ts";
+import type { Agent } from "./site.ts";
 
 const VERSION_TIMEOUT_MS = 15_000;
-
-/** Later than any release, to ask an adapter for every event that it can use. */
-export const NEWEST_VERSION = "9999.0.0";
 
 export function isInstalled({ adapter: { setup }, variables }: Agent): boolean {
   return existsSync(setup.folder(variables)) || setup.executables.some((name) => findProgram(name, variables));
 }
 
 /** The agent is run only where its version decides which events it knows: starting one is slow and may write files. */
-export async function versionOf({ adapter: { setup }, variables }: Agent): Promise<string | undefined> {
-  if (setup.events(undefined).length === setup.events(NEWEST_VERSION).length) return undefined;
+export async function versionOf({ adapter: { setup, integration }, variables }: Agent): Promise<string | undefined> {
+  if (!integration.needsVersion) return undefined;
   const program = setup.executables.map((name) => findProgram(name, variables)).find(Boolean);
   if (!program) return undefined;
   const { execa } = await import("execa");

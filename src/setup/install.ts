@@ -3,7 +3,7 @@ import type { Answers } from "./answers.ts";
 import type { Change } from "./change.ts";
 import { type EarlierSettings, planSettings } from "./config-file.ts";
 import { isInstalled, versionOf } from "./detect.ts";
-import { planRegistration } from "./hooks/changes.ts";
+import { planIntegration } from "./integration.ts";
 import { planLink } from "./launchers.ts";
 import { WINDOWS } from "./layout.ts";
 import { emptyRecord, type InstallRecord } from "./record.ts";
@@ -26,13 +26,14 @@ export async function planInstall(
   requireUsableHome(site.layout.home);
   const agents = agentsAt(site, answers.agents);
   const versions = await Promise.all(agents.map(versionOf));
+  const integrations = await Promise.all(agents.map((agent, index) => planIntegration(site, agent, versions[index])));
   const changes = [
     ...planRuntime(site.layout),
     ...planLink(site.layout, site.variables),
     ...planSettings(earlier, answers, server),
-    ...agents.flatMap((agent, index) => planRegistration(site, agent, versions[index])),
+    ...integrations.flat(),
     ...agents.flatMap((agent) => (answers.skill ? planSkill(site.layout, agent) : planSkillRemoval(site, agent))),
-    ...agentsAt(site, answers.dropped).flatMap((agent) => planAgentRemoval(site, agent)),
+    ...(await planAgentRemoval(site, agentsAt(site, answers.dropped))),
   ];
   for (const { path } of changes) requireWritable(path);
   return changes;

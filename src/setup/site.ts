@@ -4,7 +4,6 @@ import { adapters } from "../../adapters/registry.ts";
 import { readEnvFile, type Values } from "../config/env-file.ts";
 import { findHome, type Paths, pathsIn } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
-import type { Agent } from "./hooks/handlers.ts";
 import { type Layout, layoutIn } from "./layout.ts";
 import { type InstallRecord, readRecord } from "./record.ts";
 
@@ -15,6 +14,12 @@ export interface InstallContext {
   variables: Variables;
   /** Undefined before the first install. */
   record: InstallRecord | undefined;
+}
+
+/** An adapter, with the variables that locate its agent's files. */
+export interface Agent {
+  adapter: Adapter;
+  variables: Variables;
 }
 
 export function findSite(): InstallContext {

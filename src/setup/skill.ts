@@ -4,11 +4,10 @@ import manifest from "../../package.json" with { type: "json" };
 import { readText } from "../files/text.ts";
 import { shippedFile } from "../local-phoenix/shipped.ts";
 import { type Change, writeOutside } from "./change.ts";
-import type { Agent } from "./hooks/handlers.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
 import type { InstallRecord } from "./record.ts";
 import { quoteForPowerShell, quoteForShell } from "./shell.ts";
-import type { InstallContext } from "./site.ts";
+import type { Agent, InstallContext } from "./site.ts";
 import { removeIfEmpty } from "./write.ts";
 
 const MARK =

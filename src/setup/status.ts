@@ -6,8 +6,8 @@ import { messageOf, UserError } from "../core/errors.ts";
 import { type Backlog, readBacklog } from "./backlog.ts";
 import { isInstalled } from "./detect.ts";
 import { hookSettings } from "./doctor/settings.ts";
-import type { Agent } from "./hooks/handlers.ts";
-import { inspectHooks } from "./hooks/inspect.ts";
+import { inspectIntegration } from "./integration.ts";
+import type { Agent } from "./site.ts";
 import { agentsAt, findSite, type InstallContext } from "./site.ts";
 
 export interface AgentStatus {
@@ -48,7 +48,7 @@ export async function readStatus(): Promise<Status> {
   const settings = loaded instanceof UserError ? undefined : loaded;
   const logFile = settings?.logFile ?? site.paths.log;
   return {
-    agents: agentsAt(site).map((agent) => agentStatus(site, agent)),
+    agents: await Promise.all(agentsAt(site).map((agent) => agentStatus(site, agent))),
     settings,
     backlog: attempt(site.paths.store, () => readBacklog(site.paths)),
     lastError: attempt(logFile, () => lastLoggedError(logFile)),
@@ -57,12 +57,12 @@ export async function readStatus(): Promise<Status> {
   };
 }
 
-function agentStatus({ layout, record }: InstallContext, agent: Agent): AgentStatus {
+async function agentStatus({ layout, record }: InstallContext, agent: Agent): Promise<AgentStatus> {
   const { id, label } = agent.adapter;
-  const { path, working, faults, problems } = inspectHooks(layout, agent, undefined);
-  const isLost = record?.agents.includes(id) && (working.length === 0 || !existsSync(layout.hook));
+  const { path, workingHooks, faults, problems } = await inspectIntegration(layout, agent, undefined);
+  const isLost = record?.agents.includes(id) && (workingHooks === 0 || !existsSync(layout.hook));
   const unregistered = isInstalled(agent) ? "not-registered" : "not-found";
-  const sound = working.length > 0 ? "registered" : unregistered;
+  const sound = workingHooks > 0 ? "registered" : unregistered;
   const state = faults.length > 0 || problems.length > 0 || isLost ? "broken" : sound;
-  return { agent: id, label, state, hooks: working.length, file: path };
+  return { agent: id, label, state, hooks: workingHooks, file: path };
 }

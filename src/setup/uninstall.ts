@@ -1,22 +1,20 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
-import { UserError } from "../core/errors.ts";
 import { exclusively } from "../files/lock.ts";
-import { readText } from "../files/text.ts";
 import type { Change } from "./change.ts";
-import { BACKUP_NAME, planRemoval } from "./hooks/changes.ts";
-import { type Agent, readHooksFile } from "./hooks/handlers.ts";
+import { isBackupName, planIntegrationRemoval } from "./integration.ts";
 import { removeRuntimes } from "./runtime.ts";
-import type { InstallContext } from "./site.ts";
+import { type Agent, agentsAt, type InstallContext } from "./site.ts";
 import { planSkillRemoval } from "./skill.ts";
 import { removeIfEmpty } from "./write.ts";
 
-/** The agent's hooks and skill: where they are now, and where they were put under other variables. */
-export function planAgentRemoval(site: InstallContext, agent: Agent): Change[] {
-  const { id, setup } = agent.adapter;
-  const recorded = Object.entries(site.record?.hookFiles ?? {}).filter(([, file]) => file.agent === id);
-  const paths = new Set([setup.hooksFile(agent.variables), ...recorded.map(([path]) => path)]);
-  return [...[...paths].flatMap((path) => planFile(site, agent, path)), ...planSkillRemoval(site, agent)];
+/** Removes each agent's integration and skill. */
+export async function planAgentRemoval(site: InstallContext, agents: Agent[]): Promise<Change[]> {
+  const changes: Change[] = [];
+  for (const agent of agents) {
+    changes.push(...(await planIntegrationRemoval(site, agent)), ...planSkillRemoval(site, agent));
+  }
+  return changes;
 }
 
 /** Removes the program and leaves the data. A hook that a running agent still holds then just prints `{}`. */
@@ -36,7 +34,8 @@ export async function removeData(site: InstallContext): Promise<void> {
 }
 
 /** `CAI_HOME` may name a folder that holds other things too, so only what cai makes is deleted. */
-function deleteData({ paths, layout }: InstallContext): void {
+function deleteData(site: InstallContext): void {
+  const { paths, layout } = site;
   const { home, ...data } = paths;
   const names = Object.values(data).map((path) => basename(path));
   for (const entry of existsSync(home) ? readdirSync(home) : []) {
@@ -45,17 +44,7 @@ function deleteData({ paths, layout }: InstallContext): void {
     if (isOurs) rmSync(join(home, entry), { recursive: true, force: true, maxRetries: 3 });
   }
   for (const entry of existsSync(layout.backups) ? readdirSync(layout.backups) : []) {
-    if (BACKUP_NAME.test(entry)) rmSync(join(layout.backups, entry));
+    if (agentsAt(site).some((agent) => isBackupName(entry, agent))) rmSync(join(layout.backups, entry));
   }
   for (const folder of [layout.backups, home]) removeIfEmpty(folder);
-}
-
-/** A broken file stops an uninstall only if we may have entries in it. */
-function planFile(site: InstallContext, agent: Agent, path: string): Change[] {
-  try {
-    return planRemoval(site, agent, readHooksFile(path));
-  } catch (error) {
-    if (error instanceof UserError && !/\bcai\b/.test(readText(path) ?? "")) return [];
-    throw error;
-  }
 }

@@ -14,7 +14,7 @@ export function readUserFile(path: string): UserFile {
   const bytes = readBytes(path);
   const file = { path, bytes, text: bytes ? decodeText(bytes) : "" };
   if (bytes && !encodeLike(file, file.text).equals(bytes)) {
-    throw new UserError(`${path} is neither UTF-8 nor UTF-16, so cai left it alone. Save it as UTF-8.`);
+    throw new UserError(`${path} is neither UTF-8 nor UTF-16, so cai left it alone.`, "Save it as UTF-8.");
   }
   return file;
 }
@@ -23,7 +23,7 @@ export function readBytes(path: string): Buffer | undefined {
   try {
     return unlessMissing(() => readFileSync(path));
   } catch (error) {
-    throw new UserError(`Cannot read ${path}: ${messageOf(error)}. Make it a file that you can read.`);
+    throw new UserError(`Cannot read ${path}: ${messageOf(error)}.`, "Make it a file that you can read.");
   }
 }
 

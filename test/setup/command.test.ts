@@ -1,7 +1,7 @@
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { hookCommand, runsOurHook } from "../../src/setup/hooks/command.ts";
+import { hookCommand, runsOurHook } from "../../src/setup/hook-command.ts";
 import { layoutIn } from "../../src/setup/layout.ts";
 import { eventually, ROOT, Sandbox, sandbox } from "../support/sandbox.ts";
 import { CURSOR_HOOKS, cursorCommand, install, playTurn, read, untilTraced } from "./support.ts";

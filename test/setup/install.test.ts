@@ -2,7 +2,7 @@ import { chmodSync, existsSync, lstatSync, mkdirSync, readdirSync, readFileSync,
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { adapters } from "../../adapters/registry.ts";
-import { valueAt } from "../../src/setup/hooks/jsonc.ts";
+import { valueAt } from "../../adapters/shared/hooks-file/jsonc.ts";
 import { sandbox } from "../support/sandbox.ts";
 import {
   agentWithVersion,
@@ -45,8 +45,8 @@ test("with every agent: no permission hook, private files, twice equals once, an
   const box = sandbox();
   const { stdout } = await install(box, EVERY_AGENT);
   const once = snapshot(box.home);
-  for (const { setup } of adapters) {
-    const { hooks } = JSON.parse(readFileSync(setup.hooksFile(box.env), "utf8"));
+  for (const { setup, integration } of adapters) {
+    const { hooks } = JSON.parse(readFileSync(integration.file(box.env), "utf8"));
     expect(Object.keys(hooks).join(" ")).not.toMatch(/pretool|permission|before(tool|shell|mcp|read|tab)|worktree/i);
     expect(readFileSync(join(setup.skillsFolder(box.env), "coding-agent-insights/SKILL.md"), "utf8")).toMatch(
       /^---\nname: /,

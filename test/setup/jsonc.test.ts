@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { append, remove, syntaxProblem, valueAt } from "../../src/setup/hooks/jsonc.ts";
+import { append, findSyntaxProblem, remove, valueAt } from "../../adapters/shared/hooks-file/jsonc.ts";
 
 const trivia = fc.constantFrom(
   "",
@@ -28,9 +28,9 @@ const commentsIn = (text: string) => text.match(/\/\/.*|\/\*.*?\*\//g);
 test("appending keeps every value and comment, wherever the comments stand", () => {
   const property = fc.property(lists, ({ text, values }) => {
     const edited = append(text, ["list"], { added: [true] });
-    expect(syntaxProblem(edited, { allowTrailingComma: !!syntaxProblem(text, { allowTrailingComma: false }) })).toBe(
-      undefined,
-    );
+    expect(
+      findSyntaxProblem(edited, { allowTrailingComma: !!findSyntaxProblem(text, { allowTrailingComma: false }) }),
+    ).toBe(undefined);
     expect(valueAt(edited, ["list"])).toEqual([...values, { added: [true] }]);
     expect(commentsIn(edited)).toEqual(commentsIn(text));
   });
@@ -42,9 +42,9 @@ test("removing keeps every other value and every comment", () => {
     fc.pre(values.length > 0);
     const index = pick % values.length;
     const edited = remove(text, ["list", index]);
-    expect(syntaxProblem(edited, { allowTrailingComma: !!syntaxProblem(text, { allowTrailingComma: false }) })).toBe(
-      undefined,
-    );
+    expect(
+      findSyntaxProblem(edited, { allowTrailingComma: !!findSyntaxProblem(text, { allowTrailingComma: false }) }),
+    ).toBe(undefined);
     expect(valueAt(edited, ["list"])).toEqual(values.toSpliced(index, 1));
     expect(commentsIn(edited)).toEqual(commentsIn(text));
   });

@@ -4,7 +4,7 @@ import { importHistory } from "../../src/capture/import/import.ts";
 import { loadSettings } from "../../src/config/settings.ts";
 import { withIngestContext } from "../../src/ingest/context.ts";
 import { drainAllSources } from "../../src/ingest/drain.ts";
-import { namedSource } from "../../src/ingest/named-source.ts";
+import { findSourcesInFile } from "../../src/ingest/named-source.ts";
 import { queuedSpans } from "../../src/store/outbox.ts";
 import type { Sandbox } from "./sandbox.ts";
 
@@ -20,7 +20,7 @@ export function captureIn(box: Sandbox, env = {}) {
   return {
     flush: (transcript?: string, eager = false) =>
       run((capture) =>
-        drainAllSources(capture, { eager, named: [(transcript && namedSource(transcript, claudeCode)) || []].flat() }),
+        drainAllSources(capture, { eager, named: transcript ? findSourcesInFile(transcript, claudeCode) : [] }),
       ),
     import: (...paths: string[]) =>
       run((capture) =>

@@ -1,5 +1,3 @@
-import { asText, type JsonObject } from "../../../src/core/json.ts";
-
 export const EVENT_NAMES = [
   "sessionStart",
   "sessionEnd",
@@ -34,10 +32,4 @@ const BY_LOWER_CASE = new Map<string, EventName>([
 /** Cursor also runs the hooks in Claude Code's settings, which are registered under Claude Code's spellings. */
 export function eventNamed(name: string | undefined): EventName | undefined {
   return BY_LOWER_CASE.get(name?.toLowerCase() ?? "");
-}
-
-export function sentByCursor(payload: JsonObject): boolean {
-  if (asText(payload.cursor_version)) return true;
-  const name = payload.hook_event_name ?? payload.hookEventName;
-  return "conversation_id" in payload && ("generation_id" in payload || EVENT_NAMES.some((known) => known === name));
 }

@@ -1,11 +1,10 @@
-import { basename, dirname, join, resolve } from "node:path";
+import { basename } from "node:path";
 import type { NormalizedEvent, Outcome, Turn } from "../../../src/core/events.ts";
-import { asObject, asText, isObject } from "../../../src/core/json.ts";
+import { asObject, asText } from "../../../src/core/json.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
-import type { History, Reading, ReadRequest } from "../../api.ts";
+import type { Reading, ReadRequest } from "../../api.ts";
 import { silenceEnds } from "../../shared/turn-end.ts";
 import { promptContent } from "../images.ts";
-import { cursorFolder } from "../setup.ts";
 import { actionOf, familyOf, type ToolCall } from "../tools.ts";
 import { alreadyStored, importKeys } from "./match-stored-turns.ts";
 import { readTranscript, type TranscriptTurn, taskOf } from "./records.ts";
@@ -15,22 +14,6 @@ import { workspaceFolderOf } from "./workspace.ts";
 /** Keeps turns in order where the transcript gives them the same minute, or no time. */
 const TURN_GAP_MS = 1000;
 const LONGEST_TURN_MS = 24 * 60 * 60_000;
-
-export const history: History = {
-  folders: (variables) => [join(cursorFolder(variables), "projects")],
-  wrote: (_, records) =>
-    records.some(
-      (record) =>
-        record.type === "turn_ended" || (record.type === undefined && "role" in record && isObject(record.message)),
-    ),
-  sourceOf(path) {
-    if (basename(dirname(path)) !== "subagents") return resolve(path);
-    const folder = resolve(path, "../..");
-    const parent = [join(folder, `${basename(folder)}.jsonl`), `${folder}.jsonl`].find(statIfPresent);
-    return parent ?? resolve(path);
-  },
-  complete: false,
-};
 
 /** What the events of one turn are made from. */
 interface Scope {

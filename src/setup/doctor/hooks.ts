@@ -1,13 +1,13 @@
+import type { Inspection } from "../../../adapters/api.ts";
 import { applyChanges } from "../change.ts";
 import { isInstalled, versionOf } from "../detect.ts";
-import { planRegistration } from "../hooks/changes.ts";
-import type { Agent } from "../hooks/handlers.ts";
-import { type Inspection, inspectHooks } from "../hooks/inspect.ts";
-import { agentsAt, findSite, type InstallContext } from "../site.ts";
+import { inspectIntegration, planIntegration } from "../integration.ts";
+import { type Agent, agentsAt, findSite, type InstallContext } from "../site.ts";
 import { type Finding, failed, passed, RUN_FIX, warned } from "./finding.ts";
 
 export interface AgentHooks extends Inspection {
   agent: Agent;
+  path: string;
   version: string | undefined;
 }
 
@@ -15,24 +15,24 @@ export function inspectAgents(site: InstallContext): Promise<AgentHooks[]> {
   return Promise.all(
     agentsAt(site).map(async (agent) => {
       const version = await versionOf(agent);
-      return { agent, version, ...inspectHooks(site.layout, agent, version) };
+      return { agent, version, ...(await inspectIntegration(site.layout, agent, version)) };
     }),
   );
 }
 
 export function checkHooks(site: InstallContext, agents: AgentHooks[]): Finding[] {
   const findings = agents.flatMap((hooks) => checkAgent(site, hooks));
-  if (agents.some(({ working }) => working.length > 0) || findings.some(({ level }) => level === "fail"))
+  if (agents.some(({ workingHooks }) => workingHooks > 0) || findings.some(({ level }) => level === "fail"))
     return findings;
   return [...findings, failed("Hooks", { problem: "No agent has hooks registered.", fix: "Run `cai install`." })];
 }
 
 function checkAgent(site: InstallContext, hooks: AgentHooks): Finding[] {
-  const { agent, version, path, working, faults, foreign, problems } = hooks;
+  const { agent, version, path, workingHooks, faults, isForeign, problems } = hooks;
   const { id, label, setup } = agent.adapter;
   const install = `Run \`cai install --agent ${id}\`.`;
   const isChosen = site.record?.agents.includes(id) ?? false;
-  const hasEntries = working.length > 0 || faults.length > 0;
+  const hasEntries = workingHooks > 0 || faults.length > 0;
   // Starting to trace an agent is the user's decision, so only one that was chosen is mended unasked.
   const repair = isChosen ? () => register(hooks) : undefined;
   const fix = repair ? RUN_FIX : install;
@@ -50,17 +50,17 @@ function checkAgent(site: InstallContext, hooks: AgentHooks): Finding[] {
     ...faults.map((fault) => failed(label, { problem: `In ${path}, ${fault}.`, fix }, repair)),
     ...problems.map((obstacle) => failed(label, obstacle)),
   ];
-  if (foreign && faults.length === 0) {
+  if (isForeign && faults.length === 0) {
     const problem = `The hooks in ${path} were written by hand or for another CAI_HOME.`;
     findings.push(warned(label, { problem, fix }, repair));
   }
   if (findings.length > 0) return findings;
-  const summary = passed(label, `${working.length} hooks in ${path}${version ? `, for version ${version}` : ""}`);
+  const summary = passed(label, `${workingHooks} hooks in ${path}${version ? `, for version ${version}` : ""}`);
   return setup.notice ? [summary, { check: label, level: "note", message: setup.notice }] : [summary];
 }
 
-function register({ agent, version }: AgentHooks): void {
+async function register({ agent, version }: AgentHooks): Promise<void> {
   // An earlier repair may have changed the record.
   const site = findSite();
-  if (site.record) applyChanges(site.layout, site.record, planRegistration(site, agent, version), () => {});
+  if (site.record) applyChanges(site.layout, site.record, await planIntegration(site, agent, version), () => {});
 }

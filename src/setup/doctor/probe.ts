@@ -20,12 +20,10 @@ const MAX_PROBE_BYTES = 64 * 1024;
 /** Passes a payload through each agent's registered command, and waits for the flush that it starts to take it. */
 export async function checkProbes(paths: Paths, agents: AgentHooks[]): Promise<Finding[]> {
   const labels: string[] = [];
-  for (const { agent, working } of agents) {
-    const flushing = agent.adapter.setup.events(undefined).filter(({ flush }) => flush);
-    const handler = working.find(({ event }) => flushing.some((each) => each.event === event));
-    if (!handler) continue;
+  for (const { agent, probeCommand } of agents) {
+    if (probeCommand === undefined) continue;
     // The agents share one hook and one flush, so one failure tells all.
-    const finding = await probe(paths, agent.adapter.label, handler.command);
+    const finding = await probe(paths, agent.adapter.label, probeCommand);
     if (finding) return [finding];
     labels.push(agent.adapter.label);
   }

@@ -154,15 +154,15 @@ describe("subagents", () => {
 
   test("its log is read through its parent's, and by itself, labelled, once that is gone", () => {
     const { path, childPath } = family(turn(...spawn), [...working, ...finish]);
-    expect(codex.history.sourceOf(childPath)).toBe(path);
+    expect(codex.sources.discover(childPath)[0]?.source).toBe(path);
     rmSync(path);
-    expect(codex.history.sourceOf(childPath)).toBe(childPath);
+    expect(codex.sources.discover(childPath)[0]?.source).toBe(childPath);
     const { roots } = new Reader(codex, childPath).import();
     expect(roots.map((root) => [metadataOf(root).origin, root.attributes["session.id"]])).toEqual([["none", "s"]]);
   });
 
   test("its log is nobody's source while it is still empty", () => {
-    expect(codex.history.sourceOf(family([], []).childPath)).toBeUndefined();
+    expect(codex.sources.discover(family([], []).childPath)[0]?.source).toBeUndefined();
   });
 
   test("a spawn that fails stays a tool call", () => {

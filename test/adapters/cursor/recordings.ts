@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
-import { setup } from "../../../adapters/cursor/setup.ts";
+import { hooksFormat } from "../../../adapters/cursor/setup.ts";
 import { metadataOf, type Span } from "../../../src/core/span.ts";
 import { SAMPLES, scenariosIn } from "../../support/samples.ts";
 import type { Arrival } from "./flusher.ts";
@@ -10,7 +10,7 @@ export const RECORDINGS = ["captured", "composed"].flatMap((kind) =>
   scenariosIn(`cursor/${kind}`).map((name) => `${kind}/${name}`),
 );
 
-const REGISTERED = new Set(setup.events(undefined).map(({ event }) => event));
+const REGISTERED = new Set(hooksFormat.events(undefined).map(({ event }) => event));
 const OUTCOMES: Record<string, string> = { aborted: "interrupted" };
 
 export interface RecordedHook extends Arrival {

@@ -157,9 +157,9 @@ describe("subagents", () => {
   test("its log is read through its parent's, not a resume's stub, and by itself once that is gone", () => {
     const { box, path, child } = family({});
     const stub = box.write("shop/chats/session-0-0a1b2c3d.jsonl", toJsonLines([{ sessionId: SESSION }]));
-    expect(gemini.history.sourceOf(child)).toBe(path);
+    expect(gemini.sources.discover(child)[0]?.source).toBe(path);
     for (const file of [path, stub]) rmSync(file);
-    expect(gemini.history.sourceOf(child)).toBe(child);
+    expect(gemini.sources.discover(child)[0]?.source).toBe(child);
     const { roots } = new Reader(gemini, child).import();
     expect(roots.map((root) => [metadataOf(root).origin, root.attributes["session.id"]])).toEqual([["none", SESSION]]);
   });

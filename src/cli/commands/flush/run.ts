@@ -1,6 +1,6 @@
 import { fstatSync } from "node:fs";
 import type { Adapter } from "../../../../adapters/api.ts";
-import { adapters } from "../../../../adapters/registry.ts";
+import { adapters, identifySender } from "../../../../adapters/registry.ts";
 import { parsePayload } from "../../../buffer/format.ts";
 import { flush } from "../../../capture/flush.ts";
 import { createLogger } from "../../../config/log.ts";
@@ -10,8 +10,8 @@ import { UserError } from "../../../core/errors.ts";
 import { asText } from "../../../core/json.ts";
 import { type IngestContext, withIngestContext } from "../../../ingest/context.ts";
 import type { Source } from "../../../ingest/ingest-source.ts";
-import { namedSource } from "../../../ingest/named-source.ts";
-import { type RoutedEvent, senderOf } from "../../../ingest/read-buffer.ts";
+import { findSourcesInFile } from "../../../ingest/named-source.ts";
+import type { RoutedEvent } from "../../../ingest/read-buffer.ts";
 import { pickShellSettings } from "../../../ingest/turn-policy.ts";
 import { isDamage, moveStoreAside } from "../../../store/open.ts";
 import { plural, print, printNotice, warn } from "../../output.ts";
@@ -77,12 +77,12 @@ async function namedSources(
   settings: Settings,
   only: Adapter | undefined,
 ): Promise<(Source | RoutedEvent)[]> {
-  if (flags.transcript !== undefined) return [namedSource(flags.transcript, only) ?? []].flat();
+  if (flags.transcript !== undefined) return findSourcesInFile(flags.transcript, only);
   const event = await eventOnStdin(settings, only);
   if (event) return [event];
   return (only ? [only] : adapters).flatMap((adapter) => {
-    const path = adapter.history.namedTranscript?.(settings.variables);
-    return (path && namedSource(expandPath(path), adapter)) || [];
+    const path = adapter.sources.namedTranscript?.(settings.variables);
+    return path ? findSourcesInFile(expandPath(path), adapter) : [];
   });
 }
 
@@ -99,7 +99,7 @@ async function eventOnStdin({ variables }: Settings, only: Adapter | undefined):
     payload,
     blocking: true,
   };
-  const adapter = senderOf(payload, only?.id);
+  const adapter = identifySender(payload, only?.id);
   const route = adapter?.route(hook, variables);
   if (!adapter || !route) throw refuse("the payload names no transcript");
   return { adapter, ...route, hook };

@@ -3,7 +3,7 @@ import { loadSettings, type Settings } from "../../../config/settings.ts";
 import type { Answers } from "../../../setup/answers.ts";
 import { isInstalled } from "../../../setup/detect.ts";
 import { checkSettings, hookSettings } from "../../../setup/doctor/settings.ts";
-import { inspectHooks } from "../../../setup/hooks/inspect.ts";
+import { inspectIntegration } from "../../../setup/integration.ts";
 import { isOnPath } from "../../../setup/launchers.ts";
 import { WINDOWS } from "../../../setup/layout.ts";
 import { SERVER_NAMES } from "../../../setup/server-settings.ts";
@@ -20,7 +20,7 @@ export async function finishInstall(site: InstallContext, answers: Answers, demo
   const settings = loadSettings();
   const isConnected = await reportConnection(settings);
   for (const { message, fix } of warnings) printMarked("warn", `${message} ${fix}`);
-  reportAgents(site, answers);
+  await reportAgents(site, answers);
   if (answers.importHistory) await importHistory(answers);
   printNextSteps(site);
   if (demo && isConnected) await (await import("../../../setup/demo/demo.ts")).runDemo(settings);
@@ -44,12 +44,12 @@ async function reportConnection({ destination, policy }: Settings): Promise<bool
   return false;
 }
 
-function reportAgents(site: InstallContext, answers: Answers): void {
+async function reportAgents(site: InstallContext, answers: Answers): Promise<void> {
   const traced = site.record?.agents ?? [];
   for (const agent of agentsAt(site)) {
     const { id, label, setup } = agent.adapter;
     if (answers.agents.includes(agent.adapter)) {
-      const { problems } = inspectHooks(site.layout, agent, undefined);
+      const { problems } = await inspectIntegration(site.layout, agent, undefined);
       const untold = problems.filter(({ fix }) => !setup.notice?.includes(fix));
       if (setup.notice) printMarked("warn", setup.notice);
       for (const { problem, fix } of untold) printMarked("warn", `${problem.replace(/\.?$/, ".")} ${fix}`);

@@ -22,17 +22,17 @@ export async function runUninstall(flags: UninstallFlags): Promise<void> {
   const site = findSite();
   const { layout, record = emptyRecord() } = site;
   const agents = agentsAt(site, flags.agent && [...new Set(flags.agent.map(adapterNamed))]);
-  const plan = () => [
-    ...agents.flatMap((agent) => planAgentRemoval(site, agent)),
+  const plan = async () => [
+    ...(await planAgentRemoval(site, agents)),
     ...(flags.agent ? [] : planUnlink(layout, record)),
   ];
   const rest = flags.agent ? [] : describeRest(site, flags);
-  const planned = [...plan(), ...rest];
+  const planned = [...(await plan()), ...rest];
   if (flags.dryRun) return printPlan(planned);
   if (planned.length > 0 && !flags.yes) await requireConsent(site, flags);
 
   // A file may have changed while the question stood.
-  const changes = plan();
+  const changes = await plan();
   const ids = agents.map(({ adapter }) => adapter.id);
   const choices = {
     agents: record.agents.filter((id) => !ids.includes(id)),

@@ -26,7 +26,7 @@ describe.for([codex, gemini, copilot])(
       cpSync(join(SAMPLES, adapter.id, scenario, "home"), home, { recursive: true });
       // Copilot writes a fork's copy in one go.
       const logs = listFiles(home, ".jsonl").filter((path) => !readFileSync(path).includes("Forked from"));
-      for (const path of logs) if (adapter.history.sourceOf(path) === path) checkCuts(adapter, path);
+      for (const path of logs) if (adapter.sources.discover(path)[0]?.source === path) checkCuts(adapter, path);
     });
   },
 );

@@ -1,5 +1,8 @@
 import { expect, test } from "vitest";
-import { adapterNamed, adapters } from "../../../../adapters/registry.ts";
+import { hooksFormat as codex } from "../../../../adapters/codex/setup.ts";
+import { hooksFormat as copilot } from "../../../../adapters/copilot/setup.ts";
+import { hooksFormat as gemini } from "../../../../adapters/gemini/setup.ts";
+import { identifySender } from "../../../../adapters/registry.ts";
 import type { JsonObject } from "../../../../src/core/json.ts";
 import { sandbox } from "../../../support/sandbox.ts";
 
@@ -15,16 +18,18 @@ test.for<[string, JsonObject]>([
   ["copilot", { ...ended, timestamp, transcript_path: "/u/.copilot/session-state/s/events.jsonl" }],
   ["claude_code", { ...ended, transcript_path: "/u/.claude/projects/-w/s.jsonl" }],
 ])("%s is known as the sender of %j", ([agent, payload]) => {
-  expect(adapters.find((adapter) => adapter.sent(payload))?.id).toBe(agent);
+  expect(identifySender(payload, undefined)?.id).toBe(agent);
 });
 
-function problems(agent: string, settings: JsonObject, files: Record<string, string> = {}): string[] {
+const FORMATS = { codex, copilot, gemini };
+
+function problems(agent: keyof typeof FORMATS, settings: JsonObject, files: Record<string, string> = {}): string[] {
   const box = sandbox();
   for (const [path, text] of Object.entries(files)) box.write(path, text);
-  return (adapterNamed(agent).setup.problems?.(settings, { HOME: box.home }) ?? []).map(({ problem }) => problem);
+  return (FORMATS[agent].findProblems?.(settings, { HOME: box.home }) ?? []).map(({ problem }) => problem);
 }
 
-test("Codex's hooks are an obstacle until each of ours is trusted and enabled", () => {
+test("Codex's hooks are a problem until each of ours is trusted and enabled", () => {
   const [theirs, ours] = ["lint", "/u/.cai/bin/cai-hook"].map((command) => ({ hooks: [{ command }] }));
   const settings = { hooks: { Stop: [theirs, ours], SessionEnd: [ours] } };
   const trust = (place: string) => `[hooks.state."/u/.codex/hooks.json:${place}"]\r\ntrusted_hash = "sha256:0"\r\n`;

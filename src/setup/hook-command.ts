@@ -1,8 +1,8 @@
 import { join, resolve } from "node:path";
-import type { Adapter, Registration, Variables } from "../../../adapters/api.ts";
-import { adapters } from "../../../adapters/registry.ts";
-import { type Layout, WINDOWS } from "../layout.ts";
-import { quoteForPowerShell, quoteForShell, splitWords } from "../shell.ts";
+import type { Adapter, Registration, Variables } from "../../adapters/api.ts";
+import { adapters } from "../../adapters/registry.ts";
+import { type Layout, WINDOWS } from "./layout.ts";
+import { quoteForPowerShell, quoteForShell, splitWords } from "./shell.ts";
 
 /**
  * The hook exits by itself, so what follows it runs only if the hook is gone or damaged. Sourcing it saves a process.

@@ -16,7 +16,7 @@ import {
 export type JsonPath = (string | number)[];
 
 /** Where and why the text is not JSON, or undefined if it is. */
-export function syntaxProblem(
+export function findSyntaxProblem(
   text: string,
   { allowTrailingComma = true, disallowComments = false } = {},
 ): string | undefined {
@@ -35,9 +35,9 @@ export function valueAt(text: string, path: JsonPath): unknown {
 
 /** Adds `value` at the end of the list at `path` or, given a `key`, of the object there. */
 export function append(text: string, path: JsonPath, value: unknown, key?: string): string {
-  const parent = existingNode(text, path);
+  const parent = requireNode(text, path);
   const last = parent.children?.at(-1);
-  const close = endOf(parent) - 1;
+  const close = endOffset(parent) - 1;
   const contentEnd = text.slice(0, close).trimEnd().length;
   const gap = text.slice(contentEnd, close);
   const ownLine = gap.includes("\n") || (!last && (path.length === 0 || text.trim().includes("\n")));
@@ -47,44 +47,44 @@ export function append(text: string, path: JsonPath, value: unknown, key?: strin
   const item = ownLine ? lineEnd(text) + indent + label + format(text, value, indent) : label + JSON.stringify(value);
   const closing = ownLine && !gap.includes("\n") ? lineEnd(text) + outer : gap;
   if (!last) return text.slice(0, contentEnd) + item + closing + text.slice(close);
-  const between = text.slice(endOf(last), contentEnd);
-  const addition = commaAfter(text, last) === undefined ? `,${between}${item}` : `${between}${item},`;
-  return text.slice(0, endOf(last)) + addition + closing + text.slice(close);
+  const between = text.slice(endOffset(last), contentEnd);
+  const addition = findCommaAfter(text, last) === undefined ? `,${between}${item}` : `${between}${item},`;
+  return text.slice(0, endOffset(last)) + addition + closing + text.slice(close);
 }
 
 export function replace(text: string, path: JsonPath, value: unknown): string {
-  const node = existingNode(text, path);
-  const spansLines = text.slice(node.offset, endOf(node)).includes("\n");
+  const node = requireNode(text, path);
+  const spansLines = text.slice(node.offset, endOffset(node)).includes("\n");
   const written = spansLines ? format(text, value, indentAt(text, node.offset)) : JSON.stringify(value);
-  return text.slice(0, node.offset) + written + text.slice(endOf(node));
+  return text.slice(0, node.offset) + written + text.slice(endOffset(node));
 }
 
 /** Removes a list element or a property, with its comma and the line that it stood on. */
 export function remove(text: string, path: JsonPath): string {
-  const node = existingNode(text, path);
+  const node = requireNode(text, path);
   const item = node.parent?.type === "property" ? node.parent : node;
-  const parent = existingNode(text, path.slice(0, -1));
+  const parent = requireNode(text, path.slice(0, -1));
   const siblings = parent.children ?? [];
   const position = siblings.findIndex(({ offset }) => offset === item.offset);
   const [previous, next] = [siblings[position - 1], siblings[position + 1]];
-  if (next && /^\s*,\s*$/.test(text.slice(endOf(item), next.offset))) return cut(text, item.offset, next.offset);
+  if (next && /^\s*,\s*$/.test(text.slice(endOffset(item), next.offset))) return cut(text, item.offset, next.offset);
 
-  const ownComma = commaAfter(text, item);
+  const ownComma = findCommaAfter(text, item);
   let result = ownComma === undefined ? text : cut(text, ownComma, ownComma + 1);
   const lineStart = result.slice(0, item.offset).trimEnd().length;
   // Joining lines would put whatever follows the item into a line comment before it.
-  const joinIsSafe = /^\r?\n/.test(result.slice(endOf(item))) || !hasCommentBefore(text, item, previous ?? parent);
-  result = cut(result, joinIsSafe ? lineStart : item.offset, endOf(item));
-  const spareComma = ownComma === undefined && previous ? commaAfter(text, previous) : undefined;
+  const joinIsSafe = /^\r?\n/.test(result.slice(endOffset(item))) || !hasCommentBefore(text, item, previous ?? parent);
+  result = cut(result, joinIsSafe ? lineStart : item.offset, endOffset(item));
+  const spareComma = ownComma === undefined && previous ? findCommaAfter(text, previous) : undefined;
   if (spareComma !== undefined) return cut(result, spareComma, spareComma + 1);
   const inside = parent.offset + 1;
   return result.slice(0, inside) + result.slice(inside).replace(/^\s+(?=[\]}])/, "");
 }
 
 /** Whether the list or object at `path` holds nothing, not even a comment. */
-export function isBare(text: string, path: JsonPath): boolean {
+export function isEmptyAt(text: string, path: JsonPath): boolean {
   const node = nodeAt(text, path);
-  return node !== undefined && /^[[{]\s*[\]}]$/.test(text.slice(node.offset, endOf(node)));
+  return node !== undefined && /^[[{]\s*[\]}]$/.test(text.slice(node.offset, endOffset(node)));
 }
 
 export function lineEnd(text: string): string {
@@ -103,21 +103,21 @@ function nodeAt(text: string, path: JsonPath): Node | undefined {
   );
 }
 
-function existingNode(text: string, path: JsonPath): Node {
+function requireNode(text: string, path: JsonPath): Node {
   const node = nodeAt(text, path);
   if (!node) throw new Error(`There is no ${path.join(".")} to edit`);
   return node;
 }
 
-function commaAfter(text: string, node: Node): number | undefined {
+function findCommaAfter(text: string, node: Node): number | undefined {
   const scanner = createScanner(text, true);
-  scanner.setPosition(endOf(node));
+  scanner.setPosition(endOffset(node));
   scanner.scan();
   return text[scanner.getTokenOffset()] === "," ? scanner.getTokenOffset() : undefined;
 }
 
 function hasCommentBefore(text: string, item: Node, neighbour: Node): boolean {
-  const from = endOf(neighbour) <= item.offset ? endOf(neighbour) : neighbour.offset;
+  const from = endOffset(neighbour) <= item.offset ? endOffset(neighbour) : neighbour.offset;
   return text.slice(from, item.offset).includes("//");
 }
 
@@ -141,7 +141,7 @@ function lineUpTo(text: string, offset: number): string {
   return text.slice(text.lastIndexOf("\n", offset) + 1, offset);
 }
 
-function endOf(node: Node): number {
+function endOffset(node: Node): number {
   return node.offset + node.length;
 }
 

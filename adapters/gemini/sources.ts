@@ -1,0 +1,21 @@
+import { join } from "node:path";
+import { asText, type JsonObject } from "../../src/core/json.ts";
+import type { Identification } from "../api.ts";
+import { jsonlSources } from "../shared/jsonl-sources.ts";
+import { hasHeader } from "../shared/log/entries.ts";
+import { findMainChat } from "./paths.ts";
+import { setup } from "./setup.ts";
+
+const OWN_EVENTS = /^((Before|After)(Agent|Model|Tool|ToolSelection)|PreCompress)$/;
+const CHAT_PATH = /[/\\]chats[/\\]session-[^/\\]*\.jsonl?$/;
+
+export function identify({ hook_event_name: event, transcript_path: path }: JsonObject): Identification {
+  return OWN_EVENTS.test(asText(event) ?? "") || CHAT_PATH.test(asText(path) ?? "") ? "certain" : "no";
+}
+
+export const sources = jsonlSources({
+  locations: (variables) => [join(setup.folder(variables), "tmp")],
+  isOwnRecord: (record) => "sessionId" in record && "projectHash" in record,
+  findSource: (path) => (hasHeader(path) ? findMainChat(path) : undefined),
+  complete: true,
+});
