@@ -2,19 +2,19 @@ import { appendFileSync, cpSync, existsSync, readFileSync, statSync } from "node
 import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { listFiles } from "../../src/files/walk.ts";
-import { hasSamples, SAMPLES, scenariosIn } from "../support/samples.ts";
+import { hasSample, samplePath, scenariosIn } from "../support/samples.ts";
 import { jsonLines, sandbox } from "../support/sandbox.ts";
 import { childrenOf, expectWellFormed, metadata, stableIds, tokensOf, turnsOf } from "../support/traces.ts";
 
 const RECORDED_FOLDER = "/home/dev/.claude/projects";
 const OUTCOMES = { completed: "completed", interrupted: "interrupted", api_error: "error", killed: "unfinished" };
 
-describe.skipIf(!hasSamples)("Claude Code recordings", () => {
+describe("Claude Code recordings", () => {
   test.concurrent.for(scenariosIn("claude-code"))(
     "%s gives its ground truth, live and imported",
     async (name, context) => {
       const box = sandbox({}, "home", context.onTestFinished);
-      const folder = join(SAMPLES, "claude-code", name);
+      const folder = samplePath("claude-code", name);
       const expected = JSON.parse(readFileSync(join(folder, "expected.json"), "utf8"));
       const imported = await box.spans(["import", join(folder, "projects")]);
       expectGroundTruth(imported, expected);
@@ -24,17 +24,20 @@ describe.skipIf(!hasSamples)("Claude Code recordings", () => {
     },
   );
 
-  test("the public transcripts give the reference count's tokens and cost", async () => {
-    const spans = await sandbox().spans(["import", join(SAMPLES, "claude-code-public")]);
-    expectWellFormed(spans);
-    const { prompt, completion, cacheRead, cacheWrite } = tokensOf(spans);
-    expect([prompt - cacheRead - cacheWrite, completion, cacheWrite, cacheRead]).toEqual([
-      20_083, 148_850, 1_883_470, 36_495_649,
-    ]);
-    const cost = spans.reduce((sum, span) => sum + (metadata(span).cost ?? 0), 0);
-    expect(Math.abs(cost / 34.26 - 1)).toBeLessThan(0.02);
-    expect(spans.filter((span) => span.name === "Warm-up (no turn)")).toHaveLength(6);
-  });
+  test.skipIf(!hasSample("claude-code-public"))(
+    "the public transcripts give the reference count's tokens and cost",
+    async () => {
+      const spans = await sandbox().spans(["import", samplePath("claude-code-public")]);
+      expectWellFormed(spans);
+      const { prompt, completion, cacheRead, cacheWrite } = tokensOf(spans);
+      expect([prompt - cacheRead - cacheWrite, completion, cacheWrite, cacheRead]).toEqual([
+        20_083, 148_850, 1_883_470, 36_495_649,
+      ]);
+      const cost = spans.reduce((sum, span) => sum + (metadata(span).cost ?? 0), 0);
+      expect(Math.abs(cost / 34.26 - 1)).toBeLessThan(0.02);
+      expect(spans.filter((span) => span.name === "Warm-up (no turn)")).toHaveLength(6);
+    },
+  );
 });
 
 /** Hooks in order, each transcript as long as it was then, and a flush after every hook. */

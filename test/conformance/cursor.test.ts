@@ -1,10 +1,10 @@
 import { cpSync, readdirSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { beforeEach, describe, expect, test } from "vitest";
 import { Chat } from "../adapters/cursor/chat.ts";
 import { expectGroundTruth, loadRecording, RECORDINGS, type RecordedHook } from "../adapters/cursor/recordings.ts";
 import { asked, ended, said, writeTranscript } from "../adapters/cursor/transcripts.ts";
-import { hasSamples, SAMPLES } from "../support/samples.ts";
+import { hasSample, samplePath } from "../support/samples.ts";
 import { eventually, type Sandbox, sandbox, toJsonLines } from "../support/sandbox.ts";
 import { byId, expectWellFormed, tokensOf, turnsOf } from "../support/traces.ts";
 
@@ -30,6 +30,8 @@ function legacyBuffer(box: Sandbox, hooks: RecordedHook[]): void {
 }
 
 describe.each(RECORDINGS)("%s", (name) => {
+  beforeEach(({ skip }) => skip(!hasSample(`cursor/${name}`), "needs the public recordings"));
+
   test("gives its ground truth with a flush after each registered hook, and the same spans from one flush", async () => {
     const hooks = loadRecording(name).filter(({ registered }) => registered);
     const [live, whole] = [sandbox(), sandbox()];
@@ -56,15 +58,13 @@ describe.each(RECORDINGS)("%s", (name) => {
   });
 });
 
-test.skipIf(!hasSamples).each(["import, flush, import", "flush, import"])(
+test.skipIf(!hasSample(`cursor/${IDE}`)).each(["import, flush, import", "flush, import"])(
   "the IDE recording and its transcripts give each turn and token once after %s",
   async (order) => {
     const box = sandbox();
-    cpSync(
-      join(SAMPLES, "cursor", IDE, "agent-transcripts"),
-      join(box.home, ".cursor/projects/app/agent-transcripts"),
-      { recursive: true },
-    );
+    cpSync(samplePath("cursor", IDE, "agent-transcripts"), join(box.home, ".cursor/projects/app/agent-transcripts"), {
+      recursive: true,
+    });
     for (const command of order.split(", ")) {
       if (command === "flush") legacyBuffer(box, loadRecording(IDE));
       await flush(box, command);

@@ -2,7 +2,7 @@ import { appendFileSync, existsSync, readFileSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { listFiles } from "../../src/files/walk.ts";
-import { hasSamples, SAMPLES, scenariosIn } from "../support/samples.ts";
+import { samplePath, scenariosIn } from "../support/samples.ts";
 import { jsonLines, type Sandbox, sandbox } from "../support/sandbox.ts";
 import { byId, childrenOf, expectWellFormed, metadata, stableIds, tokensOf, turnsOf } from "../support/traces.ts";
 
@@ -11,12 +11,12 @@ const recordings = ["codex", "gemini", "copilot"].flatMap((agent) =>
   scenariosIn(agent).map((name) => ({ agent, name })),
 );
 
-describe.skipIf(!hasSamples)("Codex, Gemini CLI and Copilot CLI recordings", () => {
+describe("Codex, Gemini CLI and Copilot CLI recordings", () => {
   // Together, because a flush sleeps while it waits for a log that was cut short.
   test.concurrent.for(recordings)(
     "$agent $name gives its ground truth, live and imported",
     async ({ agent, name }, context) => {
-      const folder = join(SAMPLES, agent, name);
+      const folder = samplePath(agent, name);
       const expected = JSON.parse(readFileSync(join(folder, "expected.json"), "utf8"));
       const box = sandbox({}, "home", context.onTestFinished);
       const importer = sandbox({}, "home", context.onTestFinished);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { redactSecrets } from "../../src/core/privacy/secrets.ts";
-import { hasSamples, SAMPLES } from "../support/samples.ts";
+import { hasSample, samplePath } from "../support/samples.ts";
 import { sandbox } from "../support/sandbox.ts";
 import { generateSecrets, KEY } from "../support/secrets.ts";
 
@@ -45,7 +45,7 @@ test.each([
   expect(redactSecrets(text)).toBe(text);
 });
 
-test.skipIf(!hasSamples)("nothing in the public transcripts is taken for a secret", async () => {
-  const run = (env) => sandbox().spans(["import", `${SAMPLES}/claude-code-public`], { env });
+test.skipIf(!hasSample("claude-code-public"))("nothing in the public transcripts is taken for a secret", async () => {
+  const run = (env) => sandbox().spans(["import", samplePath("claude-code-public")], { env });
   expect(await run({})).toEqual(await run({ TRACES_REDACT: "false" }));
 });

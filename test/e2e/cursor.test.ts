@@ -4,13 +4,13 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { expectGroundTruth, loadRecording } from "../adapters/cursor/recordings.ts";
 import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
-import { hasSamples } from "../support/samples.ts";
+import { hasSample } from "../support/samples.ts";
 import { eventually, sandbox } from "../support/sandbox.ts";
 import { expectWellFormed, metadata } from "../support/traces.ts";
 
 const IDE = "captured/ide-3.7.19-macos";
 
-test.skipIf(!hasSamples)(
+test.skipIf(!hasSample(`cursor/${IDE}`))(
   "the IDE recording, fed to the installed hooks, reaches Phoenix with no manual flush",
   async () => {
     const phoenix = await sharedPhoenix();

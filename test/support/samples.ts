@@ -1,15 +1,25 @@
 import { existsSync, readdirSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { ROOT } from "./sandbox.ts";
 
-/** Recordings that are kept beside the checkout, not in it. Tests that need them skip, saying so, without them. */
-export const SAMPLES = join(ROOT, "../shared/samples");
-export const hasSamples = existsSync(SAMPLES);
+const OWN_FOLDER = join(ROOT, "test/fixtures/recordings");
 
-if (!hasSamples) console.warn(`Skipping the tests that need recordings: there is no ${SAMPLES}`);
+/** Other people's recordings are not ours to distribute, so they are kept outside the checkout. */
+const PUBLIC_FOLDER = resolve(ROOT, process.env.CAI_TEST_SAMPLES ?? "../shared/samples");
+const PUBLIC_SAMPLE = /^(claude-code-public|public-recordings|cursor[/\\]captured)\b/;
 
-/** The scenario folders below `folder` that have ground truth. */
+/** Where a recording lies, whether it is the project's own or a public one. */
+export function samplePath(...parts: string[]): string {
+  const path = join(...parts);
+  return join(PUBLIC_SAMPLE.test(path) ? PUBLIC_FOLDER : OWN_FOLDER, path);
+}
+
+/** False only for a public recording that this machine lacks. A missing one of our own fails its test. */
+export function hasSample(path: string): boolean {
+  return !PUBLIC_SAMPLE.test(path) || existsSync(samplePath(path));
+}
+
+/** The project's own scenario folders below `folder` that have ground truth. */
 export function scenariosIn(folder: string): string[] {
-  if (!hasSamples) return [];
-  return readdirSync(join(SAMPLES, folder)).filter((name) => existsSync(join(SAMPLES, folder, name, "expected.json")));
+  return readdirSync(join(OWN_FOLDER, folder)).filter((name) => existsSync(samplePath(folder, name, "expected.json")));
 }

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { listFiles } from "../../../src/files/walk.ts";
 import { captureIn } from "../../support/capture.ts";
 import { backdate, bash, ClaudeLog, launch, say, think } from "../../support/claude-log.ts";
-import { hasSamples, SAMPLES, scenariosIn } from "../../support/samples.ts";
+import { samplePath, scenariosIn } from "../../support/samples.ts";
 import { Sandbox, sandbox } from "../../support/sandbox.ts";
 import { byId, expectWellFormed } from "../../support/traces.ts";
 
@@ -71,18 +71,15 @@ test("cutting a composed session at any bytes, with a flush at each, changes no 
   await fc.assert(property, { seed: SEED, numRuns: 60, endOnFailure: true });
 });
 
-test.skipIf(!hasSamples).each(scenariosIn("claude-code"))(
-  "cutting the recording %s changes no final span",
-  async (name) => {
-    const box = sandbox();
-    cpSync(join(SAMPLES, "claude-code", name, "projects"), join(box.home, ".claude/projects"), { recursive: true });
-    await box.run("chmod", ["-R", "u+w", box.home]);
-    await fc.assert(
-      fc.asyncProperty(cuts, (fractions) => expectSameWhenCut(box, fractions)),
-      { seed: SEED, numRuns: 4, endOnFailure: true },
-    );
-  },
-);
+test.each(scenariosIn("claude-code"))("cutting the recording %s changes no final span", async (name) => {
+  const box = sandbox();
+  cpSync(samplePath("claude-code", name, "projects"), join(box.home, ".claude/projects"), { recursive: true });
+  await box.run("chmod", ["-R", "u+w", box.home]);
+  await fc.assert(
+    fc.asyncProperty(cuts, (fractions) => expectSameWhenCut(box, fractions)),
+    { seed: SEED, numRuns: 4, endOnFailure: true },
+  );
+});
 
 /** Each session's files, subagents' included, grow by the same fractions of their length. */
 async function expectSameWhenCut(box, fractions) {

@@ -1,14 +1,17 @@
 import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect } from "vitest";
 import { hooksFormat } from "../../../adapters/cursor/setup.ts";
 import { metadataOf, type Span } from "../../../src/core/span.ts";
-import { SAMPLES, scenariosIn } from "../../support/samples.ts";
+import { samplePath, scenariosIn } from "../../support/samples.ts";
 import type { Arrival } from "./flusher.ts";
 
-export const RECORDINGS = ["captured", "composed"].flatMap((kind) =>
-  scenariosIn(`cursor/${kind}`).map((name) => `${kind}/${name}`),
-);
+export const RECORDINGS = [
+  // Named here, so that their tests show as skipped where the files are missing.
+  "captured/cli-2026.08.11-headless-repeated",
+  "captured/cli-2026.08.11-headless-subagent",
+  "captured/ide-3.7.19-macos",
+  ...scenariosIn("cursor/composed").map((name) => `composed/${name}`),
+];
 
 const REGISTERED = new Set(hooksFormat.events(undefined).map(({ event }) => event));
 const OUTCOMES: Record<string, string> = { aborted: "interrupted" };
@@ -36,7 +39,7 @@ interface ExpectedTurn extends ExpectedWork {
 
 /** A recording with no times gets one event a second. */
 export function loadRecording(name: string): RecordedHook[] {
-  const path = (file: string) => join(SAMPLES, "cursor", name, file);
+  const path = (file: string) => samplePath("cursor", name, file);
   const times: string[] = existsSync(path("times.json")) ? JSON.parse(readFileSync(path("times.json"), "utf8")) : [];
   const lines = readFileSync(path("hooks.jsonl"), "utf8").split("\n").filter(Boolean);
   return lines.map((line, index) => {
@@ -49,7 +52,7 @@ export function loadRecording(name: string): RecordedHook[] {
 /** Compares spans with the recording's ground truth. `sawLaunches` is false when only registered events were fed. */
 export function expectGroundTruth(name: string, spans: Span[], sawLaunches: boolean): void {
   const { turns }: { turns: ExpectedTurn[] } = JSON.parse(
-    readFileSync(join(SAMPLES, "cursor", name, "expected.json"), "utf8"),
+    readFileSync(samplePath("cursor", name, "expected.json"), "utf8"),
   );
   const roots = spans
     .filter(({ parent_id }) => parent_id === null)

@@ -1,7 +1,8 @@
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { beforeEach, describe, expect, test } from "vitest";
 import type { JsonObject } from "../../../src/core/json.ts";
 import type { Span } from "../../../src/core/span.ts";
+import { hasSample } from "../../support/samples.ts";
 import { Chat, CLI, promptTokens, START, TOKENS } from "./chat.ts";
 import { type Arrival, Flusher } from "./flusher.ts";
 import { expectGroundTruth, loadRecording, RECORDINGS } from "./recordings.ts";
@@ -9,6 +10,8 @@ import { expectGroundTruth, loadRecording, RECORDINGS } from "./recordings.ts";
 const MONTH_MS = 30 * 24 * 60 * 60_000;
 
 describe.each(RECORDINGS)("%s", (name) => {
+  beforeEach(({ skip }) => skip(!hasSample(`cursor/${name}`), "needs the public recordings"));
+
   test.each([
     ["every event", true],
     ["the registered events", false],

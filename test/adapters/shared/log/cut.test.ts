@@ -1,5 +1,4 @@
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import type { Adapter } from "../../../../adapters/api.ts";
@@ -9,7 +8,7 @@ import { gemini } from "../../../../adapters/gemini/index.ts";
 import { LONG_SILENCE_MS } from "../../../../adapters/shared/turn-end.ts";
 import type { Span } from "../../../../src/core/span.ts";
 import { listFiles } from "../../../../src/files/walk.ts";
-import { SAMPLES, scenariosIn } from "../../../support/samples.ts";
+import { samplePath, scenariosIn } from "../../../support/samples.ts";
 import { sandbox } from "../../../support/sandbox.ts";
 import { Reader, START } from "./reader.ts";
 
@@ -23,7 +22,7 @@ describe.for([codex, gemini, copilot])(
 
     test.for(scenariosIn(adapter.id))("%s", (scenario) => {
       const { home } = sandbox();
-      cpSync(join(SAMPLES, adapter.id, scenario, "home"), home, { recursive: true });
+      cpSync(samplePath(adapter.id, scenario, "home"), home, { recursive: true });
       // Copilot writes a fork's copy in one go.
       const logs = listFiles(home, ".jsonl").filter((path) => !readFileSync(path).includes("Forked from"));
       for (const path of logs) if (adapter.sources.discover(path)[0]?.source === path) checkCuts(adapter, path);
