@@ -8,8 +8,12 @@ const MAX_PAYLOAD_BYTES = 64 * 1024 * 1024;
 /** A hook that has not finished its file by now was killed, or ran out of disk. */
 const ABANDONED_AFTER_MS = 5 * 60_000;
 
+/** One event file in the buffer folder, listed but not yet read. */
 export interface BufferEntry {
-  /** A name alone can come round again. */
+  /**
+   * The file's name and modification time. File names come from process ids, which are reused, so the name alone is not
+   * a unique id.
+   */
   id: string;
   path: string;
   /** Arrival, in epoch milliseconds. */
@@ -20,36 +24,37 @@ export interface BufferEntry {
 export interface BufferedEvent extends Pick<EventFile, "agent" | "event" | "variables"> {
   kind: "event";
   payload: JsonObject;
-  /** Some of its letters could not be decoded. */
+  /** The payload had bytes that are not valid UTF-8, which were replaced by U+FFFD. */
   garbled?: boolean;
 }
 
 export type EventReadResult =
   | BufferedEvent
-  /** Still being written, gone, or for a later cai: leave it. */
+  /** The file is still being written, has been removed, or is in a newer cai's format. Leave it alone. */
   | { kind: "unready" }
   | { kind: "blank" }
   | { kind: "bad"; reason: string };
 
-/** In order of arrival. File times are coarse, so names, which start with a process id, break ties. */
+/** Lists the event files in order of arrival. File times are coarse, so the process id in the name breaks ties. */
 export function listBuffer(folder: string): BufferEntry[] {
-  const entries: (BufferEntry & { rank: number })[] = [];
+  const entries: (BufferEntry & { pid: number })[] = [];
   for (const name of unlessMissing(() => readdirSync(folder)) ?? []) {
     const path = join(folder, name);
     const stats = name.endsWith(".event") ? statIfPresent(path) : undefined;
     if (!stats?.isFile()) continue;
-    const rank = Number.parseInt(name, 10) || 0;
-    entries.push({ id: `${name}@${stats.mtimeMs}`, path, at: stats.mtimeMs, size: stats.size, rank });
+    const pid = Number.parseInt(name, 10) || 0;
+    entries.push({ id: `${name}@${stats.mtimeMs}`, path, at: stats.mtimeMs, size: stats.size, pid });
   }
-  return entries.sort((a, b) => a.at - b.at || a.rank - b.rank);
+  return entries.sort((a, b) => a.at - b.at || a.pid - b.pid);
 }
 
+/** Reads and parses one event file. An unusable file is reported in the result, with the reason. */
 export function readEvent(entry: BufferEntry, now = Date.now()): EventReadResult {
   if (entry.size > MAX_PAYLOAD_BYTES) {
     return { kind: "bad", reason: `the payload is over ${MAX_PAYLOAD_BYTES / 1024 / 1024} MB` };
   }
   const bytes = unlessMissing(() => readFileSync(entry.path));
-  // A file that has grown since it was listed has a new time, and so a new id.
+  // A file that has grown since it was listed has a new modification time and so a new id. The next listing finds it.
   const file = bytes?.length === entry.size ? decodeEventFile(bytes) : undefined;
   if (file === undefined || file === "newer") return { kind: "unready" };
   if (!file.complete && now - entry.at < ABANDONED_AFTER_MS) return { kind: "unready" };

@@ -19,10 +19,11 @@ export interface EventFile {
   /** The settings of the shell that the agent ran in. */
   variables: Record<string, string>;
   payload: Buffer;
+  /** The file ends with the trailer, so the hook finished writing it. */
   complete: boolean;
 }
 
-/** `newer` is a format that a later cai wrote. */
+/** Returns "newer" for a file in a format that only a later release of cai can read. */
 export function decodeEventFile(bytes: Buffer): EventFile | "newer" {
   const signature = bytes.toString("latin1", 0, SIGNATURE.length);
   if (signature !== SIGNATURE && /^cai-event-\d./s.test(signature)) return "newer";
@@ -42,7 +43,7 @@ export function encodeEventFile(agent: string, payload: Buffer): Buffer {
   return Buffer.concat([Buffer.from(`${SIGNATURE}agent=${agent}\0\0`), payload, TRAILER]);
 }
 
-/** The payload, or why it cannot be used, or undefined if it is blank. */
+/** Returns the payload as an object, a string that says why it is unusable, or undefined if it is blank. */
 export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
   const text = decodeText(bytes).trim();
   if (text === "") return undefined;
@@ -52,7 +53,7 @@ export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
   return isUnicodeText(bytes) ? "the payload is not valid JSON" : "the payload is neither UTF-8 nor UTF-16 text";
 }
 
-/** False for bytes in a legacy code page, whose letters come out as U+FFFD. */
+/** False for text in a legacy code page, whose non-ASCII letters are decoded as U+FFFD. */
 export function isUnicodeText(bytes: Buffer): boolean {
   return detectEncoding(bytes).encoding !== "utf8" || isUtf8(bytes);
 }

@@ -16,26 +16,28 @@ interface LegacyLine {
   name: string;
   at: number;
   bytes: Buffer;
-  reading: EventReadResult;
+  result: EventReadResult;
 }
 
-/** Moves the file's lines into the buffer. Their names come from their bytes, so a drain cut short can be redone. */
+/**
+ * Turns each line of the legacy file into an event file in the buffer. A file's name comes from its line's number and
+ * hash, so repeating an interrupted drain creates no duplicates.
+ */
 export function drainLegacyBuffer(
   path: string,
   bufferFolder: string,
   agent: string,
-  refuse: (entry: BufferEntry, reason: string) => void,
+  onBadLine: (entry: BufferEntry, reason: string) => void,
 ): void {
   const claimed = claimedPath(path);
   const drainClaimed = () => {
     makePrivateFolder(bufferFolder);
-    for (const { name, at, bytes, reading } of legacyLines(claimed, agent, path)) {
+    for (const { name, at, bytes, result } of readLegacyLines(claimed, agent, path)) {
       const file = join(bufferFolder, name);
-      const payload =
-        reading.kind === "event" && !reading.garbled ? Buffer.from(JSON.stringify(reading.payload)) : bytes;
+      const payload = result.kind === "event" && !result.garbled ? Buffer.from(JSON.stringify(result.payload)) : bytes;
       writeFileSync(file, encodeEventFile(agent, payload), { mode: 0o600 });
       utimesSync(file, at / 1000, at / 1000);
-      if (reading.kind === "bad") refuse({ id: name, path: file, at, size: bytes.length }, reading.reason);
+      if (result.kind === "bad") onBadLine({ id: name, path: file, at, size: bytes.length }, result.reason);
     }
     rmSync(claimed);
   };
@@ -50,30 +52,32 @@ export function drainLegacyBuffer(
     drainClaimed();
   } catch (error) {
     throw new UserError(
-      `Cannot drain ${path}: ${messageOf(error)}. Make it and its folder writable, or unset TRACES_BUFFER.`,
+      `Cannot drain ${path}: ${messageOf(error)}.`,
+      "Make it and its folder writable, or unset TRACES_BUFFER.",
     );
   }
 }
 
-/** The same events with nothing moved, for a dry run. */
-export function peekLegacyBuffer(path: string, agent: string): { entry: BufferEntry; reading: EventReadResult }[] {
+/** For a dry run: returns the events of the legacy file without changing it. */
+export function peekLegacyBuffer(path: string, agent: string): { entry: BufferEntry; result: EventReadResult }[] {
   return [claimedPath(path), path].flatMap((file) =>
-    Array.from(legacyLines(file, agent, path), ({ name, at, bytes, reading }) => ({
+    Array.from(readLegacyLines(file, agent, path), ({ name, at, bytes, result }) => ({
       entry: { id: name, path, at, size: bytes.length },
-      reading,
+      result,
     })),
   );
 }
 
+/** The name that the legacy file has while it is being drained. */
 function claimedPath(path: string): string {
   return `${path}.draining`;
 }
 
-function* legacyLines(file: string, agent: string, shownAs: string): Generator<LegacyLine> {
+function* readLegacyLines(file: string, agent: string, shownAs: string): Generator<LegacyLine> {
   let at = statIfPresent(file)?.mtimeMs ?? 0;
-  let number = 0;
+  let lineNumber = 0;
   for (const line of readLines(file)) {
-    number++;
+    lineNumber++;
     const bytes = line.bytes ?? Buffer.from("a line over the size limit");
     const parsed = parsePayload(bytes);
     if (parsed === undefined) continue;
@@ -81,14 +85,14 @@ function* legacyLines(file: string, agent: string, shownAs: string): Generator<L
     const time = parseTime(_timestamp);
     at = time ?? at;
     const badTime = time === undefined && _timestamp !== undefined && _timestamp !== null;
-    const fault = badTime
+    const problem = badTime
       ? "_timestamp is neither epoch seconds nor an ISO 8601 time"
       : isObject(parsed)
         ? undefined
         : parsed;
-    const reading: EventReadResult = fault
-      ? { kind: "bad", reason: `${fault} (${shownAs}, line ${number})` }
+    const result: EventReadResult = problem
+      ? { kind: "bad", reason: `${problem} (${shownAs}, line ${lineNumber})` }
       : { kind: "event", agent, variables: {}, payload, garbled: !isUnicodeText(bytes) };
-    yield { name: `${number}-legacy-${digest(bytes)}.event`, at, bytes, reading };
+    yield { name: `${lineNumber}-legacy-${digest(bytes)}.event`, at, bytes, result };
   }
 }

@@ -11,7 +11,10 @@ export interface SetAsideEvent {
   reason: string;
 }
 
-/** Moves a buffer file out of the way, with its reason beside it. Moving it back retries it. */
+/**
+ * Moves an unusable event file to the set-aside folder, writes the reason beside it, and returns its new path. Moving
+ * the file back into the buffer retries it.
+ */
 export function setAside(paths: Paths, entry: BufferEntry, reason: string): string {
   makePrivateFolder(paths.setAside);
   const path = join(paths.setAside, `${Math.floor(entry.at)}-${basename(entry.path)}`);

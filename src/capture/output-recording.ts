@@ -1,9 +1,9 @@
 import { stripVTControlCharacters } from "node:util";
 
-/** Far more than a span keeps by default, so that secrets are redacted whole before the span's own cut. */
+/** Much more than a span keeps by default, so that secrets are still whole when redacted, before the span is cut. */
 const KEPT_BYTES = 512 * 1024;
 
-/** The start and the end of a stream of any length. */
+/** Keeps the start and the end of a command's output, in bounded memory. */
 export class OutputRecording {
   private readonly head: Buffer[] = [];
   private readonly tail: Buffer[] = [];
@@ -26,11 +26,11 @@ export class OutputRecording {
     this.tailBytes = KEPT_BYTES;
   }
 
-  /** Without colour codes, which could also split a secret so that no rule finds it. */
+  /** The recorded text without colour codes, which could split a secret and hide it from redaction. */
   text(): string {
     if (this.droppedBytes === 0)
       return stripVTControlCharacters(Buffer.concat([...this.head, ...this.tail]).toString());
-    // The broken lines at the gap go too: half of a secret cannot be recognised.
+    // Drop the partial lines around the gap too, because redaction cannot recognise half of a secret.
     const [head, tail] = [Buffer.concat(this.head), Buffer.concat(this.tail)];
     const start = head.subarray(0, Math.max(head.lastIndexOf("\n"), KEPT_BYTES / 2));
     const end = tail.subarray(Math.min(tail.indexOf("\n") + 1 || KEPT_BYTES, KEPT_BYTES / 2));

@@ -25,16 +25,16 @@ interface Pipe {
 }
 
 const FORWARDED_SIGNALS: NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
-/** A terminal sends these to the command itself, and many programs take a second one as an order to stop at once. */
+/** The terminal already sends these to the command. Forwarding a second one makes many programs stop at once. */
 const KEYBOARD_SIGNALS = ["SIGINT", "SIGQUIT"];
 const DRAIN_MS = 200;
 
-/** Runs a command as if cai were not there, and keeps a copy of what it prints. */
+/** Runs a command with its input, output and signals passed through, and keeps a copy of what it prints. */
 export async function runCommand(
   [program = "", ...args]: string[],
   env: Record<string, string>,
 ): Promise<CommandResult> {
-  // Where both streams go to one place, one pipe keeps their order.
+  // If stdout and stderr go to the same place, one shared pipe keeps their order.
   const pipes = await makePipes(isStderrSameAsStdout() ? 1 : 2);
   const stdio = ["inherit", pipes[0]?.writer ?? "pipe", pipes.at(-1)?.writer ?? "pipe"] as Options["stdio"];
   const child = execa(program, args, { env, stdio, buffer: false, reject: false, forceKillAfterDelay: false });
@@ -54,7 +54,7 @@ export async function runCommand(
   return { output: recording.text(), exitCode, signal, startFailure };
 }
 
-/** Copies one stream onward, and returns what to await once the command has exited. */
+/** Copies one of the command's streams to ours. Returns a function to await once the command has exited. */
 function relay(
   source: Readable,
   index: number,
@@ -62,7 +62,7 @@ function relay(
   pipe: Pipe | undefined,
 ): () => Promise<void> {
   const destination = index === 0 ? process.stdout : process.stderr;
-  // When the reader goes away, it is the command that must learn of it, and cai still has a span to store.
+  // If our reader closes the pipe, close the command's pipe too. cai must not exit, since it has a span to store.
   destination.removeAllListeners("error").on("error", () => source.destroy());
   source.on("data", (chunk: Buffer) => recording.add(chunk)).pipe(destination, { end: false });
   const ended = finished(source, { writable: false }).catch(() => {});
@@ -77,12 +77,18 @@ function relay(
   };
 }
 
-/** Something that the command left running still holds the pipe. `cat` relays it, so that it neither blocks nor dies. */
+/**
+ * A background process that the command started still writes to the pipe. `cat` keeps relaying that output after cai
+ * exits, so that the process neither blocks nor gets SIGPIPE.
+ */
 function relayWithCat({ reader }: Pipe, index: number): void {
   execa("cat", { stdio: [reader, index + 1, "ignore"] as Options["stdio"], cleanup: false, reject: false }).unref();
 }
 
-/** Node gives a child sockets, on which `echo > /dev/stderr` fails. Without `mkfifo` they will have to do. */
+/**
+ * Makes real pipes, because Node's are sockets, on which `echo > /dev/stderr` fails. Returns none where `mkfifo` is
+ * unavailable, and Node's are used then.
+ */
 async function makePipes(count: number): Promise<Pipe[]> {
   let folder: string | undefined;
   try {

@@ -11,7 +11,7 @@ import { createPolicyFinder } from "../ingest/turn-policy.ts";
 import { addSpans, runningTurns, storedTurn, type TraceRecord } from "../store/spans.ts";
 import { startBackgroundFlush } from "./background-flush.ts";
 
-/** The `agent.type` of a step outside any turn. */
+/** The `agent.type` of a span that is recorded outside any agent's turn. */
 const NO_AGENT = "user";
 const DAY_MS = 24 * 60 * 60_000;
 const MEDIA_TYPES: Record<string, string> = {
@@ -35,17 +35,18 @@ export interface UserSpanResult {
   command: string;
   output: string;
   exitCode: number;
-  /** Paths of files. */
+  /** The paths of the files to attach. */
   attachments: string[];
 }
 
+/** A span that `cai span` has begun, and that is stored when its command has finished. */
 export interface UserSpan {
   /** The W3C header value under which instrumented code nests its own spans. */
   traceparent: string;
   finish(result: UserSpanResult): Promise<void>;
 }
 
-/** Opens a span of the user's own in the turn that is running here, or in a trace of its own if there is none. */
+/** Begins a span for `cai span`, in the turn that is running in `cwd`, or in a new trace if there is none. */
 export async function beginUserSpan(
   settings: Settings,
   { name, kind, cwd }: { name: string; kind: string; cwd: string },
@@ -60,12 +61,12 @@ export async function beginUserSpan(
     const duration = Date.now() - startedAt;
     await withIngestContext(settings, false, async (context) => {
       const turn = { key: id, session: trace.session, startedAt: parentId ? trace.startedAt : startedAt, cwd };
-      const taken = new Set(storedTurn(context.store, trace.traceId)?.starts.values());
+      const usedStartTimes = new Set(storedTurn(context.store, trace.traceId)?.starts.values());
       let start = parentId ? Math.max(startedAt, trace.startedAt + 1) : startedAt;
-      while (taken.has(start)) start++;
-      const step = { ...trace, ...result, id, parentId, start, end: start + duration, turn, name, kind };
+      while (usedStartTimes.has(start)) start++;
+      const fields = { ...trace, ...result, id, parentId, start, end: start + duration, turn, name, kind };
       const span = buildCommandSpan(
-        { ...step, attachments: attachments.map(readAttachment) },
+        { ...fields, attachments: attachments.map(readAttachment) },
         createPolicyFinder(context)(turn),
       );
       if (!span || context.exclusions.excludes(trace.traceId, trace.session)) return;
@@ -77,6 +78,10 @@ export async function beginUserSpan(
   return { traceparent: `00-${trace.traceId}-${id}-01`, finish };
 }
 
+/**
+ * Chooses the span's parent: an enclosing `cai span`, else the running turn of this shell's agent session, else a turn
+ * running in this folder. If there is none, it starts a new trace.
+ */
 async function findParent(
   context: IngestContext,
   id: string,

@@ -13,7 +13,7 @@ import { type StoredTrace, storedTraces } from "../store/spans.ts";
 
 const TRACES_PER_REQUEST = 50;
 
-/** Spans of one trace that are missing from the next place on their way. */
+/** Spans of one trace that are in a transcript but not in the store, or in the store but not in Phoenix. */
 export interface Gap {
   traceId: string;
   session: string;
@@ -21,14 +21,17 @@ export interface Gap {
   spanIds: string[];
 }
 
-/** Reads every transcript that cai has read before, and those in `paths`, afresh. A real capture also fills the gaps. */
+/**
+ * Rereads every known transcript, and those in `paths`, from the start, and returns the spans that the store lacked.
+ * Unless this is a dry run, they are also stored.
+ */
 export async function findStoreGaps(
   context: IngestContext,
   paths: string[],
 ): Promise<{ transcripts: number; gaps: Gap[] }> {
   const gaps = new Map<string, Gap>();
   if (!context.dryRun) await drainOnce(context);
-  const checking: IngestContext = {
+  const checkContext: IngestContext = {
     ...context,
     onSpans(spans) {
       for (const span of spans) {
@@ -55,14 +58,15 @@ export async function findStoreGaps(
   const findPolicy = createPolicyFinder(context);
   const sources = [...known, ...named.filter(({ source }) => !known.some((other) => other.source === source))];
   for (const source of sources) {
-    // Read as live, a running turn is left alone. A transcript that is only a poorer copy of the hooks has no live form.
+    // Live mode leaves running turns alone. It is not available for an agent whose live data comes from hooks and whose
+    // transcripts are incomplete.
     const mode = known.includes(source) && source.adapter.sources.complete ? "live" : "history";
-    await ingestOrReport(checking, { ...source, hooks: [], mode, findPolicy, fromStart: true });
+    await ingestOrReport(checkContext, { ...source, hooks: [], mode, findPolicy, fromStart: true });
   }
   return { transcripts: sources.length, gaps: [...gaps.values()] };
 }
 
-/** Asks Phoenix for every stored span. A real capture queues the missing ones again. */
+/** Returns the stored spans that Phoenix lacks. Unless this is a dry run, they are also queued again. */
 export async function findPhoenixGaps(
   context: IngestContext,
   destination: Destination,
@@ -79,14 +83,18 @@ export async function findPhoenixGaps(
       );
       for (const trace of traces) {
         spans += trace.spanIds.length;
-        gaps.push(...gapIn(context, trace, held));
+        gaps.push(...checkTrace(context, trace, held));
       }
     }
   }
   return { spans, gaps };
 }
 
-function gapIn({ store, dryRun }: IngestContext, { traceId, session, spanIds }: StoredTrace, held: Set<string>): Gap[] {
+function checkTrace(
+  { store, dryRun }: IngestContext,
+  { traceId, session, spanIds }: StoredTrace,
+  held: Set<string>,
+): Gap[] {
   const missing = spanIds.filter((id) => !held.has(id));
   if (missing.length === 0) return [];
   if (!dryRun) {

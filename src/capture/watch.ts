@@ -8,14 +8,14 @@ import { nextDueAt } from "../store/sources.ts";
 import { newestSpanRow, spansAfter } from "../store/spans.ts";
 import { Changes } from "./file-watcher.ts";
 
-/** How often it looks for an agent's folder that does not exist yet, and retries a failed delivery. */
+/** How often to look for an agent's folder that does not exist yet, and to retry a failed delivery. */
 const RECHECK_MS = 5000;
 
 export interface WatchOptions {
   only?: Adapter;
   signal: AbortSignal;
   onReady(folders: string[]): void;
-  /** Hears of every new span, also of those that a hook's flush stored. */
+  /** Called for every new span, including those that a hook's flush stored. */
   onSpan(span: Span): void;
   onProblem(message: string): void;
 }
@@ -24,32 +24,32 @@ export interface WatchOptions {
 export async function watch(context: IngestContext, options: WatchOptions): Promise<void> {
   const { only, signal } = options;
   const { store } = context;
-  const told = new Set<string>();
-  const tell = (problem: string | undefined) => {
-    if (problem === undefined || told.has(problem)) return;
-    told.add(problem);
+  const reported = new Set<string>();
+  const reportOnce = (problem: string | undefined) => {
+    if (problem === undefined || reported.has(problem)) return;
+    reported.add(problem);
     options.onProblem(problem);
   };
-  const changes = new Changes(context.settings, only, tell);
+  const changes = new Changes(context.settings, only, reportOnce);
   let sending: Promise<void> | undefined;
   const send = async () => {
-    tell(await sendQueued(context, { background: true, signal }).then(({ failure }) => failure, messageOf));
+    reportOnce(await sendQueued(context, { background: true, signal }).then(({ failure }) => failure, messageOf));
     sending = undefined;
   };
 
   try {
     const folders = await changes.start();
-    let printed = newestSpanRow(store);
+    let lastRowId = newestSpanRow(store);
     options.onReady(folders);
-    let isAwaiting = true;
+    let isTurnEnding = true;
     while (!signal.aborted) {
       const named = changes.take();
-      if (named || isAwaiting || nextDueAt(store) <= Date.now()) {
-        isAwaiting = (await drainOnce(context, { only, named, eager: true })).length > 0;
-        for (const problem of context.problems) tell(problem);
+      if (named || isTurnEnding || nextDueAt(store) <= Date.now()) {
+        isTurnEnding = (await drainOnce(context, { only, named, eager: true })).length > 0;
+        for (const problem of context.problems) reportOnce(problem);
       }
-      for (const { id, span } of spansAfter(store, printed)) {
-        printed = id;
+      for (const { id, span } of spansAfter(store, lastRowId)) {
+        lastRowId = id;
         options.onSpan(span);
       }
       sending ??= send();

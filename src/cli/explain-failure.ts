@@ -11,7 +11,7 @@ const NEXT_STEPS: Record<string, string> = {
   EROFS: "Set CAI_HOME to a folder that can be written.",
 };
 
-/** Words for a failure that no command expected. A damaged store is moved aside here, so that the next run works. */
+/** Turns an error into a message with a next step. It also moves a damaged store aside, so the next run works. */
 export function explainFailure(error: unknown): string {
   if (error instanceof UserError) return error.message;
   const { store } = pathsIn(findHome());
@@ -21,13 +21,13 @@ export function explainFailure(error: unknown): string {
   return `${cause}. ${NEXT_STEPS[codeOf(error) ?? ""] ?? "Run `cai doctor`, or set TRACES_DEBUG=1 for details."}`;
 }
 
-/** A flush that a hook started has nobody to tell. The settings may be what failed. */
+/** Logs the failure of a background flush, whose stderr nobody reads. Works even if the settings are broken. */
 export function logFailure(message: string): void {
   let target = { logFile: pathsIn(findHome()).log, debug: false };
   try {
     target = loadSettings({ background: true });
   } catch {
-    // The default log it is.
+    // The settings cannot be loaded, so use the default log file.
   }
   createLogger(target).error(message);
 }

@@ -8,18 +8,18 @@ const OUTCOMES = ["completed", "interrupted", "error", "unfinished", "running"];
 export function addFilterOptions(command: Command): Command {
   return command
     .optionsGroup("Filters:")
-    .option("--since <time>", "begun at or after: 7d, 12h, today, 2026-12-01", parseTimeOption)
-    .option("--until <time>", "begun before", parseTimeOption)
-    .option("--agent <agent>", "by this agent", parseText)
-    .option("--model <name>", "used a model with this in its name", parseText)
-    .addOption(new Option("--status <outcome>", "ended so").choices(OUTCOMES))
-    .option("--session <id>", "in the session whose id starts so", parseText)
-    .option("--user <user>", "by this user", parseText)
-    .option("--repo <name>", "in this repository or folder; . for the current one", parseText)
-    .option("--commit <sha>", "made this commit", parseCommit)
-    .option("--instructions <hash>", "ran under these instruction files", parseText)
-    .addOption(new Option("--signal <signal>", "has this signal").choices(SIGNALS))
-    .option("--label <label>", "annotated with this label", parseText);
+    .option("--since <time>", "only turns started at or after this time: 7d, 12h, today, 2026-12-01", parseTimeOption)
+    .option("--until <time>", "only turns started before this time", parseTimeOption)
+    .option("--agent <agent>", "only turns of this agent", parseText)
+    .option("--model <name>", "only turns that used a model whose name contains this", parseText)
+    .addOption(new Option("--status <outcome>", "only turns with this outcome").choices(OUTCOMES))
+    .option("--session <id>", "only turns of the session with this id or id prefix", parseText)
+    .option("--user <user>", "only turns of this user", parseText)
+    .option("--repo <name>", "only turns in this repository or folder; . for the current one", parseText)
+    .option("--commit <sha>", "only turns that made this commit", parseCommit)
+    .option("--instructions <hash>", "only turns whose instruction files had this hash", parseText)
+    .addOption(new Option("--signal <signal>", "only turns with this quality signal").choices(SIGNALS))
+    .option("--label <label>", "only turns annotated with this label", parseText);
 }
 
 function parseCommit(text: string): string {

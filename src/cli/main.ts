@@ -55,7 +55,7 @@ const program = new Command("cai")
   .version(manifest.version)
   .showHelpAfterError("(add --help for usage)")
   .helpCommand(false)
-  // Without "[options]" and arguments, each command's summary fits its line.
+  // List commands by name only, without "[options]" and arguments, so that each summary fits on one line.
   .configureHelp({ subcommandTerm: (command) => command.name() })
   .enablePositionalOptions()
   .exitOverride();
@@ -65,7 +65,7 @@ for (const [heading, commands] of Object.entries(COMMAND_GROUPS)) {
   for (const addCommand of commands) addCommand(program);
 }
 
-// A reader that has seen enough, as in `cai traces | head`, is no failure.
+// Exit quietly when the reader closes the pipe, as in `cai traces | head`.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code !== "EPIPE") throw error;
   process.exit();

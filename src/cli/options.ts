@@ -7,16 +7,16 @@ const UNIT_MS: Record<string, number> = { s: 1e3, m: 6e4, h: 36e5, d: 864e5, w: 
 export const AGENT_OPTION = ["--agent <agent>", "only this agent (default: AGENT_TYPE, else all)"] as const;
 export const DRY_RUN_OPTION = [
   "--dry-run",
-  "print the spans that would be sent, one JSON object a line, and change nothing",
+  "print the spans that would be sent, one JSON object per line, and change nothing",
 ] as const;
-export const TURN_ID_HELP = "the start of a turn's id, or last";
+export const TURN_ID_HELP = "a turn's id, a prefix of it, or last";
 
 /** The examples at the end of a command's help. */
 export function formatExamples(...commands: string[]): string {
   return `\nExample${commands.length > 1 ? "s" : ""}:\n${commands.map((command) => `  $ ${command}`).join("\n")}`;
 }
 
-/** For an option that may be given several times. */
+/** Collects the values of an option that may be given several times. */
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
@@ -29,7 +29,7 @@ export function parseTimeOption(text: string): number {
   const [, date, clock = "00:00"] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?))?$/.exec(text) ?? [];
   const time = date ? Date.parse(`${date}T${clock}`) : text.length > 8 ? parseTime(text) : undefined;
   if (time !== undefined && !Number.isNaN(time)) return time;
-  throw new UsageError(`"${text}" is not a time. Write it like 7d, 12h, today, 2026-12-01 or 2026-12-01T09:00Z.`);
+  throw new UsageError(`"${text}" is not a time.`, "Write it like 7d, 12h, today, 2026-12-01 or 2026-12-01T09:00Z.");
 }
 
 export function parseCount(text: string): number {

@@ -11,6 +11,7 @@ export function printJson(value: unknown): void {
   print(JSON.stringify(value).replace(/[\u007f-\u009f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`));
 }
 
+/** Prints a remark to stderr, where it does not mix with the results. */
 export function printNotice(text: string): void {
   process.stderr.write(`${escapeControls(text)}\n`);
 }
@@ -19,7 +20,7 @@ export function warn(text: string): void {
   printNotice(`cai: ${text}`);
 }
 
-/** Text from outside, with control characters made visible so that it cannot drive the terminal. */
+/** Replaces control characters with visible ones, so that untrusted text cannot send commands to the terminal. */
 export function escapeControls(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu, (character) => {
     const code = character.charCodeAt(0);

@@ -1,13 +1,13 @@
 import { formatCount } from "../insights/format.ts";
 
 const REDRAW_MS = 100;
-/** Where stderr is a log and not a terminal, a line now and then is enough. */
+/** How often to print progress when stderr is not a terminal and lines cannot be redrawn. */
 const LOG_EVERY_MS = 5000;
 
 let shownAt = Date.now();
 let isDrawn = false;
 
-/** One line on stderr that is rewritten in place. Quick work never shows it. */
+/** Shows a progress line on stderr, redrawn in place. Work that finishes quickly shows none. */
 export function showProgress(text: string): void {
   const { isTTY, columns } = process.stderr;
   if (Date.now() - shownAt < (isTTY ? REDRAW_MS : LOG_EVERY_MS)) return;

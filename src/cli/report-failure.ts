@@ -2,7 +2,7 @@ import { UsageError } from "../core/errors.ts";
 import { warn } from "./output.ts";
 import { clearProgress } from "./progress.ts";
 
-/** Tells the user, and returns the exit code. */
+/** Prints an error that ended a command, and returns the exit code. */
 export async function reportFailure(error: unknown): Promise<number> {
   const { explainFailure, logFailure } = await import("./explain-failure.ts");
   const message = explainFailure(error);

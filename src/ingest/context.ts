@@ -9,26 +9,26 @@ import { DiagnosticCounter } from "./diagnostic-counter.ts";
 import { createDryRunWriter } from "./dry-run-writer.ts";
 import { createStoreWriter, type SpanWriter } from "./span-writer.ts";
 
-/** What every step from an agent's data to the store needs. */
+/** The state that one command shares across ingest, which is the path from the agents' hooks and logs to the store. */
 export interface IngestContext {
   settings: Settings;
   dryRun: boolean;
-  /** Names what a dry run remembers, so that another thread can share it. */
+  /** The name of a dry run's in-memory set of span ids. An import's threads share the set by this name. */
   spanIdSetName: string;
   log: Logger;
   store: Store;
   writer: SpanWriter;
   exclusions: Exclusions;
   diagnostics: DiagnosticCounter;
-  /** The labels of the sessions seen so far. */
+  /** A cache of session labels, by session id. */
   sessionLabels: Map<string, string | undefined>;
-  /** When the newest hook event that this process has seen arrived. */
+  /** The arrival time of the newest hook event that this process has read. */
   lastHookAt: number;
   /** How many spans this process has stored. */
   storedSpans: number;
-  /** Work that could not be done, each with its next step. Any makes the command exit 1. */
+  /** Messages about work that failed, each with its next step. If there are any, the command exits with 1. */
   problems: Set<string>;
-  /** Hears of spans as they are stored. It may make capture wait, as for a slow pipe. */
+  /** Called with the new spans after each commit. Ingest waits for it, so a slow reader can slow ingest down. */
   onSpans?(spans: Span[]): void | Promise<void>;
 }
 
@@ -55,6 +55,7 @@ export function openIngestContext(
   };
 }
 
+/** Opens the store, runs `work`, and closes the store again. */
 export async function withIngestContext<Result>(
   settings: Settings,
   dryRun: boolean,
@@ -68,6 +69,7 @@ export async function withIngestContext<Result>(
   }
 }
 
+/** Records a problem for the command to print, and logs it the first time. */
 export function reportProblem(context: IngestContext, problem: string): void {
   if (!context.problems.has(problem)) context.log.error(problem);
   context.problems.add(problem);

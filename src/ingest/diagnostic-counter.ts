@@ -3,9 +3,9 @@ import { redactSecrets } from "../core/privacy/secrets.ts";
 import { truncateToLine } from "../core/spans/truncate.ts";
 import type { Diagnostic } from "../store/diagnostics.ts";
 
-const MOST_KINDS = 200;
+const MAX_DISTINCT_DIAGNOSTICS = 200;
 
-/** Counts what readers could not use. */
+/** Counts the records that adapters skipped or did not recognise, by agent and cause. */
 export class DiagnosticCounter {
   private readonly diagnostics = new Map<string, Diagnostic>();
 
@@ -16,12 +16,12 @@ export class DiagnosticCounter {
     };
   }
 
-  add(note: Diagnostic): void {
-    const key = `${note.agent}\0${note.kind}\0${note.what}`;
+  add(diagnostic: Diagnostic): void {
+    const key = `${diagnostic.agent}\0${diagnostic.kind}\0${diagnostic.what}`;
     const known = this.diagnostics.get(key);
-    if (known) known.count += note.count;
-    else if (this.diagnostics.size < MOST_KINDS)
-      this.diagnostics.set(key, { ...note, what: truncateToLine(redactSecrets(note.what), 120) });
+    if (known) known.count += diagnostic.count;
+    else if (this.diagnostics.size < MAX_DISTINCT_DIAGNOSTICS)
+      this.diagnostics.set(key, { ...diagnostic, what: truncateToLine(redactSecrets(diagnostic.what), 120) });
   }
 
   list(): Diagnostic[] {

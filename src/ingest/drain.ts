@@ -15,22 +15,27 @@ import { createPolicyFinder, type PolicyFinder } from "./turn-policy.ts";
 export interface DrainOptions {
   /** Leave other agents' events in the buffer. */
   only?: Adapter;
-  /** Sources to read although no buffered event points to them. */
+  /** Sources that the user named, which are read even if no buffered event points to them. */
   named?: (Source | RoutedEvent)[];
+  /** Also store the finished spans of turns that are still running. */
   eager?: boolean;
   /** Started by a hook: the work may be left to another flush that already waits for the lock. */
   background?: boolean;
 }
 
-interface Work extends Source {
+/** A source to read, with the hook events that point to it. */
+interface SourceWork extends Source {
   events: RoutedEvent[];
 }
 
-/** One pass under the capture lock. For each turn whose end is expected any moment, returns when it is given up. */
+/**
+ * Moves everything new into the store, holding the capture lock. Returns one deadline for each turn that is expected to
+ * end at any moment: the time at which cai stops waiting for it.
+ */
 export async function drainOnce(context: IngestContext, options: DrainOptions = {}): Promise<number[]> {
   const { paths } = context.settings;
   const pass = () => drainAllSources(context, options);
-  // A dry run makes nothing, not even the folder for a lock.
+  // A dry run creates no files, not even the folder for the lock.
   const unlocked = context.dryRun && !existsSync(paths.locks);
   const unfinished = unlocked ? await pass() : await exclusively(paths, "capture", options, pass);
   return (unfinished ?? []).filter(({ soon }) => soon).map(({ until }) => until);
@@ -41,11 +46,11 @@ export async function drainAllSources(context: IngestContext, options: DrainOpti
   context.exclusions.refresh();
   context.sessionLabels.clear();
   const findPolicy = createPolicyFinder(context);
-  for (let passes = 1; ; passes++) {
-    const { events, truncated } = readBuffer(context, findPolicy, options.only, passes);
+  for (let round = 1; ; round++) {
+    const { events, truncated } = readBuffer(context, findPolicy, options.only, round);
     const unfinished: Pending[] = [];
     for (const work of groupBySource(context, events, options)) {
-      const pending = await captureWork(context, work, findPolicy, options.eager);
+      const pending = await ingestWork(context, work, findPolicy, options.eager);
       if (pending) unfinished.push(pending);
     }
     if (!context.dryRun) {
@@ -56,7 +61,10 @@ export async function drainAllSources(context: IngestContext, options: DrainOpti
   }
 }
 
-/** One bad source holds up no other. A failure of the store itself ends the run, with everything still in place. */
+/**
+ * Ingests one source and reports its failure as a problem, so that the other sources are still read. A failure of the
+ * store is thrown instead: it ends the run, and the buffered events stay for the next one.
+ */
 export async function ingestOrReport(
   context: IngestContext,
   request: SourceRequest,
@@ -66,22 +74,23 @@ export async function ingestOrReport(
     return await ingestSource(context, request);
   } catch (error) {
     if (isStoreFailure(error)) throw error;
-    // A `UserError` here is a broken `.cai.env`: its turns wait until the user has mended it.
-    const waits = error instanceof UserError;
-    const failure = waits
+    // A `UserError` here means a broken `.cai.env`. The source is tried again until the user has fixed that file.
+    const isRetriedLater = error instanceof UserError;
+    const failure = isRetriedLater
       ? error.message
       : `Cannot read ${request.source}: ${messageOf(error)}. When that is mended, \`cai import\` sends it.`;
     reportProblem(context, failure);
     const key = { agent: request.adapter.id, source: request.source };
-    if (!context.dryRun) saveSourceFailure(context.store, key, failure, waits && request.mode === "live");
-    if (!waits) onUnreadable?.(failure);
+    if (!context.dryRun) saveSourceFailure(context.store, key, failure, isRetriedLater && request.mode === "live");
+    if (!isRetriedLater) onUnreadable?.(failure);
     return undefined;
   }
 }
 
-async function captureWork(
+/** Ingests one source and deletes its events once they are committed. If it is unreadable, they are set aside. */
+async function ingestWork(
   context: IngestContext,
-  work: Work,
+  work: SourceWork,
   findPolicy: PolicyFinder,
   eager?: boolean,
 ): Promise<Pending | undefined> {
@@ -108,10 +117,10 @@ async function captureWork(
   });
   const sessions = new Set(events.map(({ session }) => session));
   if (failure && sessions.size === 1) for (const entry of entries.values()) setAsideEvent(context, entry, failure);
-  // Where one source serves many sessions, each is tried alone, so that only the one at fault is set aside.
+  // When one source holds several sessions, retry each separately, so that only the failing one is set aside.
   for (const session of failure && sessions.size > 1 ? sessions : []) {
     const own = events.filter((event) => event.session === session && entries.has(event.hook.id));
-    pending = (await captureWork(context, { ...source, events: own }, findPolicy, eager)) ?? pending;
+    pending = (await ingestWork(context, { ...source, events: own }, findPolicy, eager)) ?? pending;
   }
   if (pending) {
     const awaited = pending.soon ? "the end of a turn that has stopped" : "a turn to end";
@@ -122,17 +131,21 @@ async function captureWork(
   return pending;
 }
 
-function groupBySource(context: IngestContext, events: RoutedEvent[], { only, named = [] }: DrainOptions): Work[] {
+function groupBySource(
+  context: IngestContext,
+  events: RoutedEvent[],
+  { only, named = [] }: DrainOptions,
+): SourceWork[] {
   const unfinished = unfinishedSources(context.store).flatMap(({ agent, source }) => {
     const adapter = findAdapter(agent);
     return adapter && (!only || adapter === only) ? [{ adapter, source }] : [];
   });
-  const works = new Map<string, Work>();
+  const workBySource = new Map<string, SourceWork>();
   for (const item of [...unfinished, ...events, ...named] as (Source | RoutedEvent)[]) {
     const key = `${item.adapter.id}\0${item.source}`;
-    const work = works.get(key) ?? { adapter: item.adapter, source: item.source, events: [] };
-    works.set(key, work);
+    const work = workBySource.get(key) ?? { adapter: item.adapter, source: item.source, events: [] };
+    workBySource.set(key, work);
     if ("hook" in item && !context.writer.isConsumed(item.hook.id)) work.events.push(item);
   }
-  return [...works.values()];
+  return [...workBySource.values()];
 }

@@ -6,49 +6,52 @@ import { hasEverStoredTurns, hasSpan, isPruned } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
 import { createStoreWriter, type SpanWriter } from "./span-writer.ts";
 
-/** Late work is placed among its turn's spans, and follows that turn closely. */
-const RECENT_TURNS = 1000;
+/**
+ * A span that arrives late is timed against its turn's earlier spans. It comes soon after the turn, so only the most
+ * recent turns need to be remembered.
+ */
+const MAX_REMEMBERED_TURNS = 1000;
 
 /**
- * Answers as the store would if the entries had been committed, and changes nothing. The ids that it has given out
- * are kept in a database in memory, which is compact, and which the threads of an import share by its name.
+ * A writer that changes nothing, but answers as the store would if the batches had been committed. The ids of the spans
+ * that it has returned are kept in an in-memory database, which is compact and shared by an import's threads.
  */
 export function createDryRunWriter(store: Store, spanIdSetName: string): SpanWriter {
-  const real = createStoreWriter(store);
+  const storeWriter = createStoreWriter(store);
   const isEmpty = !hasEverStoredTurns(store);
   const states = new Map<string, string | undefined>();
   const consumed = new Set<string>();
   const recent = new Map<string, StoredTurn | undefined>();
-  const keyOf = ({ agent, source }: SourceKey) => `${agent}\0${source}`;
-  const scratch = openSpanIdSet(spanIdSetName);
+  const toMapKey = ({ agent, source }: SourceKey) => `${agent}\0${source}`;
+  const returnedIds = openSpanIdSet(spanIdSetName);
 
-  /** The spans that no thread has given out yet. */
+  /** Returns the spans that are not in the store and that no thread has returned yet, and marks them as returned. */
   function claim(spans: Span[]): Span[] {
-    const claimed = scratch.addNew(spans.map(idOf).filter((id) => isEmpty || !hasSpan(store, id)));
-    return spans.filter((span) => claimed.delete(idOf(span)));
+    const claimed = returnedIds.addNew(spans.map(getSpanId).filter((id) => isEmpty || !hasSpan(store, id)));
+    return spans.filter((span) => claimed.delete(getSpanId(span)));
   }
 
   function storedTurn(traceId: string): StoredTurn | undefined {
-    return recent.get(traceId) ?? (isEmpty ? undefined : real.storedTurn(traceId));
+    return recent.get(traceId) ?? (isEmpty ? undefined : storeWriter.storedTurn(traceId));
   }
 
   return {
     loadState(source) {
-      if (!states.has(keyOf(source))) return real.loadState(source);
-      return JSON.parse(states.get(keyOf(source)) ?? "null") ?? undefined;
+      if (!states.has(toMapKey(source))) return storeWriter.loadState(source);
+      return JSON.parse(states.get(toMapKey(source)) ?? "null") ?? undefined;
     },
     storedTurn,
-    hasReturned: (spanId) => scratch.has(spanId),
-    isConsumed: (id) => consumed.has(id) || real.isConsumed(id),
-    commit(entry) {
-      if (entry.progress) states.set(keyOf(entry), JSON.stringify(entry.progress.state));
-      for (const id of entry.consumed) consumed.add(id);
-      const traces = entry.traces.filter(
+    hasReturned: (spanId) => returnedIds.has(spanId),
+    isConsumed: (id) => consumed.has(id) || storeWriter.isConsumed(id),
+    commit(batch) {
+      if (batch.progress) states.set(toMapKey(batch), JSON.stringify(batch.progress.state));
+      for (const id of batch.consumed) consumed.add(id);
+      const traces = batch.traces.filter(
         ({ trace, spans }) => spans.length > 0 && (isEmpty || !isPruned(store, trace.traceId)),
       );
       for (const { trace, spans } of traces) recent.set(trace.traceId, withSpans(storedTurn(trace.traceId), spans));
       for (const traceId of recent.keys()) {
-        if (recent.size <= RECENT_TURNS) break;
+        if (recent.size <= MAX_REMEMBERED_TURNS) break;
         recent.delete(traceId);
       }
       return traces.length > 0 ? claim(traces.flatMap(({ spans }) => spans)) : [];
@@ -56,6 +59,6 @@ export function createDryRunWriter(store: Store, spanIdSetName: string): SpanWri
   };
 }
 
-function idOf(span: Span): string {
+function getSpanId(span: Span): string {
   return span.context.span_id;
 }

@@ -8,9 +8,13 @@ import { findInstructionFiles, findRepositoryRoot } from "./instruction-files.ts
 
 const GIT_TIMEOUT_MS = 1500;
 const REFLOG_ENTRIES = 500;
+/** Reflog subjects of operations that create a commit. */
 const MADE_A_COMMIT =
   /^(commit|cherry-pick|revert|am)\b|^[^:]*\((pick|reword|edit|squash|fixup|continue)\):|: Merge made /;
-/** The reflog does not say who committed. Without such a command in the turn, it was the user or another agent. */
+/**
+ * Shell commands that may create a commit. The reflog does not say who committed, so a commit is credited to a turn
+ * only if the turn ran such a command.
+ */
 const MAY_COMMIT =
   /\b(commit|ci|merge|rebase|cherry-pick|revert|pull|am|release|version|bump|publish|make|just)\b|\.sh\b|(^|[\s;&|])\.\/\w/;
 
@@ -20,10 +24,10 @@ export interface TurnWindow {
   endedAt: number;
 }
 
-/** Gives a command's output, or undefined if it failed. */
+/** Runs git and returns its output, or undefined if it failed. */
 type Git = (...args: string[]) => Promise<string | undefined>;
 
-interface Move {
+interface ReflogEntry {
   commit: string;
   parent: string | undefined;
   at: number;
@@ -39,10 +43,11 @@ export async function readGitFacts(
   try {
     if (!isAbsolute(turn.cwd) || !existsSync(turn.cwd)) return undefined;
     const root = findRepositoryRoot(turn.cwd);
-    const git = root === undefined ? undefined : await gitIn(root);
+    const git = root === undefined ? undefined : await createGitRunner(root);
     const history = root && git ? await readHistory(git, root, turn, commands) : {};
-    const original = async (name: string) => history.commit && git?.("cat-file", "blob", `${history.commit}:${name}`);
-    const instructions = await hashInstructions(turn, instructionFiles, original);
+    const readCommittedFile = async (name: string) =>
+      history.commit && git?.("cat-file", "blob", `${history.commit}:${name}`);
+    const instructions = await hashInstructions(turn, instructionFiles, readCommittedFile);
     const facts = withoutUndefined({ ...history, instructions });
     return Object.keys(facts).length > 0 ? facts : undefined;
   } catch {
@@ -50,7 +55,7 @@ export async function readGitFacts(
   }
 }
 
-async function gitIn(cwd: string): Promise<Git> {
+async function createGitRunner(cwd: string): Promise<Git> {
   const { execa } = await import("execa");
   // The flush inherits the environment of whichever agent started it, which may point at another repository.
   const inherited = Object.entries(process.env).filter(([name]) => !/^GIT_(?!CONFIG|EXEC_PATH)/.test(name));
@@ -78,30 +83,32 @@ async function readHistory(git: Git, root: string, turn: TurnWindow, commands: s
     git("log", "-g", `-${REFLOG_ENTRIES}`, "--no-show-signature", "--date=unix", "--format=%H%x09%P%x09%gd%x09%gs"),
   ]);
   const [gitFolder = ".git", current] = head?.split("\n") ?? [];
-  const moves = parseReflog(reflog ?? "", turn, resolve(root, gitFolder, "objects"));
-  const firstLater = moves.findLastIndex(({ at }) => at < turn.startedAt) + 1;
-  const later = moves.slice(firstLater);
+  const entries = parseReflog(reflog ?? "", turn, resolve(root, gitFolder, "objects"));
+  const firstLater = entries.findLastIndex(({ at }) => at < turn.startedAt) + 1;
+  const later = entries.slice(firstLater);
   const mayCommit = commands.some((command) => MAY_COMMIT.test(command));
   const made = later.filter(({ at, subject }) => mayCommit && at <= turn.endedAt && MADE_A_COMMIT.test(subject));
-  const left = later.map(({ subject }) => /^checkout: moving from (\S+) to /.exec(subject)?.[1]).find(Boolean);
+  const previousBranch = later
+    .map(({ subject }) => /^checkout: moving from (\S+) to /.exec(subject)?.[1])
+    .find(Boolean);
   return {
     repo: remoteUrl(remotes ?? "") ?? root,
-    branch: left === undefined ? branch : /^[\da-f]{40,}$/.test(left) ? undefined : left,
-    commit: moves[firstLater - 1]?.commit ?? (made[0] ? made[0].parent : current),
+    branch: previousBranch === undefined ? branch : /^[\da-f]{40,}$/.test(previousBranch) ? undefined : previousBranch,
+    commit: entries[firstLater - 1]?.commit ?? (made[0] ? made[0].parent : current),
     commits: made.length > 0 ? [...new Set(made.map(({ commit }) => commit))] : undefined,
   };
 }
 
-/** Where HEAD went, oldest first. */
-function parseReflog(text: string, turn: TurnWindow, objects: string): Move[] {
-  const edges = [turn.startedAt, turn.endedAt].map(startOfSecond);
-  const entries = [...text.matchAll(/^(\w+)\t(\w*)[\w ]*\t.*?@\{(\d+)\}\t(.*)$/gm)].reverse();
+/** Parses the reflog into the positions of HEAD, oldest first. */
+function parseReflog(text: string, turn: TurnWindow, objects: string): ReflogEntry[] {
+  const boundarySeconds = [turn.startedAt, turn.endedAt].map(startOfSecond);
+  const lines = [...text.matchAll(/^(\w+)\t(\w*)[\w ]*\t.*?@\{(\d+)\}\t(.*)$/gm)].reverse();
   let at = 0;
-  return entries.map(([, commit = "", parent, seconds, subject = ""]) => {
+  return lines.map(([, commit = "", parent, seconds, subject = ""]) => {
     const second = Number(seconds) * 1000;
-    // The reflog counts whole seconds. At the turn's edges, the time of a new commit's own file settles the side,
-    // for that commit and for what follows it within the second.
-    const file = edges.includes(second) && statIfPresent(join(objects, commit.slice(0, 2), commit.slice(2)));
+    // Reflog times are whole seconds. In the turn's first and last second, the modification time of the commit's object
+    // file decides whether that commit, and later entries of the same second, fall inside the turn.
+    const file = boundarySeconds.includes(second) && statIfPresent(join(objects, commit.slice(0, 2), commit.slice(2)));
     if (startOfSecond(at) !== second) at = second;
     if (file && startOfSecond(file.mtimeMs) === second) at = Math.max(at, file.mtimeMs);
     return { commit, parent: parent || undefined, at, subject };
@@ -112,7 +119,7 @@ function startOfSecond(time: number): number {
   return Math.floor(time / 1000) * 1000;
 }
 
-/** The URL of `origin`, else of the first remote, less its login and query: either may be a token. */
+/** The URL of `origin`, or else of the first remote, without its login and query, which may hold a token. */
 function remoteUrl(config: string): string | undefined {
   const [, url] = /^remote\.origin\.url (.+)$/m.exec(config) ?? /^\S+ (.+)$/m.exec(config) ?? [];
   if (url === undefined || isAbsolute(url)) return url;
@@ -122,13 +129,13 @@ function remoteUrl(config: string): string | undefined {
 async function hashInstructions(
   turn: TurnWindow,
   names: string[],
-  original: (name: string) => Promise<string | undefined>,
+  readCommittedFile: (name: string) => Promise<string | undefined>,
 ): Promise<string | undefined> {
   const files = await Promise.all(
     findInstructionFiles(resolve(turn.cwd), names).map(async ({ path, name, modifiedAt }) => {
       // A turn that edits its own instructions still ran under the old ones.
       const edited = modifiedAt > turn.startedAt && modifiedAt <= turn.endedAt;
-      const text = (edited ? await original(name) : undefined) ?? readText(path) ?? "";
+      const text = (edited ? await readCommittedFile(name) : undefined) ?? readText(path) ?? "";
       return [name, text.replaceAll("\r\n", "\n").trim()];
     }),
   );

@@ -10,15 +10,16 @@ import type { IngestContext } from "./context.ts";
 import type { TraceSpans } from "./span-writer.ts";
 import type { PolicyFinder } from "./turn-policy.ts";
 
-/** Enough to make a commit's cost small, and little enough to keep memory low. */
+/** Large enough that commits take little of the time, and small enough to keep memory low. */
 const SPANS_PER_COMMIT = 400;
 const COMMIT_EVERY_MS = 250;
-/** A turn that ended longer ago was not captured live, so the repository may have moved on since. */
+/** Git facts are read only for turns that ended this recently, because the repository may have changed since. */
 const LIVE_WITHIN_MS = 10 * 60_000;
 
-/** It brings the price list, which a flush with nothing new need not load. */
-let builder: typeof import("../core/spans/build.ts") | undefined;
+/** Loaded on first use, because it includes the price list, which a flush with nothing new does not need. */
+let spanBuilder: typeof import("../core/spans/build.ts") | undefined;
 
+/** Something that an adapter reads turns from, usually a transcript file. */
 export interface Source {
   adapter: Adapter;
   source: string;
@@ -28,20 +29,23 @@ export interface SourceRequest extends Source {
   hooks: HookEvent[];
   mode: "live" | "history";
   findPolicy: PolicyFinder;
-  /** Also store the finished steps of running turns. */
+  /** Also store the finished spans of turns that are still running. */
   eager?: boolean;
-  /** Leave out the turns that began earlier. The read position then stays, so that a later import finds them. */
+  /** Skip turns that began before this time. The read position is then not saved, so a later import finds them. */
   since?: number;
   /** Read from the start, and leave the saved position alone. */
   fromStart?: boolean;
-  /** Saved once the source has been read to its end. */
+  /** Identifies this version of the source. It is saved after a complete read, so the next import can skip it. */
   stamp?: string;
   isStopped?(): boolean;
-  /** Hears of hook events whose results are committed. */
+  /** Called with the ids of hook events once their results are committed. */
   onConsumed?(ids: string[]): void;
 }
 
-/** Reads what is new in one source into the writer. Returns what is left unfinished. */
+/**
+ * Has the adapter read what is new in one source, builds the spans, and commits them in batches. Returns what the
+ * adapter still waits for, if a turn is unfinished.
+ */
 export async function ingestSource(context: IngestContext, request: SourceRequest): Promise<Pending | undefined> {
   const { adapter, source, hooks, mode } = request;
   const key = { agent: adapter.id, source };
@@ -86,13 +90,13 @@ export async function ingestSource(context: IngestContext, request: SourceReques
         keepsPosition = true;
         continue;
       }
-      const trace = await spansOfTurn(context, request, turn, reading, traces);
+      const trace = await buildTraceSpans(context, request, turn, reading, traces);
       if (trace) traces.push(trace);
       spanCount += trace?.spans.length ?? 0;
     }
     for (const { id } of reading.done ?? []) consumed.push(id);
     if (spanCount < SPANS_PER_COMMIT && Date.now() - committedAt < COMMIT_EVERY_MS) continue;
-    // A flush that dies here leaves the source due, so the next one takes it up. An import resumes only when asked.
+    // `dueAt: 0` makes the next flush continue this source if we are killed. An import resumes only when rerun.
     await commit({ state: reading.state, dueAt: mode === "live" ? 0 : undefined });
     await yieldToEventLoop();
     if (request.isStopped?.()) return undefined;
@@ -103,7 +107,8 @@ export async function ingestSource(context: IngestContext, request: SourceReques
   return pending;
 }
 
-async function spansOfTurn(
+/** Builds a turn's spans under its privacy policy. Returns undefined if there is nothing to store. */
+async function buildTraceSpans(
   context: IngestContext,
   { adapter, mode, eager, findPolicy }: SourceRequest,
   turn: Turn,
@@ -113,7 +118,7 @@ async function spansOfTurn(
   const agent = adapter.id;
   const id = traceId(agent, turn.key);
   const policy = findPolicy(turn);
-  // Noted by trace id as well, so that neither a fork's copy nor a lifted switch brings the turn back.
+  // The trace id is excluded too, so that the turn stays out when a fork copies it or tracing is switched back on.
   if (policy.off || context.exclusions.excludes(id, turn.session)) {
     context.exclusions.excludeTrace({ traceId: id, session: turn.session, startedAt: turn.startedAt });
     context.log.debug(`trace ${id} of session ${turn.session} is switched off or forgotten`);
@@ -123,11 +128,11 @@ async function spansOfTurn(
   const stored = withSpans(context.writer.storedTurn(id), earlier);
   const end = mode === "live" && stored?.end === undefined && turn.events.find(({ type }) => type === "turn_end");
   if (end && turn.cwd && (reading.done?.length || Date.now() - end.at < LIVE_WITHIN_MS)) {
-    const facts = await gitFactsOf(turn, turn.cwd, end.at, adapter);
+    const facts = await readTurnGitFacts(turn, turn.cwd, end.at, adapter);
     if (facts) turn.git = { ...turn.git, ...facts };
   }
-  builder ??= await import("../core/spans/build.ts");
-  const { buildSpans, isRunning, buildTurnName } = builder;
+  spanBuilder ??= await import("../core/spans/build.ts");
+  const { buildSpans, isRunning, buildTurnName } = spanBuilder;
   const label =
     context.sessionLabels.get(turn.session) ?? sessionLabel(context.store, turn.session) ?? buildTurnName(turn, policy);
   context.sessionLabels.set(turn.session, label);
@@ -146,7 +151,7 @@ async function spansOfTurn(
   return { trace, spans };
 }
 
-async function gitFactsOf(turn: Turn, cwd: string, endedAt: number, adapter: Adapter) {
+async function readTurnGitFacts(turn: Turn, cwd: string, endedAt: number, adapter: Adapter) {
   const commands = turn.events.flatMap((event) =>
     event.type === "tool_start" && event.action.kind === "shell" ? (event.action.command ?? []) : [],
   );

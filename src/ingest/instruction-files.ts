@@ -19,7 +19,10 @@ export function findRepositoryRoot(folder: string): string | undefined {
   return dirname(folder) === folder ? undefined : findRepositoryRoot(dirname(folder));
 }
 
-/** The files that `names` (files or folders) stand for, in every folder from `cwd` up to the top of its repository. */
+/**
+ * Finds instruction files, such as AGENTS.md, in every folder from `cwd` up to the top of its repository. Each of
+ * `names` is a file, or a folder of rule files.
+ */
 export function findInstructionFiles(cwd: string, names: string[]): InstructionFile[] {
   const root = findRepositoryRoot(cwd) ?? cwd;
   const folders = [cwd];

@@ -13,11 +13,13 @@ import { type IngestContext, reportProblem } from "./context.ts";
 import type { Source } from "./ingest-source.ts";
 import { type PolicyFinder, pickShellSettings } from "./turn-policy.ts";
 
-/** A backlog is read this much at a time. */
-const BYTES_PER_PASS = 256 * 1024 * 1024;
+/** Limits memory when the buffer is large. Each round may read this much more, since earlier events can remain. */
+const BYTES_PER_ROUND = 256 * 1024 * 1024;
 
+/** A hook event, with the adapter and the source that it belongs to. */
 export interface RoutedEvent extends Source, Route {
   hook: HookEvent;
+  /** The event's file. An event from stdin has none. */
   entry?: BufferEntry;
 }
 
@@ -27,22 +29,25 @@ export interface BufferContents {
   truncated: boolean;
 }
 
-/** Reads the buffer and tells where each event belongs. What is of no use is removed, and what is bad set aside. */
+/**
+ * Reads the buffered events and routes each to its adapter and source. Events that are not needed are deleted, and
+ * unusable ones are set aside.
+ */
 export function readBuffer(
   context: IngestContext,
   findPolicy: PolicyFinder,
   only: Adapter | undefined,
-  passes: number,
+  round: number,
 ): BufferContents {
   const events: RoutedEvent[] = [];
   let bytes = 0;
   for (const { entry, read } of listBufferedEvents(context)) {
-    if (bytes > BYTES_PER_PASS * passes) return { events, truncated: true };
-    const reading = context.writer.isConsumed(entry.id) ? { kind: "blank" as const } : read();
-    if (reading.kind === "blank") discardEvent(context, entry);
-    if (reading.kind === "bad") setAsideEvent(context, entry, reading.reason);
-    if (reading.kind !== "event") continue;
-    const event = routeOrSetAside(context, entry, reading, only);
+    if (bytes > BYTES_PER_ROUND * round) return { events, truncated: true };
+    const result = context.writer.isConsumed(entry.id) ? { kind: "blank" as const } : read();
+    if (result.kind === "blank") discardEvent(context, entry);
+    if (result.kind === "bad") setAsideEvent(context, entry, result.reason);
+    if (result.kind !== "event") continue;
+    const event = routeOrSetAside(context, entry, result, only);
     if (!event || !canLoadPolicy(context, findPolicy, event.cwd)) continue;
     events.push(event);
     bytes += entry.size;
@@ -77,6 +82,7 @@ function routeEvent(
 ): RoutedEvent | undefined {
   const { payload } = event;
   const { settings, log } = context;
+  // `cai doctor` sends this test event, and then looks for its id in the store.
   if (typeof payload.cai_probe === "string") {
     if (!context.dryRun) setFact(context.store, "lastProbe", payload.cai_probe);
     return void discardEvent(context, entry);
@@ -106,7 +112,7 @@ function routeEvent(
   return { adapter, ...route, hook, entry };
 }
 
-/** The events of a folder whose `.cai.env` is broken stay in the buffer until it is mended. */
+/** False if the folder's `.cai.env` is broken. Its events then stay in the buffer until the user fixes the file. */
 function canLoadPolicy(context: IngestContext, findPolicy: PolicyFinder, cwd: string | undefined): boolean {
   try {
     return cwd === undefined || !!findPolicy({ session: "", cwd, startedAt: 0 });
@@ -130,7 +136,7 @@ function listBufferedEvents(context: IngestContext): { entry: BufferEntry; read(
   }
   return [
     ...listBuffer(paths.buffer).map((entry) => ({ entry, read: () => tryReadEvent(entry) })),
-    ...peeked.map(({ entry, reading }) => ({ entry, read: () => reading })),
+    ...peeked.map(({ entry, result }) => ({ entry, read: () => result })),
   ].sort((a, b) => a.entry.at - b.entry.at);
 }
 

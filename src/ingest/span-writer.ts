@@ -10,20 +10,23 @@ export interface TraceSpans {
   spans: Span[];
 }
 
-/** New spans, and the read position and hook events that produced them. */
+/** What one transaction saves: new spans, the source's new read position, and the hook events that were used. */
 export interface SpanBatch extends SourceKey {
   progress?: SourceProgress;
   traces: TraceSpans[];
+  /** The ids of the hook events whose results are in this batch. */
   consumed: string[];
 }
 
-/** Where capture keeps its results: in the store or, for a dry run, nowhere. */
+/** Where ingest saves its results: in the store or, for a dry run, only in memory. */
 export interface SpanWriter {
+  /** The adapter's saved state for a source, such as its read position. */
   loadState(source: SourceKey): unknown;
   storedTurn(traceId: string): StoredTurn | undefined;
+  /** Whether a hook event's results are already committed, as when a flush was killed before deleting its file. */
   isConsumed(eventId: string): boolean;
-  /** Keeps all of the entry or none of it, and returns the spans that were new. */
-  commit(entry: SpanBatch): Span[];
+  /** Saves all of the batch or none of it, and returns the spans that were new. */
+  commit(batch: SpanBatch): Span[];
   /** For a dry run: whether `commit` has returned this span. */
   hasReturned?(spanId: string): boolean;
 }
@@ -33,11 +36,11 @@ export function createStoreWriter(store: Store): SpanWriter {
     loadState: (source) => sourceState(store, source),
     storedTurn: (traceId) => storedTurn(store, traceId),
     isConsumed: (id) => isEventConsumed(store, id),
-    commit: (entry) =>
+    commit: (batch) =>
       store.transaction(() => {
-        if (entry.progress) saveSource(store, entry, entry.progress);
-        for (const id of entry.consumed) markEventConsumed(store, id);
-        return entry.traces.flatMap(({ trace, spans }) => addSpans(store, trace, spans, Date.now()));
+        if (batch.progress) saveSource(store, batch, batch.progress);
+        for (const id of batch.consumed) markEventConsumed(store, id);
+        return batch.traces.flatMap(({ trace, spans }) => addSpans(store, trace, spans, Date.now()));
       }),
   };
 }

@@ -14,30 +14,35 @@ export interface ForgetTarget {
   turns: ExcludedTurn[];
 }
 
-/** A session id or a trace id, or the start of just one. `only` says which of the two it is. */
+/** Finds what `id` names: a session id, a trace id, or a unique prefix of one. `only` limits it to one kind. */
 export function findForgetTarget(store: Store, id: string, only?: "session" | "trace"): ForgetTarget {
   const sessions = only === "trace" ? [] : turnsByPrefix(store, "session_id", id);
   const traces = only === "session" ? [] : turnsByPrefix(store, "trace_id", id.toLowerCase());
-  const ofSession = (session: string): ForgetTarget => ({
+  const wholeSession = (session: string): ForgetTarget => ({
     session,
     turns: sessions.filter((turn) => turn.session === session),
   });
-  if (sessions.some(({ session }) => session === id)) return ofSession(id);
+  if (sessions.some(({ session }) => session === id)) return wholeSession(id);
   if (id.length < SHORTEST_PREFIX)
-    throw new UsageError(`"${id}" is too short. Give at least ${SHORTEST_PREFIX} characters of the id.`);
+    throw new UsageError(`"${id}" is too short.`, `Give at least ${SHORTEST_PREFIX} characters of the id.`);
   const matches = [...new Set(sessions.map(({ session }) => session))]
-    .map(ofSession)
+    .map(wholeSession)
     .concat(traces.map((turn) => ({ turns: [turn] })));
-  if (matches.length > 1) throw new UsageError(`"${id}" starts ${matches.length} ids. Give more of it.`);
+  if (matches.length > 1) throw new UsageError(`"${id}" starts ${matches.length} ids.`, "Give more of it.");
   if (matches[0]) return matches[0];
   if (only === "session") return { session: id, turns: [] };
   if (/^[\da-f]{32}$/.test(id)) return { turns: [{ traceId: id }] };
   throw new UserError(
-    `No stored session or turn has the id ${id}. \`cai traces --json\` lists ids; --session bars one that is not stored.`,
+    `No stored session or turn has the id ${id}.`,
+    "`cai traces --json` lists ids; --session bars one that is not stored.",
   );
 }
 
-/** Bars the selection first, so that it cannot come back even if this is cut short. The next delivery deletes it. */
+/**
+ * Removes a session or a turn from the store. It is excluded first, so that it cannot be ingested again even if this
+ * process is killed. The next delivery deletes it at the destination. `relabelled` counts the other turns whose session
+ * label came from a removed prompt.
+ */
 export async function forget(
   context: IngestContext,
   { session, turns }: ForgetTarget,
@@ -46,7 +51,7 @@ export async function forget(
   if (session !== undefined) exclusions.excludeSession(session);
   for (const turn of turns) exclusions.excludeTrace(turn);
   await drainOnce(context);
-  // Under the delivery lock, so that no span of it is on its way while it is erased.
+  // Hold the delivery lock, so that none of these spans is being sent while it is erased.
   const relabelled = await exclusively(settings.paths, "delivery", {}, async () =>
     eraseTurns(
       store,

@@ -9,7 +9,7 @@ import { addTotals, createEmptyTotals, type ImportTotals } from "./totals.ts";
 import type { WorkerInput, WorkerMessage } from "./worker-thread.ts";
 
 const BATCH_BYTES = 2 * 1024 * 1024;
-/** Below this, starting a second thread costs more than it saves. A third would pass the memory budget. */
+/** Below this size, a second thread costs more time than it saves. A third thread would use too much memory. */
 const PARALLEL_FROM_BYTES = 24 * 1024 * 1024;
 
 export interface ImportOptions extends HistoryQuery, Pick<ImportSink, "output"> {
@@ -23,7 +23,7 @@ export async function importHistory(context: IngestContext, options: ImportOptio
   const changed = found.filter(({ isUnchanged }) => !isUnchanged);
   const all = { sources: found.length, bytes: changed.reduce((sum, { bytes }) => sum + bytes, 0) };
   const totals = { ...createEmptyTotals(), sources: found.length - changed.length };
-  const plan: ImportPlan = { batches: batchesOf(changed), since: options.since, control: createControl() };
+  const plan: ImportPlan = { batches: splitIntoBatches(changed), since: options.since, control: createControl() };
   const sink: ImportSink = {
     output: options.output,
     progress(more) {
@@ -45,8 +45,11 @@ export async function importHistory(context: IngestContext, options: ImportOptio
   return totals;
 }
 
-/** A fork opens with its original's first record, so sources that begin together stay together and in order. */
-function batchesOf(sources: HistorySource[]): HistorySource[][] {
+/**
+ * Splits sources into batches for the workers. A forked session's transcript begins with a copy of the original's, so
+ * sources with the same start time stay in one batch, in order.
+ */
+function splitIntoBatches(sources: HistorySource[]): HistorySource[][] {
   const batches: HistorySource[][] = [];
   let bytes = 0;
   for (const source of sources) {
@@ -67,15 +70,15 @@ function startWorkerThread(context: IngestContext, plan: ImportPlan, sink: Impor
   const { settings, dryRun, spanIdSetName } = context;
   const workerData: WorkerInput = { settings, dryRun, spanIdSetName, plan };
   const worker = new Worker(new URL("./import-worker.js", import.meta.url), { workerData });
-  worker.on("message", async (report: WorkerMessage) => {
-    if ("totals" in report) {
-      sink.progress(report.totals);
-    } else if ("lines" in report) {
-      await sink.output(report.lines);
+  worker.on("message", async (message: WorkerMessage) => {
+    if ("totals" in message) {
+      sink.progress(message.totals);
+    } else if ("lines" in message) {
+      await sink.output(message.lines);
       worker.postMessage("written");
     } else {
-      for (const note of report.diagnostics) context.diagnostics.add(note);
-      for (const problem of report.problems) context.problems.add(problem);
+      for (const diagnostic of message.diagnostics) context.diagnostics.add(diagnostic);
+      for (const problem of message.problems) context.problems.add(problem);
     }
   });
   return new Promise((resolve, reject) => worker.on("error", reject).on("exit", () => resolve()));

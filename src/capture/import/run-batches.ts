@@ -9,10 +9,11 @@ import { setSyncOnCommit } from "../../store/maintenance.ts";
 import { countSpans, createEmptyTotals, type ImportTotals } from "./totals.ts";
 
 const CHUNK_BYTES = 512 * 1024;
+/** The two slots of `ImportPlan.control`. */
 const NEXT_BATCH = 0;
 const STOPPED = 1;
 
-/** An import's work, as every thread gets it. */
+/** The work of an import. Every thread gets the same plan. */
 export interface ImportPlan {
   batches: HistorySource[][];
   since: number | undefined;
@@ -20,10 +21,10 @@ export interface ImportPlan {
   control: Int32Array;
 }
 
-/** Where a lane's results go. */
+/** Where a worker sends its progress and output. */
 export interface ImportSink {
   progress(more: ImportTotals): void;
-  /** For a dry run: whole lines of JSON. It may make the lane wait for a slow reader. */
+  /** For a dry run: takes whole lines of JSON. The worker waits for it, so output cannot pile up in memory. */
   output(lines: Uint8Array): Promise<void>;
 }
 
@@ -35,7 +36,7 @@ export function stopWorkers({ control }: ImportPlan): void {
   Atomics.store(control, STOPPED, 1);
 }
 
-/** One thread's part of an import: it takes batches until there are none. */
+/** One worker's part of an import: takes batches from the shared plan and ingests them until none are left. */
 export async function runBatches(
   shared: IngestContext,
   { batches, since, control }: ImportPlan,
@@ -55,11 +56,11 @@ export async function runBatches(
       if (shared.dryRun) await lines.write(spans);
     },
   };
-  // Nothing is deleted on the strength of these commits, so one that a power cut undoes is simply read again.
+  // An import deletes no input after a commit, so a commit lost in a power cut is simply redone. Skip the fsync.
   setSyncOnCommit(context.store, false);
   const findPolicy = createPolicyFinder(context);
   const isStopped = () => Atomics.load(control, STOPPED) !== 0;
-  for (let batch = take(); batch; batch = take()) {
+  for (let batch = takeNextBatch(); batch; batch = takeNextBatch()) {
     context.exclusions.refresh();
     for (const { agent, source, bytes, stamp } of batch) {
       if (isStopped()) break;
@@ -75,7 +76,7 @@ export async function runBatches(
   await lines.flush();
   setSyncOnCommit(context.store, true);
 
-  function take(): HistorySource[] | undefined {
+  function takeNextBatch(): HistorySource[] | undefined {
     return isStopped() ? undefined : batches[Atomics.add(control, NEXT_BATCH, 1)];
   }
 }
@@ -90,8 +91,8 @@ class LineBuffer {
   async write(spans: Span[]): Promise<void> {
     for (const span of spans) {
       const text = JSON.stringify(span);
-      const most = text.length * 3 + 1;
-      if (this.used + most > this.chunk.length) await this.flush(Math.max(CHUNK_BYTES, most));
+      const maxBytes = text.length * 3 + 1;
+      if (this.used + maxBytes > this.chunk.length) await this.flush(Math.max(CHUNK_BYTES, maxBytes));
       this.used += this.chunk.write(text, this.used);
       this.chunk[this.used++] = 10;
     }

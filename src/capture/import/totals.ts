@@ -4,7 +4,7 @@ import { metadataOf, numberAttribute, type Span, textAttribute } from "../../cor
 export interface ImportTotals {
   sessions: Set<string | undefined>;
   turns: number;
-  /** Traces of spending that belongs to no turn. */
+  /** Traces of model calls that belong to no turn. */
   turnless: number;
   spans: number;
   promptTokens: number;

@@ -1,4 +1,4 @@
-// The entry of an import's further threads.
+// The entry point of an import's worker thread.
 import { once } from "node:events";
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import type { Settings } from "../../config/settings.ts";
@@ -7,7 +7,7 @@ import type { Diagnostic } from "../../store/diagnostics.ts";
 import { type ImportPlan, runBatches } from "./run-batches.ts";
 import type { ImportTotals } from "./totals.ts";
 
-/** Chunks of output that may wait for the main thread, which answers each once it is written. */
+/** How many chunks of output may wait for the main thread, which acknowledges each one after writing it. */
 const MAX_UNWRITTEN_CHUNKS = 16;
 
 export interface WorkerInput {

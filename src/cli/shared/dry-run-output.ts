@@ -18,7 +18,7 @@ export function printSpans(spans: Span[]): Promise<void> {
   return writeToStdout(spans.map((span) => `${JSON.stringify(span)}\n`).join(""));
 }
 
-/** What a real run would send besides its new spans. Printed last, since a hook's flush may be adding to it. */
+/** Prints the queued spans that a real run would also send. Call it last, since a hook's flush may add to them. */
 export async function printQueuedSpans({ store, writer }: IngestContext): Promise<void> {
   for (const { spanId, body } of queuedSpans(store))
     if (!writer.hasReturned?.(spanId)) await writeToStdout(`${body}\n`);

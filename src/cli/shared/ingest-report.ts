@@ -5,7 +5,7 @@ import { outboxCounts } from "../../store/outbox.ts";
 import { plural, warn } from "../output.ts";
 import { clearProgress } from "../progress.ts";
 
-/** Tells what is left undone, and sets the exit code. */
+/** Warns about sources that failed and spans that were not delivered, and sets the exit code if there are any. */
 export function reportUnfinishedWork({ problems, settings, store, dryRun }: IngestContext, sent?: SendResult): void {
   clearProgress();
   for (const problem of problems) warn(problem);
@@ -16,6 +16,7 @@ export function reportUnfinishedWork({ problems, settings, store, dryRun }: Inge
   if (problems.size > 0 || sent?.failure || sent?.setAside) process.exitCode = 1;
 }
 
+/** One line for each kind of record that the adapters skipped or did not recognise. */
 export function describeDiagnostics({ diagnostics }: IngestContext): string[] {
   return diagnostics.list().map(({ kind, what, count, example }) => {
     const times = formatCount(count);

@@ -10,7 +10,7 @@ import type { TurnFilter } from "../../store/turn-filter.ts";
 import { hasTurns } from "../../store/turn-queries.ts";
 import { printNotice } from "../output.ts";
 
-/** Reading needs no settings, so it works even while the settings file is broken. */
+/** Opens the store for reading. It does not load the settings, so it works while the settings file is broken. */
 export async function withReadOnlyStore<Result>(read: (store: Store) => Result | Promise<Result>): Promise<Result> {
   const store = openStoreToRead(pathsIn(findHome()).store);
   try {
@@ -20,14 +20,14 @@ export async function withReadOnlyStore<Result>(read: (store: Store) => Result |
   }
 }
 
-/** `--repo .` means the repository that the user stands in. */
+/** Replaces a relative `--repo`, such as `.`, with the path of the repository that contains that folder. */
 export function resolveRepoFilter<Filter extends TurnFilter>(filter: Filter): Filter {
   if (filter.repo === undefined || !/^(\.\.?|~)($|[/\\])/.test(filter.repo)) return filter;
   const folder = expandPath(filter.repo);
   return { ...filter, repo: findRepositoryRoot(folder) ?? folder };
 }
 
-/** Why nothing was found. A mistyped agent is looked up only now, because loading the adapters takes time. */
+/** Says why no turn matched. The agent's name is checked only here, because loading the adapters is slow. */
 export async function explainNoMatch(store: Store, { agent }: TurnFilter): Promise<void> {
   if (agent !== undefined) (await import("../../../adapters/registry.ts")).adapterNamed(agent);
   printNotice(hasTurns(store) ? "No turns match." : NOTHING_STORED);
@@ -36,5 +36,5 @@ export async function explainNoMatch(store: Store, { agent }: TurnFilter): Promi
 export function requirePhoenix({ destination }: Settings): Destination {
   if (destination?.protocol === "phoenix") return destination;
   const cause = destination ? `traces go to ${destination.url} over OTLP` : "PHOENIX_HOST is none";
-  throw new UserError(`This needs Phoenix, but ${cause}. Set PHOENIX_HOST to its URL, or run \`cai install\`.`);
+  throw new UserError(`This needs Phoenix, but ${cause}.`, "Set PHOENIX_HOST to its URL, or run `cai install`.");
 }

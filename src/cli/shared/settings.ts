@@ -5,7 +5,8 @@ import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import { warn } from "../output.ts";
 
-// A repository's .cai.env can bring a pattern that backtracks for ever. V8 then changes to its linear engine.
+// A repository's .cai.env can hold a redaction pattern that backtracks without end. With this flag, V8 switches to its
+// linear-time engine when that happens. Every command that ingests imports this file.
 setFlagsFromString("--enable-experimental-regexp_engine-on-excessive-backtracks");
 
 export function loadSettingsAndWarn(): Settings {
@@ -15,9 +16,10 @@ export function loadSettingsAndWarn(): Settings {
 }
 
 export function requireTracingOn({ policy, offInShell }: Settings): void {
-  if (policy.off || offInShell) throw new UserError("Tracing is switched off by TRACES_ENABLED. Unset it first.");
+  if (policy.off || offInShell) throw new UserError("Tracing is switched off by TRACES_ENABLED.", "Unset it first.");
 }
 
+/** The adapter that `--agent` or AGENT_TYPE names. Undefined means all agents. */
 export function findChosenAgent(flag: string | undefined, settings: Settings): Adapter | undefined {
   const name = flag ?? settings.defaultAgent;
   return name === undefined || name.toLowerCase() === "all" ? undefined : adapterNamed(name);

@@ -11,7 +11,7 @@ export const MARKS = {
   fail: paint("red", "✗"),
 };
 
-/** Paths below the home begin with `~`. One in quotes is left whole, since a shell would not expand it. */
+/** Writes the home folder as `~` in paths. A quoted path is left alone, since a shell would not expand `~` there. */
 export function abbreviateHome(text: string): string {
   const home = homedir() + sep;
   if (home.length < 3 || sep !== "/") return text;
@@ -19,10 +19,10 @@ export function abbreviateHome(text: string): string {
 }
 
 /**
- * Prints `text` after a `lead` that is `indent` columns wide. On a terminal it is broken at spaces only, so that
- * paths, links and `commands` can be copied.
+ * Prints `text` after a `prefix` that is `indent` columns wide. On a terminal, lines are wrapped only at spaces outside
+ * backticks, so that paths, links and commands can be copied.
  */
-export function printWithHangingIndent(lead: string, indent: number, text: string, style?: Style): void {
+export function printWithHangingIndent(prefix: string, indent: number, text: string, style?: Style): void {
   const width = process.stdout.isTTY ? terminalWidth() - indent : Number.POSITIVE_INFINITY;
   const lines: string[] = [];
   for (const [word] of escapeControls(abbreviateHome(text)).matchAll(/(?:`[^`]*`|\S)+/g)) {
@@ -31,7 +31,7 @@ export function printWithHangingIndent(lead: string, indent: number, text: strin
     else lines.push(word);
   }
   for (const [index, line] of lines.entries()) {
-    print((index === 0 ? lead : " ".repeat(indent)) + (style ? paint(style, line) : line));
+    print((index === 0 ? prefix : " ".repeat(indent)) + (style ? paint(style, line) : line));
   }
 }
 

@@ -24,7 +24,7 @@ export function renderOverview(totals: Totals, signals: { name: string; turns: n
     Turns: [formatCount(turns), dateRange(totals.first_at, totals.last_at)],
     Time: [formatDuration(duration_ms), `${formatDuration(share(duration_ms, turns))} per turn`],
     Tokens: [`${formatCount(totals.prompt_tokens)} in`, `${formatCount(totals.completion_tokens)} out`],
-    "Cache hits": [`${cacheHits(totals)} of input tokens`],
+    "Cache hits": [`${formatCacheHits(totals)} of input tokens`],
     Cost: [formatCost(totals), `${formatCost(perTurn(totals))} per turn`],
     "Tool errors": [
       formatShare(share(tool_errors, tool_calls)),
@@ -42,35 +42,40 @@ export function renderOverview(totals: Totals, signals: { name: string; turns: n
   );
 }
 
-/** `totals` adds a last row. */
+/** A table with one row per group. If `totals` is given and there are several groups, it becomes the last row. */
 export function renderGroups(by: Grouping, groups: Group[], totals: Totals | undefined, width: number): string[] {
   const total = totals && groups.length > 1 ? { ...totals, key: "total" } : undefined;
-  const figure = (title: string, text: (group: Group) => string, optional = true): Column<Group> => ({
+  const numberColumn = (title: string, text: (group: Group) => string, optional = true): Column<Group> => ({
     title,
     text,
     right: true,
     optional,
     style: (group) => (group === total ? "bold" : undefined),
   });
-  const versions = by === "instructions";
+  const isByInstructions = by === "instructions";
   const columns: Column<Group>[] = [
     {
-      title: versions ? "HASH" : by.toUpperCase(),
-      text: ({ key }) => (key === null ? (versions ? "(none)" : "(unknown)") : versions ? shortId(key) : key),
+      title: isByInstructions ? "HASH" : by.toUpperCase(),
+      text: ({ key }) =>
+        key === null ? (isByInstructions ? "(none)" : "(unknown)") : isByInstructions ? shortId(key) : key,
       flexible: by === "repo" ? "keep end" : "keep start",
       style: (group) => (group === total ? "bold" : group.key === null ? "dim" : undefined),
     },
-    ...(versions ? [figure("SINCE", (group) => (group === total ? "" : localDate(group.first_at ?? 0)))] : []),
-    figure("TURNS", ({ turns }) => formatCount(turns), false),
-    figure("TIME", ({ duration_ms }) => formatDuration(duration_ms)),
-    figure("TOKENS", formatTokens),
-    figure("CACHE", cacheHits),
-    // Versions are in force for different lengths of time, so only what a turn costs can be compared.
-    versions ? figure("$/TURN", (group) => formatCost(perTurn(group)), false) : figure("COST", formatCost, false),
-    figure("ERRORS", (group) => formatShare(share(group.tool_errors, group.tool_calls))),
-    figure("INTERR", (group) => formatShare(share(group.interrupted, group.turns))),
+    ...(isByInstructions
+      ? [numberColumn("SINCE", (group) => (group === total ? "" : localDate(group.first_at ?? 0)))]
+      : []),
+    numberColumn("TURNS", ({ turns }) => formatCount(turns), false),
+    numberColumn("TIME", ({ duration_ms }) => formatDuration(duration_ms)),
+    numberColumn("TOKENS", formatTokens),
+    numberColumn("CACHE", formatCacheHits),
+    // Versions of the instruction files cover different numbers of turns, so compare their cost per turn.
+    isByInstructions
+      ? numberColumn("$/TURN", (group) => formatCost(perTurn(group)), false)
+      : numberColumn("COST", formatCost, false),
+    numberColumn("ERRORS", (group) => formatShare(share(group.tool_errors, group.tool_calls))),
+    numberColumn("INTERR", (group) => formatShare(share(group.interrupted, group.turns))),
   ];
-  const { title, value } = measureOf(groups, versions);
+  const { title, value } = chooseBarMeasure(groups, isByInstructions);
   const bars: Bars<Group> = { title, value: (group) => (group === total ? null : value(group)) };
   const key = joinAndWrap(
     ["CACHE input read from cache", "ERRORS failed tool calls", "INTERR turns stopped"],
@@ -96,10 +101,10 @@ export function renderTools(tools: ToolGroup[], width: number): string[] {
   return renderTable(columns, tools, width, { title: "calls", value: ({ calls }) => calls });
 }
 
-/** Bars show cost or, where none is known, the next best thing. */
-function measureOf(groups: Group[], forOneTurn: boolean): Bars<Group> {
+/** Bars show cost. If no cost is known they show tokens, and failing that, turns. */
+function chooseBarMeasure(groups: Group[], isPerTurn: boolean): Bars<Group> {
   const measures: Bars<Group>[] = [
-    forOneTurn
+    isPerTurn
       ? { title: "$/turn", value: (group) => perTurn(group).cost }
       : { title: "cost", value: ({ cost }) => cost },
     { title: "tokens", value: (group) => addKnown(group.prompt_tokens, group.completion_tokens) },
@@ -111,6 +116,6 @@ function perTurn(totals: Totals): Totals {
   return { ...totals, cost: share(totals.cost, totals.turns) };
 }
 
-function cacheHits(totals: Totals): string {
+function formatCacheHits(totals: Totals): string {
   return formatShare(share(totals.cache_read_tokens, totals.cacheable_tokens));
 }

@@ -5,6 +5,7 @@ export interface Column<Row> {
   title: string;
   text(row: Row): string;
   style?(row: Row): Style | undefined;
+  /** Align the column to the right. */
   right?: boolean;
   /** This column is cut when the table is too wide. */
   flexible?: "keep start" | "keep end";
@@ -12,9 +13,10 @@ export interface Column<Row> {
   optional?: boolean;
 }
 
+/** A bar chart to the right of the table, with one bar per row. */
 export interface Bars<Row> {
   title: string;
-  /** Null draws none. */
+  /** The amount that sets the bar's length. Null draws no bar. */
   value(row: Row): number | null;
 }
 
@@ -24,27 +26,27 @@ const MAX_BAR_WIDTH = 30;
 const ROOMY_WIDTH = 100;
 const EIGHTHS = " ▏▎▍▌▋▊▉";
 
-/** A heading and one line a row, fitted to `width` columns. */
+/** Renders a heading and one line per row, fitted to `width` terminal columns. */
 export function renderTable<Row>(columns: Column<Row>[], rows: Row[], width: number, bars?: Bars<Row>): string[] {
   const laidOut = columns.map((column) => {
     const cells = [column.title, ...rows.map((row) => oneLine(column.text(row)))];
     return { ...column, cells, width: cells.reduce((widest, cell) => Math.max(widest, measureWidth(cell)), 0) };
   });
-  const spare = (gap: number) => laidOut.reduce((left, column) => left - column.width - gap, width + gap);
+  const spareWidth = (gap: number) => laidOut.reduce((left, column) => left - column.width - gap, width + gap);
   const barRoom = bars ? MIN_BAR_WIDTH + 2 : 0;
-  const gap = width >= ROOMY_WIDTH || spare(2) >= barRoom ? 2 : 1;
+  const gap = width >= ROOMY_WIDTH || spareWidth(2) >= barRoom ? 2 : 1;
 
   const flexible = laidOut.find((column) => column.flexible);
-  const slack = flexible ? Math.max(0, flexible.width - MIN_FLEXIBLE_WIDTH) : 0;
-  while (spare(gap) + slack < barRoom && laidOut.some((column) => column.optional)) {
+  const shrinkableWidth = flexible ? Math.max(0, flexible.width - MIN_FLEXIBLE_WIDTH) : 0;
+  while (spareWidth(gap) + shrinkableWidth < barRoom && laidOut.some((column) => column.optional)) {
     laidOut.splice(
       laidOut.findLastIndex((column) => column.optional),
       1,
     );
   }
-  if (flexible) flexible.width -= Math.min(slack, Math.max(0, barRoom - spare(gap)));
+  if (flexible) flexible.width -= Math.min(shrinkableWidth, Math.max(0, barRoom - spareWidth(gap)));
 
-  const barCells = bars ? drawBars(bars, rows, Math.min(MAX_BAR_WIDTH, spare(gap) - 2)) : [];
+  const barCells = bars ? drawBars(bars, rows, Math.min(MAX_BAR_WIDTH, spareWidth(gap) - 2)) : [];
   return [undefined, ...rows].map((row, index) => {
     const cells = laidOut.map((column) => {
       const text = (column.flexible === "keep end" ? clipStart : clip)(column.cells[index] ?? "", column.width);

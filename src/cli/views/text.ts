@@ -1,18 +1,18 @@
 import { eastAsianWidth } from "get-east-asian-width";
 import { escapeControls } from "../output.ts";
 
-/** Characters that are one column wide wherever they stand, for which the slow, full measure can be skipped. */
+/** Text whose characters are all one column wide, so that its length is its width and no slow measuring is needed. */
 const SINGLE_WIDTH_TEXT = /^[ -~\u00a1-\u00ac\u00ae-\u024f\u0391-\u0482\u2010-\u2027\u2190-\u21ff\u2500-\u259f✓✗]*$/;
 const DRAWN_AS_EMOJI = /\ufe0f|[\u{1f1e6}-\u{1f1ff}]/u;
 const INVISIBLE = /[\p{Mn}\p{Me}\p{Cf}]/u;
 const PIPED_WIDTH = 120;
 const MIN_WIDTH = 40;
-/** No terminal shows more code units than this in one column, whatever marks they carry. */
+/** An upper bound on UTF-16 code units per column, used to avoid measuring all of a very long text. */
 const MAX_UNITS_PER_COLUMN = 16;
 
 let segmenter: Intl.Segmenter | undefined;
 
-/** Under a pager stdout is a pipe, but stderr still knows the terminal. */
+/** The terminal's width in columns. When stdout is piped to a pager, stderr still reports it. */
 export function terminalWidth(): number {
   const columns = process.stdout.columns || Number(process.env.COLUMNS) || process.stderr.columns || PIPED_WIDTH;
   return Math.max(MIN_WIDTH, Math.floor(columns));
@@ -21,10 +21,10 @@ export function terminalWidth(): number {
 export function measureWidth(text: string): number {
   return SINGLE_WIDTH_TEXT.test(text)
     ? text.length
-    : [...characters(text)].reduce((sum, one) => sum + measureCharacter(one), 0);
+    : [...graphemes(text)].reduce((sum, one) => sum + measureCharacter(one), 0);
 }
 
-/** Outside text as one harmless line. */
+/** Makes untrusted text safe to print on one line. */
 export function oneLine(text: string): string {
   return escapeControls(text.replace(/\s+/g, " ").trim());
 }
@@ -35,10 +35,10 @@ export function clip(text: string, width: number): string {
   return shown === text ? text : `${takeStart(shown, width - 1)}…`;
 }
 
-/** Like `clip`, for a path, whose end says most. */
+/** Like `clip`, but keeps the end, which is the most useful part of a path. */
 export function clipStart(text: string, width: number): string {
   if (takeStart(text, width) === text) return text;
-  const tail = takeCharacters([...characters(text.slice(-width * MAX_UNITS_PER_COLUMN))].reverse(), width - 1);
+  const tail = takeCharacters([...graphemes(text.slice(-width * MAX_UNITS_PER_COLUMN))].reverse(), width - 1);
   return `…${tail.reverse().join("")}`;
 }
 
@@ -50,7 +50,7 @@ export function padStart(text: string, width: number): string {
   return " ".repeat(Math.max(0, width - measureWidth(text))) + text;
 }
 
-/** Outside text as harmless lines of at most `width` columns, broken at spaces where there are any. */
+/** Wraps untrusted text into safe lines of at most `width` columns, breaking at spaces where possible. */
 export function* wrap(text: string, width: number): Generator<string> {
   for (let rest of escapeControls(text.replaceAll("\r\n", "\n")).replaceAll("\t", "  ").split("\n")) {
     do {
@@ -63,7 +63,7 @@ export function* wrap(text: string, width: number): Generator<string> {
   }
 }
 
-/** Short items side by side, each kept whole where it fits on a line. */
+/** Joins short items into lines of at most `width` columns. An item is split only if it is longer than a line. */
 export function joinAndWrap(items: string[], width: number, separator = " · "): string[] {
   const lines: string[] = [];
   for (const item of items.map(oneLine)) {
@@ -76,13 +76,13 @@ export function joinAndWrap(items: string[], width: number, separator = " · "):
 
 function takeStart(text: string, width: number): string {
   if (SINGLE_WIDTH_TEXT.test(text.slice(0, width + 1))) return text.slice(0, Math.max(0, width));
-  return takeCharacters(characters(text.slice(0, width * MAX_UNITS_PER_COLUMN)), width).join("");
+  return takeCharacters(graphemes(text.slice(0, width * MAX_UNITS_PER_COLUMN)), width).join("");
 }
 
-function takeCharacters(characters: Iterable<string>, width: number): string[] {
+function takeCharacters(graphemes: Iterable<string>, width: number): string[] {
   const taken: string[] = [];
   let used = 0;
-  for (const character of characters) {
+  for (const character of graphemes) {
     used += measureCharacter(character);
     if (used > width) break;
     taken.push(character);
@@ -98,7 +98,7 @@ function measureCharacter(character: string): number {
   return Math.min(width, 2);
 }
 
-function* characters(text: string): Generator<string> {
+function* graphemes(text: string): Generator<string> {
   segmenter ??= new Intl.Segmenter();
   for (const { segment } of segmenter.segment(text)) yield segment;
 }

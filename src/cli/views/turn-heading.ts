@@ -9,7 +9,7 @@ import { clip, joinAndWrap, oneLine, wrap } from "./text.ts";
 const LABEL_WIDTH = 9;
 const TITLE_LINES = 3;
 
-/** What stands above the waterfall. */
+/** The lines above the waterfall in `cai show`: the prompt, the turn's details, and its annotations. */
 export function renderHeading(
   turn: TurnRow,
   prompt: string | undefined,
@@ -17,7 +17,7 @@ export function renderHeading(
   width: number,
 ): string[] {
   const { models, commits, prompt_tokens, completion_tokens, cache_read_tokens } = turnRecord(turn);
-  const fact = (label: string, items: (string | false | null)[], style?: Style) =>
+  const renderField = (label: string, items: (string | false | null)[], style?: Style) =>
     joinAndWrap(
       items.filter((item) => typeof item === "string"),
       width - LABEL_WIDTH,
@@ -26,21 +26,25 @@ export function renderHeading(
         paint("dim", (index === 0 ? label : "").padEnd(LABEL_WIDTH)) + (style ? paint(style, line) : line),
     );
   return [
-    ...title(prompt ?? turn.prompt ?? "(still running)", width).map((line) => paint("bold", line)),
-    ...fact("turn", [turn.trace_id, localDateTime(turn.started_at), turn.outcome]),
-    ...fact("session", [turn.session_id, turn.user]),
-    ...fact("agent", [turn.agent, ...models, counted(turn.tool_calls, "tool call")]),
-    ...fact("tokens", [
+    ...renderTitle(prompt ?? turn.prompt ?? "(still running)", width).map((line) => paint("bold", line)),
+    ...renderField("turn", [turn.trace_id, localDateTime(turn.started_at), turn.outcome]),
+    ...renderField("session", [turn.session_id, turn.user]),
+    ...renderField("agent", [turn.agent, ...models, counted(turn.tool_calls, "tool call")]),
+    ...renderField("tokens", [
       prompt_tokens !== null && `${formatCount(prompt_tokens)} in`,
       cache_read_tokens !== null && `${formatCount(cache_read_tokens)} of them cached`,
       completion_tokens !== null && `${formatCount(completion_tokens)} out`,
     ]),
-    ...fact("where", [turn.repo ?? turn.cwd, turn.branch, turn.start_commit && `at ${shortId(turn.start_commit)}`]),
-    ...fact("commits", commits.map(shortId)),
+    ...renderField("where", [
+      turn.repo ?? turn.cwd,
+      turn.branch,
+      turn.start_commit && `at ${shortId(turn.start_commit)}`,
+    ]),
+    ...renderField("commits", commits.map(shortId)),
     ...annotations.flatMap((annotation) =>
       annotation.kind === "CODE"
-        ? fact("signal", [annotation.name, annotation.note], "yellow")
-        : fact("feedback", [annotation.name !== "feedback" && annotation.name, ...annotationParts(annotation)]),
+        ? renderField("signal", [annotation.name, annotation.note], "yellow")
+        : renderField("feedback", [annotation.name !== "feedback" && annotation.name, ...annotationParts(annotation)]),
     ),
   ];
 }
@@ -49,7 +53,7 @@ export function annotationParts({ label, score, note }: Annotation): string[] {
   return [label, score === null ? null : `score ${score}`, note].filter((part) => part !== null);
 }
 
-function title(prompt: string, width: number): string[] {
+function renderTitle(prompt: string, width: number): string[] {
   const lines = [...wrap(clip(oneLine(prompt), 2 * TITLE_LINES * width), width)];
   return [...lines.slice(0, TITLE_LINES - 1), clip(lines.slice(TITLE_LINES - 1).join(" "), width)].filter(Boolean);
 }

@@ -6,7 +6,7 @@ import { localDateTime } from "./format.ts";
 import { type Column, renderTable } from "./table.ts";
 import { joinAndWrap } from "./text.ts";
 
-const WIDE = 110;
+const WIDE_LAYOUT_FROM = 110;
 
 const OUTCOMES: Record<string, { mark: string; style: Style }> = {
   completed: { mark: "✓", style: "green" },
@@ -18,10 +18,10 @@ const OUTCOMES: Record<string, { mark: string; style: Style }> = {
 
 /** A narrow terminal gets short dates and marks for outcomes, which leaves more room for the prompt. */
 export function renderTurns(turns: TurnRow[], width: number): string[] {
-  const wide = width >= WIDE;
+  const wide = width >= WIDE_LAYOUT_FROM;
   const columns: Column<TurnRow>[] = [
     { title: "ID", text: (turn) => shortId(turn.trace_id), style: () => "cyan" },
-    { title: "START", text: (turn) => (wide ? localDateTime : shortStart)(turn.started_at), style: () => "dim" },
+    { title: "START", text: (turn) => (wide ? localDateTime : formatShortStart)(turn.started_at), style: () => "dim" },
     { title: "AGENT", text: ({ agent }) => (wide ? agent : agent.replace(/_.*/, "")), optional: true },
     { title: "PROMPT", text: (turn) => turn.prompt ?? "(still running)", flexible: "keep start" },
     { title: "TIME", text: (turn) => formatDuration(turn.duration_ms), right: true, optional: true },
@@ -31,22 +31,22 @@ export function renderTurns(turns: TurnRow[], width: number): string[] {
     {
       title: wide ? "OUTCOME" : "",
       text: ({ outcome }) => (wide ? outcome : (OUTCOMES[outcome]?.mark ?? "?")),
-      style: ({ outcome }) => styleOfOutcome(outcome),
+      style: ({ outcome }) => chooseOutcomeStyle(outcome),
     },
   ];
-  return [...renderTable(columns, turns, width), ...(wide ? [] : legend(turns, width))];
+  return [...renderTable(columns, turns, width), ...(wide ? [] : renderLegend(turns, width))];
 }
 
-function styleOfOutcome(outcome: string): Style {
+function chooseOutcomeStyle(outcome: string): Style {
   return OUTCOMES[outcome]?.style ?? "yellow";
 }
 
-function shortStart(time: number): string {
+function formatShortStart(time: number): string {
   const thisYear = new Date(time).getFullYear() === new Date().getFullYear();
   return thisYear ? localDateTime(time).slice("2000-".length) : localDate(time);
 }
 
-function legend(turns: TurnRow[], width: number): string[] {
+function renderLegend(turns: TurnRow[], width: number): string[] {
   const marks = Object.entries(OUTCOMES)
     .filter(([outcome]) => turns.some((turn) => turn.outcome === outcome))
     .map(([outcome, { mark }]) => `${mark} ${outcome}`);

@@ -14,8 +14,9 @@ export interface WaterfallOptions {
 
 interface Row {
   node: SpanNode;
-  /** The tree's lines in front of the name, and in front of whatever stands below it. */
+  /** The tree-drawing characters before the span's name. */
   branch: string;
+  /** The tree-drawing characters before the detail lines under the span. */
   trunk: string;
   figures: string[];
 }
@@ -26,9 +27,9 @@ const MAX_BAR_WIDTH = 60;
 const MIN_TEXT_WIDTH = 20;
 
 /** The span tree, with each span's time, tokens, cost and place in the turn. */
-export function renderWaterfall(tops: SpanNode[], { width, textLines }: WaterfallOptions): string[] {
-  const rows = tops.flatMap((node) => rowsOf(node, "", ""));
-  const nodes = flatten(tops);
+export function renderWaterfall(roots: SpanNode[], { width, textLines }: WaterfallOptions): string[] {
+  const rows = roots.flatMap((node) => buildRows(node, "", ""));
+  const nodes = flatten(roots);
   const start = nodes.reduce((earliest, node) => Math.min(earliest, node.start), Number.POSITIVE_INFINITY);
   const length = nodes.reduce((longest, node) => Math.max(longest, node.end - start), 0);
   const widths = TITLES.map((title, at) =>
@@ -38,40 +39,42 @@ export function renderWaterfall(tops: SpanNode[], { width, textLines }: Waterfal
   const barWidth = Math.min(MAX_BAR_WIDTH, Math.floor((width - figures([]).length) / 3));
   const nameWidth = width - figures([]).length - barWidth - 3;
   const axis = `0${formatDuration(length).padStart(barWidth - 1)}`;
-  const cwd = tops[0] && asText(metadataOf(tops[0].span).cwd);
-  const key = ["█ critical path", "░ off it", ...(nodes.some(({ span }) => hasFailed(span)) ? ["✗ failed"] : [])];
+  const cwd = roots[0] && asText(metadataOf(roots[0].span).cwd);
+  const legend = ["█ critical path", "░ off it", ...(nodes.some(({ span }) => hasFailed(span)) ? ["✗ failed"] : [])];
   return [
     paint("dim", `${"SPAN".padEnd(nameWidth)} ${figures(TITLES)}  ${axis}`),
     ...rows.flatMap((row) => [
-      `${label(row, nameWidth, cwd)} ${figures(row.figures)}  ${bar(row.node, start, length, barWidth)}`,
-      ...below(row, width, textLines),
+      `${renderLabel(row, nameWidth, cwd)} ${figures(row.figures)}  ${renderBar(row.node, start, length, barWidth)}`,
+      ...renderDetails(row, width, textLines),
     ]),
-    ...joinAndWrap(key, width, "  ").map((line) => paint("dim", line)),
+    ...joinAndWrap(legend, width, "  ").map((line) => paint("dim", line)),
   ];
 }
 
-function rowsOf(node: SpanNode, branch: string, trunk: string): Row[] {
+function buildRows(node: SpanNode, branch: string, trunk: string): Row[] {
   const { children, spending } = node;
   const spent = spending.model_calls > 0 ? [formatTokens(spending), formatCost(spending)] : [];
   const figures = [formatDuration(Math.max(0, node.end - node.start)), ...spent];
   return [
     { node, branch, trunk: trunk + (children.length > 0 ? "│ " : "  "), figures },
     ...children.flatMap((child) =>
-      child === children.at(-1) ? rowsOf(child, `${trunk}└ `, `${trunk}  `) : rowsOf(child, `${trunk}├ `, `${trunk}│ `),
+      child === children.at(-1)
+        ? buildRows(child, `${trunk}└ `, `${trunk}  `)
+        : buildRows(child, `${trunk}├ `, `${trunk}│ `),
     ),
   ];
 }
 
-function label({ node: { span }, branch }: Row, width: number, cwd: string | undefined): string {
+function renderLabel({ node: { span }, branch }: Row, width: number, cwd: string | undefined): string {
   const lines = clipStart(branch, Math.floor(width / 2));
   const name = clip(`${hasFailed(span) ? "✗ " : ""}${oneLine(span.name)}`, width - lines.length);
   const room = width - lines.length - measureWidth(name);
-  const detail = room > MIN_DETAIL_WIDTH ? ` ${detailOf(span, room - 1, cwd)}` : "";
+  const detail = room > MIN_DETAIL_WIDTH ? ` ${describeSpan(span, room - 1, cwd)}` : "";
   return paint("dim", lines) + (hasFailed(span) ? paint("red", name) : name) + paint("dim", padEnd(detail, room));
 }
 
-/** What tells this span from others of its name. */
-function detailOf(span: Span, width: number, cwd: string | undefined): string {
+/** The detail that distinguishes spans of the same name: the command, path, model or subagent's task. */
+function describeSpan(span: Span, width: number, cwd: string | undefined): string {
   const target = targetOf(span);
   if (target === undefined || target !== metadataOf(span).path) {
     const task = span.span_kind === "AGENT" && span.parent_id !== null ? textAttribute(span, "input.value") : undefined;
@@ -83,29 +86,30 @@ function detailOf(span: Span, width: number, cwd: string | undefined): string {
   return clipStart(oneLine(span.name.startsWith("edit:") ? path.replace(/[^/\\]*$/, "") : path), width);
 }
 
-function bar(node: SpanNode, start: number, length: number, width: number): string {
+function renderBar(node: SpanNode, start: number, length: number, width: number): string {
   const column = (time: number) => Math.round(((time - start) / (length || 1)) * width);
   const from = Math.min(width - 1, column(node.start));
   const cells = (node.critical ? "█" : "░").repeat(Math.max(1, column(node.end) - from));
-  return " ".repeat(from) + paint(styleOf(node.span), cells);
+  return " ".repeat(from) + paint(chooseBarStyle(node.span), cells);
 }
 
-function styleOf(span: Span): Style {
+function chooseBarStyle(span: Span): Style {
   if (hasFailed(span)) return "red";
   return span.span_kind === "LLM" ? "cyan" : span.span_kind === "TOOL" ? "green" : "dim";
 }
 
-/** The error, and the input and output if they were asked for. */
-function below({ node: { span }, trunk }: Row, width: number, textLines: number): string[] {
+/** The lines under a span: its error, and its input and output if they were asked for. */
+function renderDetails({ node: { span }, trunk }: Row, width: number, textLines: number): string[] {
   const indent = trunk.slice(0, width - MIN_TEXT_WIDTH);
   const room = width - indent.length;
   const error = span.status_message ? [paint("red", clip(oneLine(span.status_message), room))] : [];
-  const texts = textLines > 0 ? [...block("in", span, room, textLines), ...block("out", span, room, textLines)] : [];
+  const texts =
+    textLines > 0 ? [...renderText("in", span, room, textLines), ...renderText("out", span, room, textLines)] : [];
   return [...error, ...texts].map((line) => paint("dim", indent) + line);
 }
 
-function block(side: "in" | "out", span: Span, width: number, limit: number): string[] {
-  const text = readable(textAttribute(span, `${side}put.value`) ?? "")
+function renderText(side: "in" | "out", span: Span, width: number, limit: number): string[] {
+  const text = formatArguments(textAttribute(span, `${side}put.value`) ?? "")
     .replace(/^\s*\n/, "")
     .trimEnd();
   const lines = text ? [...wrap(text, width - "out ".length)] : [];
@@ -114,8 +118,8 @@ function block(side: "in" | "out", span: Span, width: number, limit: number): st
   return shown.map((line, index) => `${index === 0 ? paint("bold", side.padEnd(3)) : "   "} ${line}`);
 }
 
-/** A tool's arguments a field a line, with their line breaks as line breaks. */
-function readable(text: string): string {
+/** Formats a tool's JSON arguments with one field per line and strings unescaped. Other text is left as it is. */
+function formatArguments(text: string): string {
   const fields = text.startsWith("{") ? parseJson(text) : undefined;
   if (!isObject(fields)) return text;
   return Object.entries(fields)

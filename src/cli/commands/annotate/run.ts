@@ -23,7 +23,7 @@ interface AnnotateOptions {
 export async function runAnnotate(reference: string, options: AnnotateOptions): Promise<void> {
   const { name, label = null, score = null, note = null } = options;
   if ((label ?? score ?? note) === null) throw new UsageError("Give at least one of --label, --score and --note.");
-  if (name === "note") throw new UsageError('Phoenix reserves the name "note". Choose another --name.');
+  if (name === "note") throw new UsageError('Phoenix reserves the name "note".', "Choose another --name.");
   const settings = loadSettings();
   const turn = await withReadOnlyStore((store) => findTurn(store, reference));
   const annotation = scrubAnnotation(
@@ -39,14 +39,14 @@ export async function runAnnotate(reference: string, options: AnnotateOptions): 
     const [before, after] = [earlier, annotation].map((one) => one && oneLine(annotationParts(one).join(" · ")));
     print(`Annotated ${shortId(turn.trace_id)}: ${after}`);
     if (earlier && before !== after) printNotice(`It replaces: ${before}`);
-    await send(store, settings, id);
+    await deliverAnnotation(store, settings, id);
   } finally {
     store.close();
   }
 }
 
-/** An annotation that waits in the queue is safe, so that is no failure. */
-async function send(store: Store, settings: Settings, id: number): Promise<void> {
+/** Tries to send the annotation now. If it stays queued, a later flush sends it, so the command still succeeds. */
+async function deliverAnnotation(store: Store, settings: Settings, id: number): Promise<void> {
   const { destination } = settings;
   if (!destination) return;
   if (destination.protocol === "otlp") return printNotice("It stays on this machine: OTLP cannot carry annotations.");
@@ -56,6 +56,7 @@ async function send(store: Store, settings: Settings, id: number): Promise<void>
     printNotice(`It is queued for the next flush. ${failure ?? "Its turn has not reached Phoenix yet."}`);
   if (state === "refused")
     throw new UserError(
-      `Phoenix at ${destination.url} does not hold this turn. Run \`cai verify --repair\` to send both.`,
+      `Phoenix at ${destination.url} does not hold this turn.`,
+      "Run `cai verify --repair` to send both.",
     );
 }

@@ -12,11 +12,13 @@ export function addDatasetCommand(program: Command): void {
   const add = dataset
     .command("add")
     .summary("add turns to a dataset")
-    .description("Add turns, by id or by filters, to a dataset, which is made if it is new. Nothing is replaced.")
-    .argument("<name>", "the dataset", parseText)
+    .description(
+      "Add turns, by id or by filters, to a dataset, which is created if needed. Existing examples are kept.",
+    )
+    .argument("<name>", "the dataset's name", parseText)
     .argument("[id...]", TURN_ID_HELP)
-    .option("--search <text>", "turns that hold these words", parseText)
-    .option("-n, --limit <count>", "only the newest so many", parseCount)
+    .option("--search <text>", "only turns that contain these words", parseText)
+    .option("-n, --limit <count>", "add at most this many turns, the newest", parseCount)
     .addHelpText(
       "after",
       formatExamples("cai dataset add golden last 5d1c09ab", "cai dataset add golden --label good"),
@@ -27,13 +29,13 @@ export function addDatasetCommand(program: Command): void {
   dataset
     .command("list")
     .summary("list the datasets in Phoenix")
-    .option("--json", "one object a line")
+    .option("--json", "print one JSON object per dataset")
     .addHelpText("after", formatExamples("cai dataset list"))
     .action(async (options) => (await import("./run.ts")).listDatasets(options));
   dataset
     .command("export")
-    .summary("print a dataset's examples, one JSON object a line")
-    .argument("<name>", "the dataset", parseText)
+    .summary("print a dataset's examples, one JSON object per line")
+    .argument("<name>", "the dataset's name", parseText)
     .addOption(new Option("--json", "the default").hideHelp())
     .addHelpText("after", formatExamples("cai dataset export golden > golden.jsonl"))
     .action(async (name) => (await import("./run.ts")).exportDataset(name));

@@ -25,7 +25,7 @@ export async function addToDataset(name: string, references: string[], selection
   await withReadOnlyStore(async (store) => {
     const turns = filtered
       ? listEndedTurns(store, resolveRepoFilter(selection)).reverse()
-      : namedTurns(store, references);
+      : findTurns(store, references);
     if (turns.length > 0) return addTurns(store, phoenix, name, turns);
     await explainNoMatch(store, selection);
     process.exitCode = 1;
@@ -49,11 +49,11 @@ export async function listDatasets({ json }: { json?: boolean }): Promise<void> 
 export async function exportDataset(name: string): Promise<void> {
   const phoenix = requirePhoenix(loadSettings());
   const examples = await fetchExamples(phoenix, name);
-  if (!examples) throw new UserError(`Phoenix at ${phoenix.url} has no dataset "${name}". Run \`cai dataset list\`.`);
+  if (!examples) throw new UserError(`Phoenix at ${phoenix.url} has no dataset "${name}".`, "Run `cai dataset list`.");
   examples.forEach(printJson);
 }
 
-function namedTurns(store: Store, references: string[]): TurnRow[] {
+function findTurns(store: Store, references: string[]): TurnRow[] {
   const turns = references.map((reference) => findTurn(store, reference));
   return [...new Map(turns.map((turn) => [turn.trace, turn])).values()];
 }
@@ -62,9 +62,9 @@ async function addTurns(store: Store, phoenix: Destination, name: string, turns:
   const present = await fetchExamples(phoenix, name);
   const known = new Set(present?.map(({ metadata }) => metadata.trace_id));
   const missing = turns.filter(({ trace_id }) => !known.has(trace_id));
-  // Phoenix links an example only to a span that it holds already, and never later.
+  // Phoenix links an example to its span only if it already has that span, so undelivered turns are left out.
   const ready = missing.filter((turn) => isDelivered(store, turn));
-  await appendExamples(phoenix, name, examplesOf(store, ready));
+  await appendExamples(phoenix, name, buildExamples(store, ready));
   const already = turns.length > missing.length ? `; ${formatCount(turns.length - missing.length)} already there` : "";
   print(`Added ${counted(ready.length, "example")} to ${oneLine(name)}${already}.`);
   if (ready.length === missing.length) return;
@@ -74,6 +74,6 @@ async function addTurns(store: Store, phoenix: Destination, name: string, turns:
   process.exitCode = 1;
 }
 
-function* examplesOf(store: Store, turns: TurnRow[]): Generator<Example> {
+function* buildExamples(store: Store, turns: TurnRow[]): Generator<Example> {
   for (const turn of turns) yield buildExample(turn, spansOfTrace(store, turn.trace_id));
 }

@@ -10,7 +10,7 @@ export function addDemoCommand(program: Command): void {
         "Your own traces and statistics are not touched.",
     )
     .option("--agent <agent>", "only this agent's conversation")
-    .option("--json", "print one object per conversation")
+    .option("--json", "print one JSON object per conversation")
     .addHelpText("after", formatExamples("cai demo"))
     .action(async (flags) => (await import("./run.ts")).runDemoCommand(flags));
 }

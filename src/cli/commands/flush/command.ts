@@ -4,9 +4,9 @@ import { AGENT_OPTION, DRY_RUN_OPTION, formatExamples } from "../../options.ts";
 export function addFlushCommand(program: Command): void {
   program
     .command("flush")
-    .summary("turn what is new into traces, and send them")
+    .summary("turn new agent activity into traces, and send them")
     .description(
-      "Read what is new in the buffer and in transcripts, store its spans, and send what is queued.\nA hook payload on stdin names a transcript too.",
+      "Read what is new in the buffer and in transcripts, store its spans, and send what is queued.\nIf a hook payload is piped to stdin, the transcript that it names is read too.",
     )
     .option(...AGENT_OPTION)
     .option("--transcript <file>", "also read this transcript")

@@ -20,7 +20,7 @@ import { printQueuedSpans, printSpans } from "../../shared/dry-run-output.ts";
 import { describeDiagnostics, reportUnfinishedWork } from "../../shared/ingest-report.ts";
 import { findChosenAgent, loadSettingsAndWarn } from "../../shared/settings.ts";
 
-/** A pipe that stays open and silent, as under some task runners, brings no payload. */
+/** How long to wait for a payload on stdin. Some task runners leave the pipe open and never write to it. */
 const STDIN_WAIT_MS = 150;
 
 interface FlushFlags {
@@ -34,7 +34,7 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
   if (flags.background) return flushInBackground(loadSettings({ background: true }));
   const settings = loadSettingsAndWarn();
   const only = findChosenAgent(flags.agent, settings);
-  const named = await namedSources(flags, settings, only);
+  const named = await findNamedSources(flags, settings, only);
   const event = named.find((item): item is RoutedEvent => "hook" in item);
   if (settings.offInShell && !event) return printNotice("Tracing is switched off in this shell by TRACES_ENABLED.");
   await withIngestContext(settings, flags.dryRun === true, async (context) => {
@@ -44,15 +44,18 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
     const sent = await flush(context, { only, named, onProgress: showDeliveryProgress });
     if (context.dryRun) await printQueuedSpans(context);
     clearProgress();
-    for (const note of describeDiagnostics(context)) warn(note);
-    // An agent that runs this as its hook would read our stdout.
+    for (const line of describeDiagnostics(context)) warn(line);
+    // Print no summary for a payload on stdin: an agent may be running this as its hook, and would read our stdout.
     if (!context.dryRun && !event && (context.storedSpans > 0 || !sent.failure))
-      print(summary(context, sent.delivered));
+      print(describeResult(context, sent.delivered));
     reportUnfinishedWork(context, sent);
   });
 }
 
-/** Nobody reads this process's output, so a damaged store is logged, replaced, and the buffer flushed into the new one. */
+/**
+ * The flush that a hook starts. Nobody reads its output, so if the store is damaged it logs that, moves the store
+ * aside, and flushes again into a new one.
+ */
 async function flushInBackground(settings: Settings): Promise<void> {
   const run = () => withIngestContext(settings, false, (context) => flush(context, { background: true }));
   try {
@@ -64,7 +67,7 @@ async function flushInBackground(settings: Settings): Promise<void> {
   }
 }
 
-function summary({ settings, storedSpans }: IngestContext, delivered: number): string {
+function describeResult({ settings, storedSpans }: IngestContext, delivered: number): string {
   if (storedSpans + delivered === 0) return "Nothing new.";
   const stored = `Stored ${plural(storedSpans, "new span")}`;
   return settings.destination
@@ -72,13 +75,13 @@ function summary({ settings, storedSpans }: IngestContext, delivered: number): s
     : `${stored} locally.`;
 }
 
-async function namedSources(
+async function findNamedSources(
   flags: FlushFlags,
   settings: Settings,
   only: Adapter | undefined,
 ): Promise<(Source | RoutedEvent)[]> {
   if (flags.transcript !== undefined) return findSourcesInFile(flags.transcript, only);
-  const event = await eventOnStdin(settings, only);
+  const event = await readEventFromStdin(settings, only);
   if (event) return [event];
   return (only ? [only] : adapters).flatMap((adapter) => {
     const path = adapter.sources.namedTranscript?.(settings.variables);
@@ -86,12 +89,15 @@ async function namedSources(
   });
 }
 
-async function eventOnStdin({ variables }: Settings, only: Adapter | undefined): Promise<RoutedEvent | undefined> {
+async function readEventFromStdin(
+  { variables }: Settings,
+  only: Adapter | undefined,
+): Promise<RoutedEvent | undefined> {
   const payload = parsePayload(await readStdin());
   if (payload === undefined) return undefined;
-  const refuse = (cause: string) =>
-    new UserError(`Cannot use stdin: ${cause}. Pass a hook payload, or use --transcript.`);
-  if (typeof payload === "string") throw refuse(payload);
+  const invalidStdin = (cause: string) =>
+    new UserError(`Cannot use stdin: ${cause}.`, "Pass a hook payload, or use --transcript.");
+  if (typeof payload === "string") throw invalidStdin(payload);
   const hook = {
     id: `stdin@${process.pid}`,
     at: Date.now(),
@@ -101,7 +107,7 @@ async function eventOnStdin({ variables }: Settings, only: Adapter | undefined):
   };
   const adapter = identifySender(payload, only?.id);
   const route = adapter?.route(hook, variables);
-  if (!adapter || !route) throw refuse("the payload names no transcript");
+  if (!adapter || !route) throw invalidStdin("the payload names no transcript");
   return { adapter, ...route, hook };
 }
 

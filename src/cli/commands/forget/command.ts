@@ -8,10 +8,10 @@ export function addForgetCommand(program: Command): void {
     .description(
       "Remove a session or a turn from the store and from Phoenix for good. The agent's own transcript stays.",
     )
-    .argument("[id]", "a session id or trace id, or the start of one")
-    .option("--session <id>", "a session, even one that is not stored yet")
-    .option("--trace <id>", "one turn")
-    .option("-y, --yes", "do not ask (it asks only on a terminal)")
+    .argument("[id]", "a session id or trace id, or a prefix of one")
+    .option("--session <id>", "forget this session, even one that is not stored yet")
+    .option("--trace <id>", "forget the turn with this trace id")
+    .option("-y, --yes", "do not ask for confirmation (cai asks only on a terminal)")
     .addHelpText("after", formatExamples("cai forget 3f9a1c20"))
     .action(async (id, options) => (await import("./run.ts")).runForget(id, options));
 }

@@ -7,10 +7,10 @@ export function addHookCommand(program: Command): void {
     .command("hook")
     .summary("buffer one hook payload from stdin (agents call this)")
     .description("Copy a hook payload from stdin into the buffer. It always prints {} and exits 0.")
-    .option("--agent <agent>", "the sender, where the payload does not show it")
-    .option("--event <name>", "the event, where the payload does not name it")
+    .option("--agent <agent>", "the agent that sends the payload, if the payload does not show it")
+    .option("--event <name>", "the event's name, if the payload does not include it")
     .option("--flush", "start a background flush (default: at events that can end a turn)")
-    .option("--no-flush", "start none")
-    .option("--home <folder>", "use this in place of CAI_HOME")
+    .option("--no-flush", "do not start a flush")
+    .option("--home <folder>", "use this folder instead of CAI_HOME")
     .addHelpText("after", formatExamples("cai hook < payload.json"));
 }

@@ -4,13 +4,13 @@ import { AGENT_OPTION, DRY_RUN_OPTION, formatExamples, parseTimeOption } from ".
 export function addImportCommand(program: Command): void {
   program
     .command("import")
-    .summary("send past history")
+    .summary("import the agents' past sessions")
     .description(
       "Send past turns from these files and folders, or from everywhere that the agents keep them.\nAfter Ctrl-C, the same command resumes.",
     )
     .argument("[path...]", "transcripts, or folders of them")
     .option(...AGENT_OPTION)
-    .option("--since <time>", "only turns from then on, such as 30d or 2026-12-01", parseTimeOption)
+    .option("--since <time>", "only turns started at or after this time, such as 30d or 2026-12-01", parseTimeOption)
     .option(...DRY_RUN_OPTION)
     .option("--json", "print the summary as JSON")
     .addHelpText("after", formatExamples("cai import --since 30d"))

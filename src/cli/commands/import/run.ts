@@ -44,8 +44,8 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
     const sent = signal.aborted ? undefined : await sendQueued(context, { signal, onProgress: showDeliveryProgress });
     if (context.dryRun && settings.destination) await printQueuedSpans(context);
     clearProgress();
-    if (flags.json && !context.dryRun) printJson(summaryRecord(context, totals, sent));
-    else (context.dryRun ? printNotice : print)(escapeControls(summaryLines(context, totals, sent).join("\n")));
+    if (flags.json && !context.dryRun) printJson(toJsonSummary(context, totals, sent));
+    else (context.dryRun ? printNotice : print)(escapeControls(describeImport(context, totals, sent).join("\n")));
     reportUnfinishedWork(context, sent);
     if (!signal.aborted) return;
     warn("Interrupted. Run the same command again to resume.");
@@ -53,7 +53,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   });
 }
 
-function summaryLines(context: IngestContext, totals: ImportTotals, sent?: SendResult): string[] {
+function describeImport(context: IngestContext, totals: ImportTotals, sent?: SendResult): string[] {
   const { destination, policy } = context.settings;
   const { first, last, sources, running } = totals;
   const lines = [
@@ -77,8 +77,8 @@ function summaryLines(context: IngestContext, totals: ImportTotals, sent?: SendR
   return lines.filter((line) => typeof line === "string");
 }
 
-function summaryRecord({ diagnostics }: IngestContext, totals: ImportTotals, sent?: SendResult) {
-  const notesOf = (wanted: string) =>
+function toJsonSummary({ diagnostics }: IngestContext, totals: ImportTotals, sent?: SendResult) {
+  const listDiagnostics = (wanted: string) =>
     diagnostics.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
   return {
     transcripts: totals.sources,
@@ -91,7 +91,7 @@ function summaryRecord({ diagnostics }: IngestContext, totals: ImportTotals, sen
     last: totals.last ?? null,
     running: totals.running,
     delivered: sent?.delivered ?? 0,
-    skipped: notesOf("skipped"),
-    unknown: notesOf("unknown"),
+    skipped: listDiagnostics("skipped"),
+    unknown: listDiagnostics("unknown"),
   };
 }

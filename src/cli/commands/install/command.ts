@@ -6,10 +6,10 @@ export function addInstallCommand(program: Command): void {
     .command("install")
     .summary("register hooks and choose where traces go")
     .description(
-      "Register hooks with your coding agents and choose where their traces go. In a terminal it asks what the flags " +
-        "leave open. Run it again to upgrade or to change an answer.",
+      "Register hooks with your coding agents and choose where their traces go. In a terminal it asks for anything that " +
+        "the flags do not set. Run it again to upgrade or to change an answer.",
     )
-    .option("-y, --yes", "ask nothing: keep earlier answers, else take the defaults")
+    .option("-y, --yes", "ask nothing: keep earlier answers, or use the defaults")
     .option("--agent <name>", "trace this agent; repeatable (default: those found)", collect)
     .option("--phoenix <where>", "local, none or a server's URL (default: local)")
     .option("--port <number>", "the port of a local Phoenix (default: 6006)", parsePort)
@@ -25,8 +25,8 @@ export function addInstallCommand(program: Command): void {
     .option("--import", "also import the agents' past sessions")
     .option("--no-import", "import nothing (default)")
     .option("--demo", "end with a demo trace, in a project of its own")
-    .option("--no-demo", "send none (default, but for a new local Phoenix)")
-    .option("--dry-run", "show the changes and make none")
+    .option("--no-demo", "send no demo trace (default, except with a new local Phoenix)")
+    .option("--dry-run", "show the changes without making them")
     .addHelpText(
       "after",
       formatExamples("cai install", "cai install --yes --phoenix https://phoenix.example.com --api-key-file key"),

@@ -12,10 +12,10 @@ import { agentsAt, type InstallContext } from "../../../setup/site.ts";
 import { escapeControls, paint, print } from "../../output.ts";
 import { printMarked, printWithHangingIndent } from "../../views/messages.ts";
 
-/** What follows the changes: the check of the connection, what is left for the user to do, the import and the demo. */
+/** Runs after the files are changed: checks the connection, prints the next steps, and runs the import and demo. */
 export async function finishInstall(site: InstallContext, answers: Answers, demo: boolean): Promise<void> {
   const warnings = checkSettings(hookSettings()).filter(({ level }) => level !== "ok");
-  // The import and the demo must go where the user has just said, whatever this shell exports.
+  // The import and the demo must use the destination just chosen, so ignore any that this shell exports.
   for (const name of [...SERVER_NAMES, "PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"]) delete process.env[name];
   const settings = loadSettings();
   const isConnected = await reportConnection(settings);
@@ -50,9 +50,9 @@ async function reportAgents(site: InstallContext, answers: Answers): Promise<voi
     const { id, label, setup } = agent.adapter;
     if (answers.agents.includes(agent.adapter)) {
       const { problems } = await inspectIntegration(site.layout, agent, undefined);
-      const untold = problems.filter(({ fix }) => !setup.notice?.includes(fix));
+      const notInNotice = problems.filter(({ fix }) => !setup.notice?.includes(fix));
       if (setup.notice) printMarked("warn", setup.notice);
-      for (const { problem, fix } of untold) printMarked("warn", `${problem.replace(/\.?$/, ".")} ${fix}`);
+      for (const { problem, fix } of notInNotice) printMarked("warn", `${problem.replace(/\.?$/, ".")} ${fix}`);
     } else if (!traced.includes(id) && isInstalled(agent)) {
       printMarked("note", `${label} is not traced. To add it: \`cai install --agent ${id}\``);
     }

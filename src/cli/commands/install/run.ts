@@ -39,7 +39,8 @@ export async function runInstall(flags: Flags): Promise<void> {
     return printPlan([...start, ...changes, ...upload]);
   }
   if (isLocal) {
-    // First, so that a busy port leaves no hook sending to whatever holds it. It can take minutes, so plan afresh.
+    // Start Phoenix before registering hooks: if another program has the port, no hook must send traces to it. Starting
+    // can take minutes, in which files may change, so the changes are planned again.
     const url = await startPhoenix(site, answers);
     changes = await planInstall(site, readEarlierSettings(site), answers, url);
   }
@@ -53,7 +54,7 @@ function shouldAsk({ yes, dryRun, agent, phoenix }: Flags): boolean {
   if (yes || dryRun) return false;
   if (canAsk()) return true;
   if (agent && phoenix) return false;
-  throw new UsageError("There is no terminal to ask in. Add --yes to take the defaults, or --dry-run to see them.");
+  throw new UsageError("There is no terminal to ask in.", "Add --yes to take the defaults, or --dry-run to see them.");
 }
 
 async function startPhoenix({ paths, variables }: InstallContext, { port }: Answers): Promise<string> {
@@ -61,8 +62,10 @@ async function startPhoenix({ paths, variables }: InstallContext, { port }: Answ
     return await startLocalPhoenix({ paths, variables, destination: undefined }, { port, onProgress: printNotice });
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    const otherwise = "No hook was registered. To go on without a local Phoenix, add --phoenix URL or --phoenix none.";
-    throw new UserError(`${error.message}\n${otherwise}`);
+    const alternative =
+      "No hook was registered. To go on without a local Phoenix, add --phoenix URL or --phoenix none.";
+    if (error.hint === undefined) throw new UserError(`${error.problem}\n${alternative}`);
+    throw new UserError(error.problem, `${error.hint}\n${alternative}`);
   }
 }
 

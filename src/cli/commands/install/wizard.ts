@@ -10,7 +10,7 @@ import { confirm, requireAnswer } from "../../shared/prompts.ts";
 
 const output = process.stderr;
 
-/** Asks what the flags left open. Each question starts on the answer that `--yes` would take. */
+/** Asks for every answer that no flag gave. Each question's default is the answer that `--yes` would use. */
 export async function askAnswers(
   site: InstallContext,
   earlier: Values,
@@ -60,7 +60,7 @@ async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<
   };
 }
 
-async function askPhoenix(usual: string): Promise<string> {
+async function askPhoenix(defaultValue: string): Promise<string> {
   const kind = await requireAnswer(
     prompts.select({
       message: "Where should traces go?",
@@ -69,7 +69,7 @@ async function askPhoenix(usual: string): Promise<string> {
         { value: "url", label: "A Phoenix at a URL", hint: "your own, your team's or Phoenix Cloud" },
         { value: "none", label: "No Phoenix", hint: "read them in the terminal" },
       ],
-      initialValue: isUrl(usual) ? "url" : usual,
+      initialValue: isUrl(defaultValue) ? "url" : defaultValue,
       output,
     }),
   );
@@ -78,7 +78,7 @@ async function askPhoenix(usual: string): Promise<string> {
     prompts.text({
       message: "Its URL",
       placeholder: "https://phoenix.example.com",
-      initialValue: isUrl(usual) ? usual : undefined,
+      initialValue: isUrl(defaultValue) ? defaultValue : undefined,
       validate: (text = "") =>
         normalizeUrl(text.trim()) ? undefined : "Give a URL that starts with https:// or http://.",
       output,
@@ -94,12 +94,12 @@ async function askKey({ phoenix, credentials }: Answers, earlier: Values): Promi
   return key?.trim() ? { ...credentials, PHOENIX_API_KEY: key.trim() } : credentials;
 }
 
-async function askProject(usual: string): Promise<string> {
+async function askProject(defaultValue: string): Promise<string> {
   const name = await requireAnswer(
     prompts.text({
       message: "Project name",
-      placeholder: usual,
-      defaultValue: usual,
+      placeholder: defaultValue,
+      defaultValue,
       validate: (text) => (!text || isProjectName(text.trim()) ? undefined : "Choose a name without /, ? or #."),
       output,
     }),

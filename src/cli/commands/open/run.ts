@@ -9,12 +9,12 @@ import { requirePhoenix, withReadOnlyStore } from "../../shared/read-store.ts";
 
 export async function runOpen(reference: string, options: { session?: boolean; print?: boolean }): Promise<void> {
   const { url } = requirePhoenix(loadSettings());
-  const link = await withReadOnlyStore((store) => linkTo(store, url, reference, options.session === true));
+  const link = await withReadOnlyStore((store) => findLink(store, url, reference, options.session === true));
   print(link);
   if (!options.print && process.stdout.isTTY) launchBrowser(link);
 }
 
-function linkTo(store: Store, url: string, reference: string, wholeSession: boolean): string {
+function findLink(store: Store, url: string, reference: string, wholeSession: boolean): string {
   const session = reference === "last" || lookUpTurn(store, reference) ? undefined : findSession(store, reference);
   if (session !== undefined) return sessionLink(url, session);
   const turn = findTurn(store, reference);
@@ -24,11 +24,11 @@ function linkTo(store: Store, url: string, reference: string, wholeSession: bool
 
 /** The link is printed in any case, so a browser that does not start needs no message. */
 function launchBrowser(url: string): void {
-  const [program, ...args] = opener();
+  const [program, ...args] = findBrowserCommand();
   if (program) execa(program, [...args, url], { detached: true, stdio: "ignore", reject: false }).unref();
 }
 
-function opener(): string[] {
+function findBrowserCommand(): string[] {
   const { BROWSER, DISPLAY, WAYLAND_DISPLAY } = process.env;
   if (BROWSER) return [BROWSER];
   if (process.platform === "darwin") return ["open"];

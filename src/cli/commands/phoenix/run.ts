@@ -29,20 +29,25 @@ export async function runStop(): Promise<void> {
 }
 
 export async function runStatus({ json }: { json?: boolean }): Promise<void> {
-  const found = await localPhoenixStatus(findPaths());
-  if (json) printJson(found);
-  else print(escapeControls(found.state === "absent" ? describe(found) : `${describe(found)}\nData: ${found.data}`));
-  if (found.state !== "running") process.exitCode = 1;
+  const status = await localPhoenixStatus(findPaths());
+  if (json) printJson(status);
+  else
+    print(
+      escapeControls(
+        status.state === "absent" ? describeStatus(status) : `${describeStatus(status)}\nData: ${status.data}`,
+      ),
+    );
+  if (status.state !== "running") process.exitCode = 1;
 }
 
-function describe(found: LocalStatus): string {
-  switch (found.state) {
+function describeStatus(status: LocalStatus): string {
+  switch (status.state) {
     case "absent":
       return "No local Phoenix is set up. `cai phoenix start` installs and starts one.";
     case "running":
-      return `Phoenix ${found.version} is running at ${found.url} (${found.pid ? `process ${found.pid}` : "Docker"}).`;
+      return `Phoenix ${status.version} is running at ${status.url} (${status.pid ? `process ${status.pid}` : "Docker"}).`;
     case "not-answering":
-      return `Phoenix does not answer at ${found.url} yet. If this lasts, run \`cai phoenix stop\`, then start it.`;
+      return `Phoenix does not answer at ${status.url} yet. If this lasts, run \`cai phoenix stop\`, then start it.`;
     case "stopped":
       return "Phoenix is stopped. Start it with `cai phoenix start`.";
     case "down":

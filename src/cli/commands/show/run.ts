@@ -19,9 +19,9 @@ export function runShow(reference: string, options: { io?: boolean; full?: boole
     const width = terminalWidth();
     const textLines = options.full ? Number.POSITIVE_INFINITY : options.io ? EXCERPT_LINES : 0;
     const root = spans.find((span) => span.parent_id === null);
-    // A root with a name of its own, such as a user's step, is better known by that name.
-    const typed = root && turn.origin === "user" ? textAttribute(root, "input.value") : undefined;
-    const heading = renderHeading(turn, typed, listAnnotations(store, turn.trace), width);
+    // Show the full prompt only if the user typed it. Other roots, such as that of `cai span`, show their name.
+    const prompt = root && turn.origin === "user" ? textAttribute(root, "input.value") : undefined;
+    const heading = renderHeading(turn, prompt, listAnnotations(store, turn.trace), width);
     print([...heading, "", ...renderWaterfall(buildTree(spans), { width, textLines })].join("\n"));
   });
 }

@@ -12,35 +12,35 @@ interface SpanOptions {
   attach?: string[];
 }
 
-/** Node ignores SIGPIPE and opens its debugger on SIGUSR1, so these can only be passed on as a shell's exit code. */
-const NOT_RAISED = ["SIGPIPE", "SIGUSR1", "SIGXFSZ"];
+/** Raising these would not end Node (it ignores two, and debugs on SIGUSR1), so only the exit code reports them. */
+const SIGNALS_NOT_RERAISED = ["SIGPIPE", "SIGUSR1", "SIGXFSZ"];
 
 export async function runSpan(command: string[], { name, kind, attach = [] }: SpanOptions): Promise<void> {
-  const step = await quietly(async () => {
+  const span = await warnOnFailure(async () => {
     const { beginUserSpan } = await import("../../../capture/span.ts");
     return beginUserSpan(loadSettings(), { name, kind, cwd: process.cwd() });
   });
-  const run = await runCommand(command, step ? { TRACEPARENT: step.traceparent } : {});
-  const failure = run.startFailure && describeStartFailure(command, run.startFailure);
+  const result = await runCommand(command, span ? { TRACEPARENT: span.traceparent } : {});
+  const failure = result.startFailure && describeStartFailure(command, result.startFailure);
   if (failure) warn(failure);
-  const exitCode = exitCodeOf(run);
-  await quietly(async () =>
-    step?.finish({
-      command: command.map(quoted).join(" "),
-      output: failure || run.output,
+  const exitCode = toShellExitCode(result);
+  await warnOnFailure(async () =>
+    span?.finish({
+      command: command.map(quoteWord).join(" "),
+      output: failure || result.output,
       exitCode,
       attachments: attach.map((path) => resolve(path)).filter(canAttach),
     }),
   );
   process.exitCode = exitCode;
-  const { signal } = run;
-  // Ending by the same signal tells a calling shell, for one, that Ctrl-C should stop its loop too.
-  if (signal && !NOT_RAISED.includes(signal))
+  const { signal } = result;
+  // Exit by the same signal as the command, so that a calling shell stops its loop on Ctrl-C, for example.
+  if (signal && !SIGNALS_NOT_RERAISED.includes(signal))
     process.once("beforeExit", () => process.removeAllListeners(signal).kill(process.pid, signal));
 }
 
-/** Whatever goes wrong on cai's side, the user's command runs and decides the exit code. */
-async function quietly<Result>(work: () => Promise<Result>): Promise<Result | undefined> {
+/** Turns a failure of cai into a warning, so that the user's command still runs and decides the exit code. */
+async function warnOnFailure<Result>(work: () => Promise<Result>): Promise<Result | undefined> {
   try {
     return await work();
   } catch (error) {
@@ -49,7 +49,7 @@ async function quietly<Result>(work: () => Promise<Result>): Promise<Result | un
   }
 }
 
-/** A failed run often leaves no report, and is worth recording all the same. */
+/** A missing attachment is only a warning: a failed command often writes no report, but is still worth recording. */
 function canAttach(path: string): boolean {
   try {
     accessSync(path, constants.R_OK);
@@ -61,8 +61,8 @@ function canAttach(path: string): boolean {
   return false;
 }
 
-/** As a shell would report it. */
-function exitCodeOf({ exitCode, signal, startFailure }: CommandResult): number {
+/** The exit code that a shell would give: 128 plus a signal's number, 127 if not found, 126 if not executable. */
+function toShellExitCode({ exitCode, signal, startFailure }: CommandResult): number {
   if (signal) return 128 + (system.signals[signal] ?? 0);
   return exitCode ?? (startFailure === "ENOENT" ? 127 : 126);
 }
@@ -72,6 +72,6 @@ function describeStartFailure([program]: string[], code: string): string {
   return `${program}: cannot be run (${code}). Check that it is an executable file.`;
 }
 
-function quoted(word: string): string {
+function quoteWord(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -8,10 +8,12 @@ export function addStatsCommand(program: Command): void {
   const command = program
     .command("stats")
     .summary("total and compare turns, tokens and cost")
-    .description("Total turns, time, tokens, cache hits, cost, tool errors and interrupts. ~ marks an estimate.")
-    .addOption(new Option("--by <what>", "one row for each").choices(GROUPINGS))
-    .option("--json", "one object a line")
-    .addOption(new Option("--csv", "comma-separated values, safe to open in a spreadsheet").conflicts("json"))
+    .description(
+      "Show totals of turns, time, tokens, cache hits, cost, tool errors and interrupts. ~ marks an estimate.",
+    )
+    .addOption(new Option("--by <what>", "group by this, with one row per group").choices(GROUPINGS))
+    .option("--json", "print one JSON object per row")
+    .addOption(new Option("--csv", "print CSV that is safe to open in a spreadsheet").conflicts("json"))
     .addHelpText("after", formatExamples("cai stats --since 7d --by agent", "cai stats --repo . --by instructions"));
   addFilterOptions(command).action(async (options) => (await import("./run.ts")).runStats(options));
 }

@@ -14,39 +14,39 @@ import { toCsv } from "../../views/csv.ts";
 import { renderGroups, renderOverview, renderTools } from "../../views/stats.ts";
 import { terminalWidth } from "../../views/text.ts";
 
-type By = Grouping | "tool" | undefined;
+type GroupBy = Grouping | "tool" | undefined;
 
-export function runStats(options: TurnFilter & { by?: By; json?: boolean; csv?: boolean }): Promise<void> {
+export function runStats(options: TurnFilter & { by?: GroupBy; json?: boolean; csv?: boolean }): Promise<void> {
   const filter = resolveRepoFilter(options);
   return withReadOnlyStore(async (store) => {
-    const printer = options.json ? printAsJson : options.csv ? printAsCsv : printForPeople;
+    const printer = options.json ? printAsJson : options.csv ? printAsCsv : printAsTable;
     if (printer(store, filter, options.by)) return;
     if (options.by === "tool" && queryTotals(store, filter)) printNotice("These turns used no tools.");
     else await explainNoMatch(store, filter);
   });
 }
 
-/** Each printer tells whether it found anything. */
-function printForPeople(store: Store, filter: TurnFilter, by: By): boolean {
+/** Like the other two printers, returns whether any turn matched. */
+function printAsTable(store: Store, filter: TurnFilter, by: GroupBy): boolean {
   const lines = render(store, filter, by, terminalWidth());
   if (lines.length > 0) print(lines.join("\n"));
   return lines.length > 0;
 }
 
-function printAsJson(store: Store, filter: TurnFilter, by: By): boolean {
-  const { records, found } = recordsOf(store, filter, by);
+function printAsJson(store: Store, filter: TurnFilter, by: GroupBy): boolean {
+  const { records, found } = buildRecords(store, filter, by);
   records.forEach(printJson);
   return found;
 }
 
-function printAsCsv(store: Store, filter: TurnFilter, by: By): boolean {
-  const { records, found } = recordsOf(store, filter, by);
+function printAsCsv(store: Store, filter: TurnFilter, by: GroupBy): boolean {
+  const { records, found } = buildRecords(store, filter, by);
   const header = by === "tool" ? Object.keys(toolRecord()) : [...(by ? [by] : []), ...Object.keys(totalsRecord())];
   print(escapeControls(toCsv(header, records.map(Object.values))));
   return found;
 }
 
-function render(store: Store, filter: TurnFilter, by: By, width: number): string[] {
+function render(store: Store, filter: TurnFilter, by: GroupBy, width: number): string[] {
   if (by === "tool") {
     const tools = queryToolGroups(store, filter);
     return tools.length > 0 ? renderTools(tools, width) : [];
@@ -57,13 +57,13 @@ function render(store: Store, filter: TurnFilter, by: By, width: number): string
     printNotice(
       "No instruction files were seen. They are recorded only for turns that are captured live, not for imports.",
     );
-  // A turn that used two models is in two groups.
+  // A turn that used two models is in two groups, so the total for models is queried and not summed.
   if (by) return renderGroups(by, groups, by === "model" ? queryTotals(store, filter) : sumOfGroups(groups), width);
   const overview = renderOverview(sumOfGroups(groups), querySignalCounts(store, filter), width);
   return [...overview, "", ...renderGroups("agent", groups, undefined, width)];
 }
 
-function recordsOf(store: Store, filter: TurnFilter, by: By): { records: object[]; found: boolean } {
+function buildRecords(store: Store, filter: TurnFilter, by: GroupBy): { records: object[]; found: boolean } {
   if (by === undefined) {
     const totals = queryTotals(store, filter);
     return { records: [totalsRecord(totals)], found: totals !== undefined };

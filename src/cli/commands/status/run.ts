@@ -12,19 +12,19 @@ const DAY_MS = 864e5;
 export async function runStatus({ json }: { json?: boolean }): Promise<void> {
   const status = await readStatus();
   if (status.problems.length > 0) process.exitCode = 1;
-  if (json) return printJson(asJson(status));
+  if (json) return printJson(toJsonStatus(status));
 
   const { agents, backlog, lastError, problems, connection } = status;
-  for (const agent of agents) row(agent.label, ...describeAgent(agent));
+  for (const agent of agents) printRow(agent.label, ...describeAgent(agent));
   print();
   if (backlog) printBacklog(backlog, connection !== undefined);
-  row("Last error", lastError ? `${when(lastError.at)}: ${lastError.message}` : "none");
+  printRow("Last error", lastError ? `${describeTime(lastError.at)}: ${lastError.message}` : "none");
   print();
   printServer(status);
-  for (const problem of problems) row("Problem", problem, "red");
-  const isSound =
+  for (const problem of problems) printRow("Problem", problem, "red");
+  const isHealthy =
     problems.length === 0 && (connection?.kind ?? "ok") === "ok" && agents.every(({ state }) => state !== "broken");
-  if (!isSound || countSetAside(backlog)) print("\nRun `cai doctor` for causes and fixes.");
+  if (!isHealthy || countSetAside(backlog)) print("\nRun `cai doctor` for causes and fixes.");
   else if (agents.every(({ state }) => state !== "registered")) print("\nRun `cai install` to start tracing.");
 }
 
@@ -37,32 +37,33 @@ function describeAgent({ state, hooks, file }: AgentStatus): [string, Style?] {
 function printBacklog(backlog: Backlog, hasServer: boolean): void {
   const { lastEvent, buffered, queued, setAside } = backlog;
   const sender = lastEvent && [labelOf(lastEvent.agent), lastEvent.name].filter(Boolean).join(", ");
-  row("Last event", lastEvent ? `${when(lastEvent.at)}: ${sender}` : "none yet");
-  row("Buffered", plural(buffered, "event"));
-  row("Queued", `${plural(queued, "span")}${hasServer || queued === 0 ? "" : ", kept until you name a server"}`);
+  printRow("Last event", lastEvent ? `${describeTime(lastEvent.at)}: ${sender}` : "none yet");
+  printRow("Buffered", plural(buffered, "event"));
+  printRow("Queued", `${plural(queued, "span")}${hasServer || queued === 0 ? "" : ", kept until you name a server"}`);
   const kinds = { event: setAside.events, span: setAside.spans, transcript: setAside.sources };
   const items = Object.entries(kinds).flatMap(([noun, { length }]) => (length > 0 ? plural(length, noun) : []));
-  row("Set aside", items.join(", ") || "nothing", items.length > 0 ? "yellow" : undefined);
+  printRow("Set aside", items.join(", ") || "nothing", items.length > 0 ? "yellow" : undefined);
 }
 
 function printServer({ settings, connection }: Status): void {
   if (!settings) return;
-  if (!connection) row("Phoenix", "none: traces stay on this machine");
-  else if (connection.kind !== "ok") row("Phoenix", connection.message, "red");
-  else row("Phoenix", `${settings.destination?.url}${connection.version ? `, version ${connection.version}` : ""}`);
-  row("Project", settings.policy.project);
-  if (settings.policy.off) row("Tracing", "switched off by TRACES_ENABLED", "yellow");
+  if (!connection) printRow("Phoenix", "none: traces stay on this machine");
+  else if (connection.kind !== "ok") printRow("Phoenix", connection.message, "red");
+  else
+    printRow("Phoenix", `${settings.destination?.url}${connection.version ? `, version ${connection.version}` : ""}`);
+  printRow("Project", settings.policy.project);
+  if (settings.policy.off) printRow("Tracing", "switched off by TRACES_ENABLED", "yellow");
 }
 
-function asJson({ agents, settings, connection, backlog, lastError, problems }: Status) {
-  const timed = (item?: { at: number }) => (item ? { ...item, at: formatTime(item.at) } : null);
+function toJsonStatus({ agents, settings, connection, backlog, lastError, problems }: Status) {
+  const withIsoTime = (item?: { at: number }) => (item ? { ...item, at: formatTime(item.at) } : null);
   return {
     agents: agents.map(({ agent, state, hooks, file }) => ({ agent, state, hooks, file })),
-    last_event: timed(backlog?.lastEvent),
+    last_event: withIsoTime(backlog?.lastEvent),
     buffered: backlog?.buffered ?? null,
     queued: backlog?.queued ?? null,
     set_aside: countSetAside(backlog) ?? null,
-    last_error: timed(lastError),
+    last_error: withIsoTime(lastError),
     phoenix: connection
       ? { url: settings?.destination?.url, state: connection.kind, version: connection.version ?? null }
       : null,
@@ -75,11 +76,11 @@ function countSetAside(backlog: Backlog | undefined): number | undefined {
   return backlog && Object.values(backlog.setAside).flat().length;
 }
 
-function when(time: number): string {
+function describeTime(time: number): string {
   const age = Date.now() - time;
   return age < DAY_MS ? `${age < 10_000 ? "a moment" : formatDuration(age)} ago` : localDateTime(time);
 }
 
-function row(label: string, text: string, style?: Style): void {
+function printRow(label: string, text: string, style?: Style): void {
   printWithHangingIndent(paint("bold", `${label} `.padEnd(LABEL_WIDTH)), LABEL_WIDTH, text, style);
 }

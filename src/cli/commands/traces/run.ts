@@ -5,11 +5,11 @@ import { explainNoMatch, resolveRepoFilter, withReadOnlyStore } from "../../shar
 import { terminalWidth } from "../../views/text.ts";
 import { renderTurns } from "../../views/turn-list.ts";
 
-const SCREENFUL = 20;
+const DEFAULT_LIMIT = 20;
 
 export function runTraces(options: Selection & { json?: boolean }): Promise<void> {
-  // A program that reads JSON expects everything; a person expects a screenful.
-  const limit = options.limit ?? (options.json ? 0 : SCREENFUL);
+  // JSON is read by programs, which expect every turn. The table is limited to about one screen.
+  const limit = options.limit ?? (options.json ? 0 : DEFAULT_LIMIT);
   return withReadOnlyStore(async (store) => {
     const found = listTurns(store, { ...resolveRepoFilter(options), limit: limit && limit + 1 });
     const turns = found.slice(0, limit || undefined);

@@ -26,12 +26,12 @@ export async function runUninstall(flags: UninstallFlags): Promise<void> {
     ...(await planAgentRemoval(site, agents)),
     ...(flags.agent ? [] : planUnlink(layout, record)),
   ];
-  const rest = flags.agent ? [] : describeRest(site, flags);
-  const planned = [...(await plan()), ...rest];
+  const programRemoval = flags.agent ? [] : describeProgramRemoval(site, flags);
+  const planned = [...(await plan()), ...programRemoval];
   if (flags.dryRun) return printPlan(planned);
   if (planned.length > 0 && !flags.yes) await requireConsent(site, flags);
 
-  // A file may have changed while the question stood.
+  // Plan again, because a file may have changed while we waited for the user's answer.
   const changes = await plan();
   const ids = agents.map(({ adapter }) => adapter.id);
   const choices = {
@@ -39,11 +39,14 @@ export async function runUninstall(flags: UninstallFlags): Promise<void> {
     declined: [...new Set([...record.declined, ...ids])],
   };
   if (changes.length > 0 || site.record) applyChanges(layout, { ...record, ...choices }, changes, printAppliedChange);
-  if (!flags.agent) await removeRest(site, flags, rest);
+  if (!flags.agent) await removeProgramAndData(site, flags, programRemoval);
   if (planned.length === 0) print("Nothing to remove.");
 }
 
-function describeRest({ layout }: InstallContext, { purge }: UninstallFlags): Pick<Change, "title" | "path">[] {
+function describeProgramRemoval(
+  { layout }: InstallContext,
+  { purge }: UninstallFlags,
+): Pick<Change, "title" | "path">[] {
   const program = { title: "Remove the program", path: layout.command };
   const data = { title: "Delete the settings, traces and backups", path: layout.home };
   return [
@@ -52,16 +55,16 @@ function describeRest({ layout }: InstallContext, { purge }: UninstallFlags): Pi
   ];
 }
 
-async function removeRest(
+async function removeProgramAndData(
   site: InstallContext,
   { purge }: UninstallFlags,
-  steps: Pick<Change, "title" | "path">[],
+  removals: Pick<Change, "title" | "path">[],
 ): Promise<void> {
   const { home } = site.layout;
   if (await stopLocalPhoenix(site)) printMarked("ok", "Stop the local Phoenix");
   removeProgram(site);
   if (purge) await removeData(site);
-  for (const step of steps) printAppliedChange(step);
+  for (const removal of removals) printAppliedChange(removal);
   if (!existsSync(home)) return;
   const left = purge
     ? `${home} stays, because it holds files that cai did not make.`
@@ -70,7 +73,7 @@ async function removeRest(
 }
 
 async function requireConsent({ layout }: InstallContext, { agent, purge }: UninstallFlags): Promise<void> {
-  if (!canAsk()) throw new UsageError("There is no terminal to ask in. Add --yes, or --dry-run to see the changes.");
+  if (!canAsk()) throw new UsageError("There is no terminal to ask in.", "Add --yes, or --dry-run to see the changes.");
   const { confirm } = await import("../../shared/prompts.ts");
   const everything = purge ? `Remove cai and delete every trace in ${layout.home}?` : "Remove cai? Your traces stay.";
   const agreed = await confirm(agent ? `Stop tracing ${agent.join(", ")}?` : everything, !purge);

@@ -10,26 +10,28 @@ export async function runVerify(paths: string[], flags: { repair?: boolean; json
   const settings = loadSettingsAndWarn();
   requireTracingOn(settings);
   const { destination } = settings;
-  const say = flags.json ? printNotice : print;
+  const printSummary = flags.json ? printNotice : print;
   await withIngestContext(settings, !flags.repair, async (context) => {
     const local = await findStoreGaps(context, paths);
     printGaps(local.gaps, flags.json);
-    say(`Transcripts against the store: ${plural(local.transcripts, "transcript")} read, ${missing(local.gaps)}.`);
+    printSummary(
+      `Transcripts against the store: ${plural(local.transcripts, "transcript")} read, ${describeGaps(local.gaps)}.`,
+    );
     const remote = destination?.protocol === "phoenix" ? await findPhoenixGaps(context, destination) : undefined;
     printGaps(remote?.gaps ?? [], flags.json);
     const why = destination ? "OTLP cannot be read back" : "traces stay local";
-    say(
-      `Store against Phoenix: ${remote ? `${plural(remote.spans, "span")} checked, ${missing(remote.gaps)}` : `not checked, as ${why}`}.`,
+    printSummary(
+      `Store against Phoenix: ${remote ? `${plural(remote.spans, "span")} checked, ${describeGaps(remote.gaps)}` : `not checked, as ${why}`}.`,
     );
 
     const hasGaps = local.gaps.length + (remote?.gaps.length ?? 0) > 0;
     const sent = await sendQueued(context, { onProgress: showDeliveryProgress });
     reportUnfinishedWork(context, sent);
     if (hasGaps && !flags.repair) {
-      say("Run `cai verify --repair` to fill the gaps.");
+      printSummary("Run `cai verify --repair` to fill the gaps.");
       process.exitCode = 1;
     } else if (hasGaps && !process.exitCode) {
-      say("Repaired.");
+      printSummary("Repaired.");
     }
   });
 }
@@ -46,7 +48,7 @@ function printGaps(gaps: Gap[], json: boolean | undefined): void {
   }
 }
 
-function missing(gaps: Gap[]): string {
+function describeGaps(gaps: Gap[]): string {
   return gaps.length === 0
     ? "no gaps"
     : `${plural(

@@ -15,13 +15,13 @@ export async function runWatch(flags: { agent?: string; json?: boolean }): Promi
       only: findChosenAgent(flags.agent, settings),
       signal: createInterruptSignal(),
       onReady: (folders) => printNotice(`Watching ${["the hook buffer", ...folders].join(", ")}. Ctrl-C stops.`),
-      onSpan: (span) => (flags.json ? printJson(span) : print(describe(span))),
+      onSpan: (span) => (flags.json ? printJson(span) : print(formatSpanLine(span))),
       onProblem: warn,
     }),
   );
 }
 
-function describe(span: Span): string {
+function formatSpanLine(span: Span): string {
   const { command, outcome } = metadataOf(span);
   const isRoot = span.parent_id === null;
   const seconds = ((Date.parse(span.end_time) - Date.parse(span.start_time)) / 1000).toFixed(1);
