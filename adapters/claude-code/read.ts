@@ -3,8 +3,8 @@ import type { Turn, TurnHeader } from "../../src/core/events.ts";
 import { parseJson } from "../../src/core/json.ts";
 import { readLines } from "../../src/files/lines.ts";
 import { isPositionValid, positionAt } from "../../src/files/position.ts";
-import { statIfPresent } from "../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../api.ts";
+import { turnDeadline } from "../shared/turn-end.ts";
 import { absorbHooks } from "./hooks.ts";
 import { readEntries } from "./records/records.ts";
 import { SideFiles } from "./records/session-folder.ts";
@@ -12,14 +12,14 @@ import { type LastTurn, restoreState, type State } from "./state.ts";
 import { continuedWork, isNamedByParent, turnlessWork } from "./subagents/orphans.ts";
 import { AgentFile, isAgentFile } from "./subagents/subagent-file.ts";
 import { Session } from "./turns/context.ts";
-import { closingTime, endingOf, hookIdOf, LAG_MS } from "./turns/ending.ts";
+import { endingOf, findEndEvidence, hookIdOf } from "./turns/ending.ts";
 import { dequeuedAfter, type Segment, splitTurns } from "./turns/segments.ts";
 import { closeSession, openSession } from "./turns/session-events.ts";
 import { type Built, buildTurn, type Circumstances } from "./turns/turns.ts";
 
 export function* read(request: ReadRequest): Generator<Reading> {
   const { source, hooks } = request;
-  const state = restoreState(request.state);
+  const state = restoreState(request);
   const files = new SideFiles(dirname(source), basename(source, ".jsonl"));
   if (state.position && !isPositionValid(source, state.position))
     Object.assign(state, { position: undefined, last: undefined, agents: {} });
@@ -69,8 +69,8 @@ class Transcript {
   private finish(final: Segment): { turns: Turn[]; waits: Pending[] } {
     const { session, state, files } = this;
     const { now } = session.request;
-    const closing = final.marker || final.body.length === 0 ? undefined : this.closingOf(final);
-    const running = closing !== undefined && now < closing.until;
+    const deadline = final.marker || final.body.length === 0 ? undefined : this.findDeadline(final);
+    const running = deadline !== undefined && now < deadline.until;
     // What the rest of the file told, such as a subagent's notification, may settle the turns that waited.
     const retried = this.held.splice(0).map(({ segment, circumstances, claimed }) => {
       for (const id of claimed) session.claimed.delete(id);
@@ -81,7 +81,7 @@ class Transcript {
     const found = [...retried, last, continuedWork(session, files, unsettled)];
     if (this.held.length === 0) found.push(turnlessWork(session, files, files.agents));
     const turns = found.flatMap((work) => work.turns);
-    const waits = [...(running ? [closing] : []), ...found.flatMap((work) => work.waits), ...this.awaitEnding(last)];
+    const waits = [...(running ? [deadline] : []), ...found.flatMap((work) => work.waits), ...this.awaitEnding(last)];
     if (state.closing && last.ended && !state.ending)
       turns.push(...closeSession(state, this.path, this.previous?.turn));
     return { turns, waits };
@@ -92,21 +92,19 @@ class Transcript {
     const { session, state, previous } = this;
     const { ending } = state;
     if (!ending) return [];
-    const until = ending.at + LAG_MS;
+    const deadline = turnDeadline({ kind: "lagging_transcript", at: ending.at }, session.request);
     const isStored = last.ended && ending.promptId !== undefined && ending.promptId === previous?.hookId;
-    if (session.request.now < until && !isStored) return [{ until, soon: true }];
+    if (session.request.now < deadline.until && !isStored) return [deadline];
     if (last.ended) state.ending = undefined;
     return [];
   }
 
-  private closingOf(segment: Segment): Pending {
+  private findDeadline(segment: Segment): Pending {
     const { session, state, path } = this;
-    return closingTime(segment, {
-      state,
-      modifiedAt: statIfPresent(path)?.mtimeMs ?? 0,
-      whole: !endsMidLine(path, (segment.trailing.at(-1) ?? segment.body.at(-1))?.line.end),
-      silenceEndsAt: session.silenceEndsAt(path, session.latestAt),
-    });
+    const activity = session.readActivity(path, session.latestAt);
+    const endsWithWholeLine = !endsMidLine(path, (segment.trailing.at(-1) ?? segment.body.at(-1))?.line.end);
+    const evidence = findEndEvidence(segment, state, { activity, endsWithWholeLine });
+    return turnDeadline({ ...evidence, activity }, session.request);
   }
 
   private take(segment: Segment, over: boolean): Built {

@@ -1,57 +1,79 @@
-import type { TurnHeader } from "../../src/core/events.ts";
-import { asObject } from "../../src/core/json.ts";
-import type { Position } from "../../src/files/position.ts";
+import * as z from "zod/mini";
+import type { ReadRequest } from "../api.ts";
+import { offsetSchema, parseSavedState, positionSchema } from "../shared/saved-state.ts";
 
-/** The last hook event that says a turn has ended. */
-export interface Ending {
-  name: string;
-  at: number;
-  promptId?: string;
+const optionalText = z.optional(z.string());
+const optionalFlag = z.optional(z.boolean());
+
+const turnHeaderSchema = z.object({
+  key: z.string(),
+  session: z.string(),
+  startedAt: z.number(),
+  cwd: optionalText,
+  user: optionalText,
+  agentVersion: optionalText,
+  git: z.optional(z.object({ branch: optionalText })),
+});
+
+const endHookSchema = z.object({
+  name: z.string(),
+  at: z.number(),
+  promptId: optionalText,
   /** A digest of `last_assistant_message`. */
-  answer?: string;
-  blocking?: boolean;
-}
+  answer: optionalText,
+  blocking: optionalFlag,
+});
 
-export interface AgentProgress {
+const subagentProgressSchema = z.object({
   /** How far its file has been read. */
-  offset: number;
-  /** Where further work goes if the subagent is continued. No `thread` means the turn's own. */
-  turn?: TurnHeader;
-  thread?: string;
-}
+  offset: offsetSchema,
+  /** The turn and thread to which further work belongs if the subagent is continued. No `thread` means the main one. */
+  turn: z.optional(turnHeaderSchema),
+  thread: optionalText,
+});
 
-/** What the next reading must know of the turn before its start. */
-export interface LastTurn {
-  turn: TurnHeader;
-  messageId?: string;
+const lastTurnSchema = z.object({
+  turn: turnHeaderSchema,
+  /** The id of its last model response. */
+  messageId: optionalText,
   /** The `prompt_id` of its hooks. */
-  hookId?: string;
-  /** Prompts that left the queue just before its end. */
-  dequeued?: number;
-}
+  hookId: optionalText,
+  /** How many prompts left the queue just before its end. */
+  dequeued: z.optional(z.number()),
+});
 
-export interface State {
-  version: 1;
-  /** The end of the last turn that, like all before it, needs no second reading. */
-  position?: Position;
-  /** That turn, to which anything before the next prompt is added. */
-  last?: LastTurn;
-  agents: Record<string, AgentProgress>;
-  /** Hooks have reported this session, and not its end. */
-  hooked?: boolean;
-  /** The last hook said that the process was ending, and not just moving to another session. */
-  exited?: boolean;
-  /** This transcript logs the result of Stop hooks. */
-  logsStops?: boolean;
-  ending?: Ending;
-  opening?: { at: number; source?: string; model?: string };
-  closing?: { at: number; reason?: string };
+/** The field names are part of the store's format. */
+const stateSchema = z.object({
+  version: z.literal(1),
+  /** The end of the last turn that is final, as are all turns before it. The next reading starts here. */
+  position: z.optional(positionSchema),
+  /** That turn. Anything before the next prompt is added to it. */
+  last: z.optional(lastTurnSchema),
+  /** By subagent id. */
+  agents: z.record(z.string(), subagentProgressSchema),
+  /** Hooks have reported this session, and have not reported its end. */
+  hooked: optionalFlag,
+  /** The last hook said that the process was exiting, and not just moving to another session. */
+  exited: optionalFlag,
+  /** This transcript records the results of Stop hooks. */
+  logsStops: optionalFlag,
+  /** The last Stop, StopFailure or Interrupt hook, until its turn is stored. */
+  ending: z.optional(endHookSchema),
+  /** The SessionStart hook, until it is added to a turn. */
+  opening: z.optional(z.object({ at: z.number(), source: optionalText, model: optionalText })),
+  /** The SessionEnd hook, until it is added to a turn. */
+  closing: z.optional(z.object({ at: z.number(), reason: optionalText })),
   /** When the session's process started. */
-  openedAt?: number;
-  /** Tools' measured run times, by call id, until their turn is stored. */
-  durations: Record<string, number>;
-}
+  openedAt: z.optional(z.number()),
+  /** Tools' run times as hooks measured them, by call id, until their turn is stored. */
+  durations: z.record(z.string(), z.number()),
+});
 
-export function restoreState(saved: unknown): State {
-  return asObject(saved).version === 1 ? (saved as State) : { version: 1, agents: {}, durations: {} };
+export type State = z.infer<typeof stateSchema>;
+export type EndHook = z.infer<typeof endHookSchema>;
+export type SubagentProgress = z.infer<typeof subagentProgressSchema>;
+export type LastTurn = z.infer<typeof lastTurnSchema>;
+
+export function restoreState(request: ReadRequest): State {
+  return parseSavedState(stateSchema, request) ?? { version: 1, agents: {}, durations: {} };
 }

@@ -5,14 +5,11 @@ import type { Adapter, HookEvent } from "../api.ts";
 import { jsonHooksFile } from "../shared/hooks-file/index.ts";
 import { followLog } from "../shared/log/follow.ts";
 import type { HookHint, Transcript } from "../shared/log/format.ts";
-import { countHandlers, stopWaitMs } from "../shared/log/stop-hooks.ts";
+import { countHandlers } from "../shared/log/stop-hooks.ts";
 import { codexFolderAbove, findRootRollout } from "./paths.ts";
 import { hooksFormat, setup } from "./setup.ts";
 import { identify, sources } from "./sources.ts";
 import { openRollout } from "./turns.ts";
-
-/** Codex writes `turn_aborted` and a subagent's `task_complete` once their hooks have returned. */
-const RECORD_WAIT_MS = 3000;
 
 export const codex: Adapter = {
   id: "codex",
@@ -25,17 +22,18 @@ export const codex: Adapter = {
     const path = asText(payload.transcript_path);
     return path === undefined ? undefined : { source: findRootRollout(path), session: asText(payload.session_id) };
   },
-  read: (request) => followLog(request, { open: openRollout, signal }),
+  read: (request) => followLog(request, { open: openRollout, parseHook }),
   demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   sources,
 };
 
-function signal({ name, payload }: HookEvent, log: Transcript): HookHint | undefined {
+/** Codex writes `turn_aborted` and a subagent's `task_complete` once their hooks have returned. */
+function parseHook({ name, payload }: HookEvent, log: Transcript): HookHint | undefined {
   const turn = asText(payload.turn_id);
-  if (name === "SubagentStop") return { kind: "expect", waitMs: RECORD_WAIT_MS };
+  if (name === "SubagentStop") return { kind: "expect", recordFollows: true };
   if (payload.agent_id) return undefined;
-  if (name === "Stop") return { kind: "stop", turn, waitMs: stopWaitMs(stopHandlers(log.path, asText(payload.cwd))) };
-  if (name === "Interrupt") return { kind: "interrupt", turn, waitMs: RECORD_WAIT_MS };
+  if (name === "Stop") return { kind: "stop", turn, stopHandlers: stopHandlers(log.path, asText(payload.cwd)) };
+  if (name === "Interrupt") return { kind: "interrupt", turn, recordFollows: true };
   return name === "SessionEnd" ? { kind: "end", reason: asText(payload.reason) } : undefined;
 }
 

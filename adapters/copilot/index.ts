@@ -5,13 +5,10 @@ import type { Adapter, HookEvent } from "../api.ts";
 import { jsonHooksFile } from "../shared/hooks-file/index.ts";
 import { followLog } from "../shared/log/follow.ts";
 import type { HookHint, Transcript } from "../shared/log/format.ts";
-import { countHandlers, stopWaitMs } from "../shared/log/stop-hooks.ts";
+import { countHandlers } from "../shared/log/stop-hooks.ts";
 import { hooksFormat, setup } from "./setup.ts";
 import { identify, route, sources } from "./sources.ts";
 import { SessionParser } from "./turns.ts";
-
-/** `session.error` and `subagent.completed` are written once the hooks before them have returned. */
-const RECORD_WAIT_MS = 3000;
 
 export const copilot: Adapter = {
   id: "copilot",
@@ -21,20 +18,23 @@ export const copilot: Adapter = {
   integration: jsonHooksFile(hooksFormat),
   identify,
   route,
-  read: (request) => followLog(request, { open: (log) => new SessionParser(log), signal, lags: true }),
+  read: (request) => followLog(request, { open: (log) => new SessionParser(log), parseHook, lags: true }),
   demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   sources,
 };
 
-/** Goes by the payload's fields, because Copilot's own payloads do not name their event. */
-function signal({ payload }: HookEvent, log: Transcript): HookHint | undefined {
+/**
+ * Goes by the payload's fields, because Copilot's own payloads do not name their event.
+ * `session.error` and `subagent.completed` are written once the hooks before them have returned.
+ */
+function parseHook({ payload }: HookEvent, log: Transcript): HookHint | undefined {
   const stops = "stopReason" in payload || "stop_reason" in payload;
-  if (payload.agentId ?? payload.agent_id) return stops ? { kind: "expect", waitMs: RECORD_WAIT_MS } : undefined;
-  if (stops) return { kind: "stop", waitMs: stopWaitMs(stopHandlers(log.path, asText(payload.cwd))) };
+  if (payload.agentId ?? payload.agent_id) return stops ? { kind: "expect", recordFollows: true } : undefined;
+  if (stops) return { kind: "stop", stopHandlers: stopHandlers(log.path, asText(payload.cwd)) };
   // Background subagents outlive this one, and the log tells when the session has really ended.
   if (payload.reason === "complete") return { kind: "expect" };
   if ("reason" in payload) return { kind: "end", reason: asText(payload.reason) };
-  return "recoverable" in payload ? { kind: "expect", waitMs: RECORD_WAIT_MS } : undefined;
+  return "recoverable" in payload ? { kind: "expect", recordFollows: true } : undefined;
 }
 
 function stopHandlers(log: string, cwd: string | undefined): number {

@@ -7,7 +7,7 @@ import { hooksFormat, setup } from "./setup.ts";
 import { identify, sources } from "./sources.ts";
 import { openChat } from "./turns.ts";
 
-const SIGNALS = new Map<unknown, HookHint["kind"]>([
+const HINT_KINDS = new Map<unknown, HookHint["kind"]>([
   ["BeforeAgent", "prompt"],
   ["AfterAgent", "stop"],
   ["SessionEnd", "end"],
@@ -23,12 +23,12 @@ export const gemini: Adapter = {
     const source = asText(payload.transcript_path);
     return source === undefined ? undefined : { source, session: asText(payload.session_id) };
   },
-  read: (request) => followLog(request, { open: openChat, signal }),
+  read: (request) => followLog(request, { open: openChat, parseHook }),
   demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   sources,
 };
 
-function signal({ name, payload }: HookEvent): HookHint | undefined {
-  const kind = SIGNALS.get(name);
+function parseHook({ name, payload }: HookEvent): HookHint | undefined {
+  const kind = HINT_KINDS.get(name);
   return kind && { kind, reason: asText(payload.reason) };
 }

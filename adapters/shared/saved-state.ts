@@ -1,8 +1,10 @@
 import * as z from "zod/mini";
 import type { ReadRequest } from "../api.ts";
 
+export const offsetSchema = z.int().check(z.gte(0));
+
 /** A saved `Position`: a byte offset in a file, and a fingerprint of the bytes before it. */
-export const positionSchema = z.object({ offset: z.int().check(z.gte(0)), mark: z.string() });
+export const positionSchema = z.object({ offset: offsetSchema, mark: z.string() });
 
 /**
  * Validates the state that an earlier reading of this source saved, and returns a copy that the caller may change.

@@ -4,6 +4,7 @@ import { asText } from "../../../src/core/json.ts";
 import { readLines } from "../../../src/files/lines.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Pending } from "../../api.ts";
+import { turnDeadline } from "../../shared/turn-end.ts";
 import { isActivity } from "../records/entries.ts";
 import type { SideFiles } from "../records/session-folder.ts";
 import { Scope, type Session } from "../turns/context.ts";
@@ -50,11 +51,13 @@ export function turnlessWork(session: Session, files: SideFiles, candidates: Age
     const { first } = file;
     if (!first || !session.isUnplaced(file)) continue;
     // Until the main transcript has passed this subagent's start, its launch may still be on the way to the disk.
-    const until =
-      first.line.at < session.latestAt || isWarmup(first) ? 0 : session.silenceEndsAt(file.path, first.line.at);
-    if (session.request.now < until) {
-      strays.waits.push({ until });
-      continue;
+    if (first.line.at >= session.latestAt && !isWarmup(first)) {
+      const activity = session.readActivity(file.path, first.line.at);
+      const deadline = turnDeadline({ kind: "none", activity }, session.request);
+      if (session.request.now < deadline.until) {
+        strays.waits.push(deadline);
+        continue;
+      }
     }
     const scope = new Scope(session, files, headerOf(first.line, session));
     const run = readRun(file, scope);

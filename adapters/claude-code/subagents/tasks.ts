@@ -1,12 +1,15 @@
 import type { Outcome } from "../../../src/core/events.ts";
 import { asObject, asText } from "../../../src/core/json.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
+import { type EndEvidence, turnDeadline } from "../../shared/turn-end.ts";
 import { plainText } from "../records/content.ts";
 import { type Entry, endsInText, isActivity } from "../records/entries.ts";
 import type { Scope } from "../turns/context.ts";
-import { LAG_MS } from "../turns/ending.ts";
 import type { Launch } from "../turns/thread.ts";
 import type { AgentFile } from "./subagent-file.ts";
+
+/** A subagent's first line can be dated before the line that launched it. */
+const LAUNCH_TOLERANCE_MS = 10_000;
 
 /** One stretch of a subagent's work, from its own file or from lines in the main one. */
 export interface Run {
@@ -69,10 +72,13 @@ export function isOver(run: Run, scope: Scope, launchedAt: number, agentId = run
   if (status !== undefined && (status !== "completed" || !run.file)) return true;
   const modifiedAt = (run.file && statIfPresent(run.file.path)?.mtimeMs) ?? 0;
   const processEnded = state.exited === true || session.exitedAt > launchedAt || status !== undefined;
-  const silence = session.silenceEndsAt(run.file?.path ?? request.source, latest?.line.at ?? launchedAt);
-  const until = processEnded ? Math.min(silence, modifiedAt + LAG_MS) : silence;
-  if (request.now < until) scope.waits.push({ until, soon: processEnded });
-  return request.now >= until;
+  const activity = session.readActivity(run.file?.path ?? request.source, latest?.line.at ?? launchedAt);
+  const evidence: EndEvidence = processEnded
+    ? { kind: "lagging_transcript", at: modifiedAt }
+    : { kind: "none", activity };
+  const deadline = turnDeadline({ ...evidence, activity }, request);
+  if (request.now < deadline.until) scope.waits.push(deadline);
+  return request.now >= deadline.until;
 }
 
 export function outcomeOfRun({ entries }: Run): Outcome {
@@ -90,10 +96,11 @@ export function taskOf(entry: Entry | undefined): string | undefined {
 export function hasCaughtUp({ result }: Launch, run: Run, scope: Scope): boolean {
   const { now, mode } = scope.session.request;
   if (mode === "history" || !run.file || result?.status !== "ok" || outcomeOfRun(run) !== "unfinished") return true;
-  const until = (statIfPresent(run.file.path)?.mtimeMs ?? 0) + LAG_MS;
-  if (now >= until) return true;
+  const modifiedAt = statIfPresent(run.file.path)?.mtimeMs ?? 0;
+  const deadline = turnDeadline({ kind: "lagging_transcript", at: modifiedAt }, scope.session.request);
+  if (now >= deadline.until) return true;
   scope.lagging = true;
-  scope.waits.push({ until, soon: true });
+  scope.waits.push(deadline);
   return false;
 }
 
@@ -114,7 +121,7 @@ export function findRun(launch: Launch, scope: Scope, inline: InlineRuns): Run |
         unnamed &&
         task !== undefined &&
         taskOf(agent.first) === task &&
-        (agent.first?.line.at ?? 0) >= launch.at - LAG_MS
+        (agent.first?.line.at ?? 0) >= launch.at - LAUNCH_TOLERANCE_MS
       );
     });
   // A file that this turn has placed already would be a subagent that launched itself.

@@ -2,11 +2,11 @@ import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import type { ModelUse, TurnHeader } from "../../../src/core/events.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Pending, ReadRequest } from "../../api.ts";
-import { silenceEnds } from "../../shared/turn-end.ts";
+import type { Activity } from "../../shared/turn-end.ts";
 import { plainText, tagged } from "../records/content.ts";
 import type { Entry, Prompt, Reply } from "../records/entries.ts";
 import type { SideFiles } from "../records/session-folder.ts";
-import type { AgentProgress, State } from "../state.ts";
+import type { State, SubagentProgress } from "../state.ts";
 import type { AgentFile } from "../subagents/subagent-file.ts";
 
 const REMEMBERED_REQUESTS = 10_000;
@@ -54,9 +54,8 @@ export class Session {
     return !this.claimed.has(agent.id) && !Object.hasOwn(this.state.agents, agent.id);
   }
 
-  silenceEndsAt(path: string, lastRecordAt: number): number {
-    const modifiedAt = statIfPresent(path)?.mtimeMs;
-    return silenceEnds(this.request, { modifiedAt, lastRecordAt, hooked: this.state.hooked === true });
+  readActivity(path: string, lastRecordAt: number): Activity {
+    return { modifiedAt: statIfPresent(path)?.mtimeMs, lastRecordAt, hooked: this.state.hooked === true };
   }
 
   private noteNotification(text: string): void {
@@ -69,7 +68,7 @@ export class Session {
 export class Scope {
   readonly diagnostics: Diagnostics;
   /** How far each subagent's file was read. */
-  readonly agents = new Map<string, AgentProgress>();
+  readonly agents = new Map<string, SubagentProgress>();
   readonly placed = new Set<string>();
   readonly usedDurations: string[] = [];
   /** What the turn is still waiting for. */

@@ -1,59 +1,47 @@
 import type { Outcome } from "../../../src/core/events.ts";
 import { asObject, asText } from "../../../src/core/json.ts";
-import type { Pending } from "../../api.ts";
+import type { Activity, EndEvidence } from "../../shared/turn-end.ts";
 import { answerDigest } from "../hooks.ts";
 import { type Entry, endsInText } from "../records/entries.ts";
-import type { Ending, State } from "../state.ts";
+import type { EndHook, State } from "../state.ts";
 import type { Segment } from "./segments.ts";
 
-/** The transcript runs about 0.1 s behind the hooks. This allows for a loaded machine. */
-export const LAG_MS = 10_000;
-const BRIEF_LAG_MS = 1000;
-/** Claude Code's own limit for a hook: another Stop hook can take this long to send the model back to work. */
-const STOP_HOOKS_MS = 10 * 60_000;
-/** With no hooks, text that nothing has followed for this long was the final answer. */
-const QUIET_MS = 60_000;
-
-export interface Evidence {
-  state: State;
-  modifiedAt: number;
-  /** The file ends with a whole line. */
-  whole: boolean;
-  silenceEndsAt: number;
+export interface TranscriptEnd {
+  activity: Activity;
+  /** The file ends with a whole line, so nothing is being written to it. */
+  endsWithWholeLine: boolean;
 }
 
-/** When the last turn of a transcript is taken as over, given that the transcript does not say so itself. */
-export function closingTime(segment: Segment, { state, modifiedAt, whole, silenceEndsAt }: Evidence): Pending {
+/** What hooks and the transcript's last lines show of the end of a turn that has no end marker. */
+export function findEndEvidence(segment: Segment, state: State, transcript: TranscriptEnd): EndEvidence {
   const { latest } = segment;
-  const ending = endingOf(segment, state);
-  const answered = endsInText(latest) && whole;
-  // Releases that log their requests also mark every turn's end, or at least their own exit.
-  const marksEnds = state.logsStops || (latest?.kind === "reply" && latest.requestRef !== undefined);
-  const soon = (until: number) => ({ until: Math.min(until, silenceEndsAt), soon: true });
-
+  const { activity } = transcript;
+  const hook = endingOf(segment, state);
+  const answered = endsInText(latest) && transcript.endsWithWholeLine;
+  // Releases that log their requests also mark the end of every turn, or at least their own exit.
+  const marksEnds = state.logsStops === true || (latest?.kind === "reply" && latest.requestRef !== undefined);
+  const answerIsFinal = answered && !marksEnds && latest.stopReason === "end_turn";
   const answerOnDisk =
-    answered && (ending?.answer === undefined || ending.answer === answerDigest(answerOf(segment.body) ?? ""));
+    answered && (hook?.answer === undefined || hook.answer === answerDigest(answerOf(segment.body) ?? ""));
+
   if (state.closing && state.closing.at >= (state.openedAt ?? 0)) {
-    const lag = ending && !answerOnDisk && ending.name === "Stop" ? LAG_MS : BRIEF_LAG_MS;
-    // A tool that the exit cut short has its result written after the exit record.
-    return soon(answerOnDisk || (hasExited(segment) && latest?.kind !== "reply") ? 0 : state.closing.at + lag);
+    // If the exit interrupted a tool, the tool's result is written after the exit record.
+    if (answerOnDisk || (hasExited(segment) && latest?.kind !== "reply")) return { kind: "recorded" };
+    return { kind: hook?.name === "Stop" ? "lagging_transcript" : "session_end_hook", at: state.closing.at };
   }
-  if (ending?.name === "Stop" && latest?.kind !== "stop_blocked") {
-    if (answerOnDisk && ending.blocking) return soon(0);
-    if (answerOnDisk) return soon(ending.at + (marksEnds ? STOP_HOOKS_MS : BRIEF_LAG_MS));
-    if (answered && !marksEnds && latest.stopReason === "end_turn")
-      return soon(Math.max(ending.at, modifiedAt) + LAG_MS);
-  } else if (ending && ending.name !== "Stop") {
-    return soon(ending.at + LAG_MS);
+  if (hook && hook.name !== "Stop") return { kind: "lagging_transcript", at: hook.at };
+  if (hook && latest?.kind !== "stop_blocked") {
+    // A transcript that marks ends would have the marker by now, unless another Stop hook is still running.
+    if (answerOnDisk) return { kind: "stop_hook", at: hook.at, blocking: hook.blocking, overrulable: marksEnds };
+    if (answerIsFinal) return { kind: "lagging_transcript", at: Math.max(hook.at, activity.modifiedAt ?? 0) };
   }
-  if (state.hooked) return { until: silenceEndsAt };
-  if (hasExited(segment)) return soon(0);
-  if (answered && !marksEnds && latest.stopReason === "end_turn") return soon(0);
-  return { until: answered ? Math.min(modifiedAt + QUIET_MS, silenceEndsAt) : silenceEndsAt };
+  if (state.hooked) return { kind: "none", activity };
+  if (hasExited(segment) || answerIsFinal) return { kind: "recorded" };
+  return { kind: answered ? "possible_answer" : "none", activity };
 }
 
 /** The ending hook, if it is about this turn. Older releases give no id, so there it is about the last one. */
-export function endingOf(segment: Segment, { ending }: State): Ending | undefined {
+export function endingOf(segment: Segment, { ending }: State): EndHook | undefined {
   if (!ending) return undefined;
   const id = hookIdOf(segment);
   const matches = id && ending.promptId ? ending.promptId === id : segment.latest !== undefined && !segment.superseded;
@@ -67,7 +55,7 @@ export function hookIdOf({ turnId, body }: Segment): string | undefined {
   return turnId ?? prompts.at(-1)?.promptId;
 }
 
-export function outcomeOf(segment: Segment, hook: Ending | undefined): Outcome {
+export function outcomeOf(segment: Segment, hook: EndHook | undefined): Outcome {
   const { marker, latest, opener } = segment;
   if (marker?.kind === "interrupt") return "interrupted";
   if (marker?.kind === "synthetic") return "error";

@@ -4,7 +4,7 @@ import { userOf } from "../paths.ts";
 import { plainText, tagged } from "../records/content.ts";
 import { type Entry, isActivity, type Line, type Prompt } from "../records/entries.ts";
 import type { SideFiles } from "../records/session-folder.ts";
-import type { Ending, LastTurn } from "../state.ts";
+import type { EndHook, LastTurn } from "../state.ts";
 import { adoptedEvents, expandLaunches } from "../subagents/subagents.ts";
 import { InlineRuns, readRun, taskOf } from "../subagents/tasks.ts";
 import { Scope, type Session } from "./context.ts";
@@ -28,7 +28,7 @@ export interface Circumstances {
   previous?: LastTurn;
   /** No more of the turn's own entries will come. */
   over: boolean;
-  hook?: Ending;
+  hook?: EndHook;
 }
 
 export function buildTurn(segment: Segment, { session, files, previous, over, hook }: Circumstances): Built {

@@ -3,29 +3,24 @@ import type { NormalizedEvent, Turn } from "../../../src/core/events.ts";
 import { positionAt } from "../../../src/files/position.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../../api.ts";
-import { silenceEnds } from "../turn-end.ts";
+import { type Activity, turnDeadline } from "../turn-end.ts";
 import { readRecordAt } from "./begin-turn.ts";
 import { endsMidRecord, readEntries } from "./entries.ts";
 import type { LogFormat, Transcript } from "./format.ts";
-import { applySignal, type Heard, hear, targetOf } from "./hook-hints.ts";
+import { applyHint, attachHook, findHintedTurn, hintDeadline, type ReceivedHint } from "./hook-hints.ts";
 import { restoreState, type State } from "./state.ts";
 import type { AgentRun, TurnDraft } from "./turn-draft.ts";
 
-/** How long after an answer a log with no end marker must stay quiet for the turn to count as over. */
-const QUIET_MS = 1000;
-/** With hooks, the stop hook decides, and quiet only stands in for one that was lost. */
-const HOOKED_QUIET_MS = 60_000;
-
-/** Reads a log from its saved position, and ends its turns by its own records, by hooks or by silence. */
+/** Reads a log from its saved position. A turn is ended by the log's own records, by a hook or by silence. */
 export function followLog(request: ReadRequest, format: LogFormat): Iterable<Reading> {
-  return new Follower(request, format).read();
+  return new LogFollower(request, format).read();
 }
 
-class Follower {
+class LogFollower {
   private readonly state: State;
   private readonly modifiedAt: number | undefined;
   private readonly log: Transcript;
-  private signals: Heard[];
+  private hints: ReceivedHint[];
   private lastRecordAt = 0;
   private readTo: number;
   private pending: Pending | undefined;
@@ -36,7 +31,7 @@ class Follower {
   ) {
     const { source: path, hooks } = request;
     this.modifiedAt = statIfPresent(path)?.mtimeMs;
-    this.state = restoreState(path, request.state);
+    this.state = restoreState(request);
     this.readTo = this.state.position.offset;
     const memory = { ...this.state.memory };
     this.log = {
@@ -47,10 +42,10 @@ class Follower {
       hooks,
       diagnostics: this.diagnosticsForNewLines(),
     };
-    this.signals = hooks.flatMap((hook) => {
-      const signal = format.signal(hook, this.log);
-      this.state.hooked = signal?.kind !== "end";
-      return signal ? [hear(hook, signal)] : [];
+    this.hints = hooks.flatMap((hook) => {
+      const hint = format.parseHook(hook, this.log);
+      this.state.hooked = hint?.kind !== "end";
+      return hint ? [attachHook(hint, hook)] : [];
     });
   }
 
@@ -64,80 +59,92 @@ class Follower {
       this.lastRecordAt = Math.max(this.lastRecordAt, entry.at);
       if (drafts.length > Math.max(before, 1)) {
         const turns = this.releaseOlderTurns();
-        if (turns.length > 0) yield { turns, state: this.save() };
+        if (turns.length > 0) yield { turns, state: this.stateToSave() };
       }
     }
     parser.finish?.();
     yield this.lastReading();
   }
 
-  /** Gives and forgets the turns that a newer one has left behind, but for those with a subagent still at work. */
+  /** Returns the turns before the newest one and drops their drafts, except those that wait for a running subagent. */
   private releaseOlderTurns(): Turn[] {
     const { drafts } = this.log;
+    const { mode } = this.request;
     const turns: Turn[] = [];
     for (const draft of drafts.slice(0, -1)) {
-      const own = this.signals.filter((signal) => targetOf(signal, drafts) === draft);
-      for (const signal of own) applySignal(signal, draft, { now: Number.POSITIVE_INFINITY });
-      this.signals = this.signals.filter((signal) => !own.includes(signal) || signal.kind === "end");
+      const own = this.hints.filter((hint) => findHintedTurn(hint, drafts) === draft);
+      for (const hint of own) applyHint(hint, draft, { mode, now: Number.POSITIVE_INFINITY });
+      this.hints = this.hints.filter((hint) => !own.includes(hint) || hint.kind === "end");
       draft.run.close();
-      const given = this.give(draft);
-      if (given.waitsUntil !== undefined) continue;
-      turns.push(...given.turns);
+      const built = this.buildTurns(draft);
+      if (built.waitsUntil !== undefined) continue;
+      turns.push(...built.turns);
       drafts.splice(drafts.indexOf(draft), 1);
     }
     return turns;
   }
 
+  /** Applies the hooks' hints and the deadlines to the turns that are left when the log has been read to its end. */
   private lastReading(): Reading {
     const { drafts, path } = this.log;
-    const { now, hooks, diagnostics } = this.request;
+    const { now, mode, hooks, diagnostics } = this.request;
     for (const { header, run } of drafts) {
       if (run !== drafts.at(-1)?.run || this.state.ended[header.key]?.changes === run.changes) run.close();
     }
-    const progress = { now, reached: this.format.lags ? this.lastRecordAt : undefined };
-    const kept = new Map<Heard, number>();
-    for (const signal of this.signals) {
-      const until = applySignal(signal, targetOf(signal, drafts), progress);
-      if (until !== undefined) kept.set(signal, until);
-      else if (signal.kind === "stop" && this.modifiedAt === undefined) diagnostics.skipped("the log is missing", path);
+    const progress = { now, mode, lastRecordAt: this.format.lags ? this.lastRecordAt : undefined };
+    const waitingHints = new Map<ReceivedHint, number>();
+    for (const hint of this.hints) {
+      const until = applyHint(hint, findHintedTurn(hint, drafts), progress);
+      if (until !== undefined) waitingHints.set(hint, until);
+      else if (hint.kind === "stop" && this.modifiedAt === undefined) diagnostics.skipped("the log is missing", path);
     }
-    this.signals = this.signals.filter((signal) => !kept.has(signal));
+    this.hints = this.hints.filter((hint) => !waitingHints.has(hint));
     const turns = drafts.flatMap((draft) => {
-      const given = this.give(draft);
-      const fellSilent = !draft.run.ending && kept.size === 0 && this.closeIfSilent(draft.run);
-      const { turns, waitsUntil } = fellSilent ? this.give(draft) : given;
+      const built = this.buildTurns(draft);
+      const fellSilent = !draft.run.ending && waitingHints.size === 0 && this.closeIfSilent(draft.run);
+      const { turns, waitsUntil } = fellSilent ? this.buildTurns(draft) : built;
       if (waitsUntil !== undefined) this.waitUntil(waitsUntil);
       return turns;
     });
-    // A subagent's last record is written after its stop hook, and no later hook need follow.
-    for (const signal of this.signals.filter(({ kind }) => kind === "expect")) {
-      const until = signal.hook.at + (signal.waitMs ?? 0);
-      if (this.pending && now < until && !signal.hook.blocking) kept.set(signal, until);
+    // A subagent's last record is written after its stop hook. There may be no later hook, so the flush polls for it.
+    for (const hint of this.hints.filter(({ kind }) => kind === "expect")) {
+      const until = hintDeadline(hint, this.request);
+      if (this.pending && now < until) waitingHints.set(hint, until);
     }
     while (drafts.length > 1 && drafts[0] && this.state.ended[drafts[0].header.key]?.settled) drafts.shift();
-    const done = hooks.filter((hook) => ![...kept.keys()].some((signal) => signal.hook === hook));
-    const pending = kept.size > 0 ? { until: Math.max(...kept.values()), soon: true } : this.pending;
-    return { turns, state: this.save(), done, pending };
+    const done = hooks.filter((hook) => ![...waitingHints.keys()].some((hint) => hint.hook === hook));
+    const pending = waitingHints.size > 0 ? { until: Math.max(...waitingHints.values()), soon: true } : this.pending;
+    return { turns, state: this.stateToSave(), done, pending };
   }
 
+  /** Ends a turn whose log has been quiet for long enough. Returns whether it did. */
   private closeIfSilent(run: AgentRun): boolean {
-    const { modifiedAt = 0, lastRecordAt, request, state } = this;
-    const quietSince = request.mode === "history" && !state.hooked ? Math.min(lastRecordAt, modifiedAt) : modifiedAt;
+    const { request } = this;
     // Bytes that are not yet a whole record show that the agent is still writing.
-    const seemsOver = run.answer !== undefined && !run.awaitsRecord && !endsMidRecord(this.log.path, this.readTo);
-    const until = seemsOver ? quietSince + (state.hooked ? HOOKED_QUIET_MS : QUIET_MS) : this.silenceEndsFor(run);
+    const answered = run.answer !== undefined && !run.awaitsRecord && !endsMidRecord(this.log.path, this.readTo);
+    const { until, soon } = answered
+      ? turnDeadline({ kind: "answer", activity: this.activity }, request)
+      : { until: this.silenceDeadline(run) };
     if (request.now >= until) run.close();
-    else this.waitUntil(until, seemsOver && !state.hooked && until <= request.now + QUIET_MS);
+    else this.waitUntil(until, soon);
     return run.ending !== undefined;
   }
 
-  private silenceEndsFor(run: AgentRun): number {
-    const logs = [{ modifiedAt: this.modifiedAt, lastRecordAt: this.lastRecordAt }, ...run.subagentLogs];
-    return Math.max(...logs.map((log) => silenceEnds(this.request, { ...log, hooked: this.state.hooked })));
+  /** A turn stays open while its own log, or that of any running subagent, is being written. */
+  private silenceDeadline(run: AgentRun): number {
+    const activities = [this.activity, ...run.subagentLogs.map((log) => ({ ...log, hooked: this.state.hooked }))];
+    return Math.max(...activities.map((activity) => turnDeadline({ kind: "none", activity }, this.request).until));
   }
 
-  /** The turn and its late work, less what an earlier reading settled. It waits while a subagent is at work. */
-  private give(draft: TurnDraft): { turns: Turn[]; waitsUntil?: number } {
+  private get activity(): Activity {
+    return { modifiedAt: this.modifiedAt, lastRecordAt: this.lastRecordAt, hooked: this.state.hooked };
+  }
+
+  /**
+   * Builds the turn and its late work, leaving out a turn that an earlier reading returned as final.
+   * `waitsUntil` is set while a background subagent of an ended turn is still running.
+   */
+  private buildTurns(draft: TurnDraft): { turns: Turn[]; waitsUntil?: number } {
     const { header, opening, run, sessionStart } = draft;
     const late = run.ending && draft.late.length > 0 ? [{ ...header, events: draft.late }] : [];
     const before = this.state.ended[header.key];
@@ -148,13 +155,13 @@ class Follower {
     delete this.state.ended[header.key];
     if (!run.ending) return { turns };
     events.push({ type: "turn_end", ...run.ending, answer: run.result });
-    const atWork = subagentsAtWork(events);
-    const sessionEnded = this.signals.some(({ kind, at }) => kind === "end" && at >= header.startedAt);
-    const until = atWork.size > 0 && !sessionEnded ? this.silenceEndsFor(run) : 0;
-    const settled = this.request.now >= until;
-    this.state.ended[header.key] = { changes: run.changes, settled };
-    if (!settled) return { turns, waitsUntil: until };
-    for (const [key, at] of atWork) events.push({ type: "subagent_end", key, at, outcome: "unfinished" });
+    const running = findRunningSubagents(events);
+    const sessionEnded = this.hints.some(({ kind, at }) => kind === "end" && at >= header.startedAt);
+    const until = running.size > 0 && !sessionEnded ? this.silenceDeadline(run) : 0;
+    const isFinal = this.request.now >= until;
+    this.state.ended[header.key] = { changes: run.changes, settled: isFinal };
+    if (!isFinal) return { turns, waitsUntil: until };
+    for (const [key, at] of running) events.push({ type: "subagent_end", key, at, outcome: "unfinished" });
     return { turns };
   }
 
@@ -162,21 +169,22 @@ class Follower {
     if (!this.pending || until < this.pending.until) this.pending = { until, soon };
   }
 
-  private save(): State {
+  private stateToSave(): State {
     const { path, drafts } = this.log;
     const { position, memory, through, ended } = this.state;
     const bookmark = drafts[0]?.bookmark ?? { offset: position.offset, memory };
-    const held = Object.entries(ended).filter(([key]) => drafts.some(({ header }) => header.key === key));
-    this.state.ended = Object.fromEntries(held);
+    const stillOpen = Object.entries(ended).filter(([key]) => drafts.some(({ header }) => header.key === key));
+    this.state.ended = Object.fromEntries(stillOpen);
     return {
       ...this.state,
       position: positionAt(path, bookmark.offset),
       memory: bookmark.memory,
       through: Math.max(through, this.readTo),
-      ended: Object.fromEntries(held),
+      ended: Object.fromEntries(stillOpen),
     };
   }
 
+  /** An unfinished turn's lines are read again at each flush, but are reported only the first time. */
   private diagnosticsForNewLines(): Diagnostics {
     const { diagnostics } = this.request;
     const isNew = () => this.readTo >= this.state.through;
@@ -188,11 +196,11 @@ class Follower {
 }
 
 /** The background subagents that have not ended, with the time at which each began. */
-function subagentsAtWork(events: NormalizedEvent[]): Map<string, number> {
-  const atWork = new Map<string, number>();
+function findRunningSubagents(events: NormalizedEvent[]): Map<string, number> {
+  const running = new Map<string, number>();
   for (const event of events) {
-    if (event.type === "subagent_start" && event.background) atWork.set(event.key, event.at);
-    if (event.type === "subagent_end") atWork.delete(event.key);
+    if (event.type === "subagent_start" && event.background) running.set(event.key, event.at);
+    if (event.type === "subagent_end") running.delete(event.key);
   }
-  return atWork;
+  return running;
 }

@@ -7,7 +7,7 @@ import type { TurnDraft } from "./turn-draft.ts";
 export interface LogFormat {
   open(log: Transcript): Parser;
   /** What a hook event says about the log, if it is more than a reason to read it. */
-  signal(hook: HookEvent, log: Transcript): HookHint | undefined;
+  parseHook(hook: HookEvent, log: Transcript): HookHint | undefined;
   /** The agent runs hooks before it has written the records that precede them. */
   lags?: boolean;
 }
@@ -39,16 +39,19 @@ export interface Entry {
   offset: number;
 }
 
+/** What a hook event says about the turns in an agent's log. */
 export interface HookHint {
   /**
-   * `stop` and `interrupt` end a turn, `prompt` shows that the one before is over and `end` that the session is.
-   * After `expect`, a record that settles a turn may follow, with no hook of its own.
+   * `stop` and `interrupt` end a turn. `prompt` shows that the previous turn is over, and `end` that the session is.
+   * `expect` ends nothing: it says that a record that ends a turn or a subagent may follow, with no hook of its own.
    */
   kind: "stop" | "interrupt" | "prompt" | "end" | "expect";
-  /** The key of the turn. Without one, the signal is about the last turn that began before it. */
+  /** The key of the turn. Without one, the hint is about the last turn that began before it. */
   turn?: string;
-  /** How long the log has to tell of the end itself, or to show that the turn goes on. */
-  waitMs?: number;
+  /** How many commands the agent runs at this stop, ours included. Give it if the log records a turn's end itself. */
+  stopHandlers?: number;
+  /** The agent writes the record of this event only after the hook has returned. */
+  recordFollows?: boolean;
   /** Why the session ended. */
   reason?: string;
 }

@@ -1,50 +1,61 @@
 import { parseTime } from "../../../src/core/time.ts";
 import type { HookEvent } from "../../api.ts";
+import { type Clock, type EndEvidence, turnDeadline } from "../turn-end.ts";
 import type { HookHint } from "./format.ts";
 import { endSession, type TurnDraft } from "./turn-draft.ts";
 
-/** How long a log that lags is given to reach a hook. */
-const LAG_MS = 15_000;
-/** An agent stamps a hook and the record before it from different threads. */
-const STAMP_SLACK_MS = 1000;
+/** An agent timestamps a hook and the record before it on different threads, so their order can be off by this much. */
+const TIMESTAMP_TOLERANCE_MS = 1000;
 
-export interface Heard extends HookHint {
+export interface ReceivedHint extends HookHint {
   hook: HookEvent;
-  /** By the agent's clock where the payload has one, because it is compared with the log's times. */
+  /** By the agent's clock if the payload has a time, because it is compared with the log's times. */
   at: number;
 }
 
-export interface Progress {
-  now: number;
-  /** The time of the log's last record, given only for a log that lags. */
-  reached?: number;
+export interface ReadProgress extends Clock {
+  /** The time of the log's last record. Given only for a log that lags behind its hooks. */
+  lastRecordAt?: number;
 }
 
-export function hear(hook: HookEvent, signal: HookHint): Heard {
-  return { ...signal, hook, at: parseTime(hook.payload.timestamp) ?? hook.at };
+export function attachHook(hint: HookHint, hook: HookEvent): ReceivedHint {
+  return { ...hint, hook, at: parseTime(hook.payload.timestamp) ?? hook.at };
 }
 
-export function targetOf({ turn, at }: Heard, drafts: TurnDraft[]): TurnDraft | undefined {
+export function findHintedTurn({ turn, at }: ReceivedHint, drafts: TurnDraft[]): TurnDraft | undefined {
   return drafts.findLast(({ header }) => (turn === undefined ? header.startedAt <= at : header.key === turn));
 }
 
-/** Ends the turn if the signal shows its end. Returns until when the signal must be kept, if it must. */
-export function applySignal(
-  signal: Heard,
+/** Until when the log may still record the event itself, or show that the turn goes on. */
+export function hintDeadline({ hook, stopHandlers, recordFollows }: ReceivedHint, clock: Clock): number {
+  const { at, blocking } = hook;
+  const evidence: EndEvidence =
+    stopHandlers === undefined
+      ? { kind: "hook", at, blocking, recordFollows }
+      : { kind: "stop_hook", at, blocking, overrulable: stopHandlers > 1 };
+  return turnDeadline(evidence, clock).until;
+}
+
+/** Ends the turn if the hint shows that it is over. If it is too early to tell, returns until when to keep the hint. */
+export function applyHint(
+  hint: ReceivedHint,
   draft: TurnDraft | undefined,
-  { now, reached }: Progress,
+  progress: ReadProgress,
 ): number | undefined {
-  const { kind, hook, at } = signal;
-  const lagEnds = reached !== undefined && reached < at && kind !== "prompt" ? hook.at + LAG_MS : 0;
-  // An agent that waits for this process writes nothing more until it has ended.
-  const waitEnds = hook.blocking ? 0 : hook.at + (signal.waitMs ?? 0);
+  const { kind, hook, at } = hint;
+  const { now, lastRecordAt } = progress;
+  const logLags = lastRecordAt !== undefined && lastRecordAt < at && kind !== "prompt";
+  const lagEndsAt = logLags ? turnDeadline({ kind: "lagging_log", at: hook.at }, progress).until : 0;
+  const sessionEnded = kind === "end" && now >= lagEndsAt;
+  if (draft && sessionEnded) endSession(draft, hint.reason);
   const run = draft?.run;
-  if (draft && kind === "end" && now >= lagEnds) endSession(draft, signal.reason);
-  if (run && !run.ending && !(kind === "stop" && run.lastAt > at + STAMP_SLACK_MS)) {
-    if (now < waitEnds) return waitEnds;
+  // Records after a stop hook show that another hook sent the agent back to work.
+  if (run && !run.ending && !(kind === "stop" && run.lastAt > at + TIMESTAMP_TOLERANCE_MS)) {
+    const deadline = hintDeadline(hint, progress);
+    if (now < deadline) return deadline;
     if (kind === "interrupt") run.end("interrupted");
     if (kind === "stop" && run.answer !== undefined) run.close();
-    if (kind === "prompt" || (kind === "end" && now >= lagEnds)) run.close();
+    if (kind === "prompt" || sessionEnded) run.close();
   }
-  return now < lagEnds ? lagEnds : undefined;
+  return now < lagEndsAt ? lagEndsAt : undefined;
 }

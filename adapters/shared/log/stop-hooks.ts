@@ -1,19 +1,7 @@
 import { asArray, asObject } from "../../../src/core/json.ts";
 import { readJson } from "../../../src/files/text.ts";
 
-const ALONE_MS = 1000;
-/** Another hook may run a test suite before it decides. */
-const SHARED_MS = 10 * 60_000;
-
-/**
- * How long after a stop hook its turn is left open for the log to record the end.
- * Only another stop hook can send the agent back to work, so where ours is the only one the wait is short.
- */
-export function stopWaitMs(handlers: number): number {
-  return handlers > 1 ? SHARED_MS : ALONE_MS;
-}
-
-/** How many commands these hook files run at any of the events. */
+/** Counts the commands that these hook files run at any of the events. */
 export function countHandlers(files: string[], events: string[]): number {
   const entries = [...new Set(files)].flatMap((file) => {
     const hooks = asObject(asObject(readIfAllowed(file)).hooks);
@@ -26,7 +14,7 @@ function readIfAllowed(file: string): unknown {
   try {
     return readJson(file);
   } catch {
-    // The agent cannot read it either.
+    // The agent cannot read this file either, so none of its hooks run.
     return undefined;
   }
 }
