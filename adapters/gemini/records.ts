@@ -9,7 +9,7 @@ const EDIT_TOOLS = new Set(["replace", "write_file", "edit"]);
 const SHELL_TOOL = "run_shell_command";
 /** The lines that the shell tool puts after the command's own output. */
 const SHELL_TRAILER =
-  /\n(?:Exit Code: (-?\d+)|HookHint: ([1-9]\d*|SIG\w+))(?:\n(?:HookHint|Background PIDs|Process Group PGID): .*)*$/;
+  /\n(?:Exit Code: (-?\d+)|Signal: ([1-9]\d*|SIG\w+))(?:\n(?:Signal|Background PIDs|Process Group PGID): .*)*$/;
 const REFUSAL = /denied by policy|User (denied|did not allow)|Tool execution blocked/;
 
 /** A message's content: a string, a part, or a list of either. */
