@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type SendResult, sendQueued } from "../delivery/send-queued.ts";
 import { exclusively } from "../files/lock.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { type DrainOptions, drainOnce } from "../ingest/drain.ts";
 import { getFact } from "../store/facts.ts";
 import { pruneDelivered } from "../store/retention.ts";
+import { type SendResult, sendQueued } from "./send-queued.ts";
 
 /** Every flush polls for a turn's end for this long after the hook. After that, only one background flush does. */
 const CATCH_UP_MS = 1500;

@@ -1,6 +1,5 @@
 import { adapterNamed, findAdapter } from "../../adapters/registry.ts";
-import { heldSpanIds } from "../backends/phoenix/index.ts";
-import type { Destination } from "../config/destination.ts";
+import type { BackendWith } from "../backends/backend.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce, ingestOrReport } from "../ingest/drain.ts";
 import { findHistory } from "../ingest/find-history.ts";
@@ -69,15 +68,14 @@ export async function findStoreGaps(
 /** Returns the stored spans that Phoenix lacks. Unless this is a dry run, they are also queued again. */
 export async function findPhoenixGaps(
   context: IngestContext,
-  destination: Destination,
+  backend: BackendWith<"listSpanIds">,
 ): Promise<{ spans: number; gaps: Gap[] }> {
   const gaps: Gap[] = [];
   let spans = 0;
   for (const batch of storedTraces(context.store, TRACES_PER_REQUEST)) {
     for (const project of new Set(batch.map((trace) => trace.project))) {
       const traces = batch.filter((trace) => trace.project === project);
-      const held = await heldSpanIds(
-        destination,
+      const held = await backend.listSpanIds(
         project,
         traces.map(({ traceId }) => traceId),
       );

@@ -1,12 +1,12 @@
 import type { Adapter } from "../../adapters/api.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Span } from "../core/span.ts";
-import { sendQueued } from "../delivery/send-queued.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
 import { nextDueAt } from "../store/sources.ts";
 import { newestSpanRow, spansAfter } from "../store/spans.ts";
 import { Changes } from "./file-watcher.ts";
+import { sendQueued } from "./send-queued.ts";
 
 /** How often to look for an agent's folder that does not exist yet, and to retry a failed delivery. */
 const RECHECK_MS = 5000;

@@ -57,6 +57,10 @@ export function normalizeUrl(text: string): string | undefined {
   return new URL(text).href.replace(/[?#].*$/, "").replace(/(\/v1\/traces)?\/*$/, "");
 }
 
+export function isLoopback(url: string): boolean {
+  return /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1\])$/.test(new URL(url).hostname);
+}
+
 function urlIn({ origin, values }: Layer, warn: (message: string) => void): string | undefined {
   for (const name of URL_NAMES) {
     const text = values[name]?.trim();

@@ -1,76 +1,75 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Backend, BackendWith } from "../backends/backend.ts";
 import { DestinationFailure } from "../backends/http/failure.ts";
-import type { Connection } from "../backends/phoenix/connection.ts";
-import { readNewest, readOutlines, readSpans } from "../backends/phoenix/read-spans.ts";
-import { postSpans } from "../backends/phoenix/send-spans.ts";
 import type { QueuedSpan } from "../store/outbox.ts";
 import type { DeliveryTracker } from "./tracker.ts";
 
-const POLL_MS = { least: 40, most: 1000 };
-const PATIENCE_MS = { least: 1000, most: 8000 };
-/** How long to wait in line while Phoenix is seen to store other people's spans. */
+const POLL_MS = { min: 40, max: 1000 };
+/** How long nothing may appear before the last span is sent again. It doubles each time. */
+const STALL_TIMEOUT_MS = { min: 1000, max: 8000 };
+/** The longest wait while Phoenix is seen to store other people's spans. */
 const BACKLOG_LIMIT_MS = 600_000;
-/** Nothing behind a batch's last spans can show that they were dropped. More than this many is taken for slowness. */
+/**
+ * No later span can prove that a batch's last spans were dropped. If more than this many are missing, Phoenix is
+ * assumed to be slow instead.
+ */
 const LONGEST_DROPPED_TAIL = 3;
 
-const VANISHED = "Phoenix accepted it repeatedly but never stored it; the server's log has the cause";
+const DROPPED_REASON = "Phoenix accepted it repeatedly but never stored it; the server's log has the cause";
 
-export interface Waiting {
-  connection: Connection;
+export interface DeliveryContext {
+  backend: Backend;
   tracker: DeliveryTracker;
   /** How long Phoenix may store nothing at all before the wait fails. */
-  idleLimitMs: number;
+  idleTimeoutMs: number;
   signal?: AbortSignal;
 }
 
 /**
  * Reads an accepted batch back until each span is confirmed or known to be missing. Missing spans stay queued.
  * Phoenix stores spans in the order they came, so one that is absent while a later one is present was dropped,
- * whereas silence about all of them says only that Phoenix is behind.
+ * whereas a batch that is entirely absent only shows that Phoenix is behind.
  */
-export async function confirmStorage(context: Waiting, project: string, batch: QueuedSpan[]): Promise<void> {
-  const { connection, tracker, signal } = context;
+export async function confirmStorage(
+  context: DeliveryContext & { backend: BackendWith<"confirm"> },
+  project: string,
+  batch: QueuedSpan[],
+): Promise<void> {
+  const { backend, tracker, signal } = context;
   let waiting = batch;
   let stall = new Stall(context, project, 0);
   let resent: QueuedSpan | undefined;
   while (waiting.length > 0) {
     const isOverdue = stall.isOverdue();
-    const held = await readSpans(connection, project, waiting.slice(-1));
-    const isHeld = ({ spanId }: QueuedSpan) => held.has(spanId);
-    if (isOverdue || waiting.some(isHeld)) await sweep(connection, project, waiting, held);
-    if (isOverdue && !waiting.some(isHeld)) {
-      // This finds a span that lies in another project, and replaces one that a restart lost, at little cost to a
-      // Phoenix that is only behind. But its arrival then says nothing about the spans before it.
-      const receipt = await postSpans(connection, project, waiting.slice(-1));
-      if (!receipt.accepted) for (const spanId of receipt.stored) held.add(spanId);
+    const stored = await backend.confirm(project, waiting, { thorough: isOverdue });
+    const isStored = ({ spanId }: QueuedSpan) => stored.has(spanId);
+    if (isOverdue && !waiting.some(isStored)) {
+      // Sending the last span again reveals one that is stored in another project, and replaces one that a restart
+      // lost. It is now out of order, though, so its arrival no longer proves that earlier spans were dropped.
+      const receipt = await backend.send(project, waiting.slice(-1));
+      if (!receipt.accepted) for (const spanId of receipt.stored) stored.add(spanId);
       resent = waiting.at(-1);
     }
 
-    const reached = waiting.slice(0, waiting.findLastIndex(isHeld) + 1);
-    if (reached.length > 0) {
-      tracker.confirm("confirmed", reached.filter(isHeld));
-      const overtaken = reached.slice(0, reached.findLastIndex((span) => isHeld(span) && span !== resent) + 1);
-      for (const span of overtaken) if (!isHeld(span)) tracker.suspect(span, VANISHED);
-      waiting = waiting.slice(reached.length);
+    const processed = waiting.slice(0, waiting.findLastIndex(isStored) + 1);
+    if (processed.length > 0) {
+      tracker.recordDelivered("confirmed", processed.filter(isStored));
+      const beforeLastStored = processed.slice(
+        0,
+        processed.findLastIndex((span) => isStored(span) && span !== resent) + 1,
+      );
+      for (const span of beforeLastStored) if (!isStored(span)) tracker.recordFailedAttempt(span, DROPPED_REASON);
+      waiting = waiting.slice(processed.length);
       stall = new Stall(context, project, stall.elapsedMs());
     } else if (isOverdue && (await stall.extend()) > 1 && isDroppedTail(waiting, batch)) {
-      for (const span of waiting) tracker.suspect(span, VANISHED);
+      for (const span of waiting) tracker.recordFailedAttempt(span, DROPPED_REASON);
       return;
     }
     if (waiting.length > 0) await sleep(stall.pollMs(waiting.length), undefined, { signal });
   }
 }
 
-/** Adds the stored ones of `waiting` to `held`: cheaply where it can, and by id where that leaves doubt. */
-async function sweep(connection: Connection, project: string, waiting: QueuedSpan[], held: Set<string>): Promise<void> {
-  const unseen = (spans: QueuedSpan[]) => spans.filter(({ spanId }) => !held.has(spanId));
-  for (const spanId of await readOutlines(connection, project, unseen(waiting))) held.add(spanId);
-  const last = waiting.findLastIndex(({ spanId }) => held.has(spanId));
-  const doubtful = unseen(last === -1 ? waiting : waiting.slice(0, last));
-  for (const spanId of await readSpans(connection, project, doubtful)) held.add(spanId);
-}
-
-/** Phoenix is known to have come as far as these spans, in this batch or when it dropped them before. */
+/** True for a few last spans that Phoenix must have processed: it stored the rest of the batch, or dropped them before. */
 function isDroppedTail(waiting: QueuedSpan[], batch: QueuedSpan[]): boolean {
   if (waiting.length > LONGEST_DROPPED_TAIL) return false;
   return waiting.length < batch.length || waiting.every(({ failedAttempts }) => failedAttempts > 0);
@@ -80,25 +79,25 @@ function isDroppedTail(waiting: QueuedSpan[], batch: QueuedSpan[]): boolean {
 class Stall {
   private readonly startedAt = performance.now();
   private activeAt = this.startedAt;
-  private patienceMs: number;
+  private timeoutMs: number;
   private dueAt: number;
   private extensions = 0;
   private newest?: string;
 
   constructor(
-    private readonly context: Waiting,
+    private readonly context: DeliveryContext,
     private readonly project: string,
     previousMs: number,
   ) {
-    this.patienceMs = clamp(previousMs * 2, PATIENCE_MS);
-    this.dueAt = this.startedAt + this.patienceMs;
+    this.timeoutMs = clamp(previousMs * 2, STALL_TIMEOUT_MS);
+    this.dueAt = this.startedAt + this.timeoutMs;
   }
 
   elapsedMs(): number {
     return performance.now() - this.startedAt;
   }
 
-  /** Each poll takes time from Phoenix's storing, which needs well over a millisecond for each span. */
+  /** Polling slows Phoenix down, and it needs over a millisecond to store a span, so large batches are polled less. */
   pollMs(awaitedSpans: number): number {
     return clamp(Math.max(this.elapsedMs() / 3, awaitedSpans * 0.8), POLL_MS);
   }
@@ -107,23 +106,22 @@ class Stall {
     return performance.now() >= this.dueAt;
   }
 
-  /** Allows more time, and returns how often it has. Throws once there is no hope in waiting. */
+  /** Moves the deadline, and returns how many times it has moved. Throws if Phoenix is idle or the wait is too long. */
   async extend(): Promise<number> {
-    const { connection, idleLimitMs } = this.context;
-    const newest = await readNewest(connection, this.project);
+    const { backend, idleTimeoutMs } = this.context;
+    const newest = await backend.newestSpanId?.(this.project);
     if (this.extensions > 0 && newest !== this.newest) this.activeAt = performance.now();
     this.newest = newest;
-    if (performance.now() - this.activeAt > idleLimitMs || this.elapsedMs() > BACKLOG_LIMIT_MS) {
+    if (performance.now() - this.activeAt > idleTimeoutMs || this.elapsedMs() > BACKLOG_LIMIT_MS) {
       const hint = "It may be behind with its work; if this lasts, look in the server's log.";
-      const { url } = connection.destination;
-      throw new DestinationFailure("unreachable", `${url} accepted spans but has not stored them yet.`, hint);
+      throw new DestinationFailure("unreachable", `${backend.url} accepted spans but has not stored them yet.`, hint);
     }
-    this.patienceMs = clamp(this.patienceMs * 2, PATIENCE_MS);
-    this.dueAt = performance.now() + this.patienceMs;
+    this.timeoutMs = clamp(this.timeoutMs * 2, STALL_TIMEOUT_MS);
+    this.dueAt = performance.now() + this.timeoutMs;
     return ++this.extensions;
   }
 }
 
-function clamp(value: number, { least, most }: { least: number; most: number }): number {
-  return Math.min(Math.max(value, least), most);
+function clamp(value: number, { min, max }: { min: number; max: number }): number {
+  return Math.min(Math.max(value, min), max);
 }

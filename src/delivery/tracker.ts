@@ -24,8 +24,8 @@ export class DeliveryTracker {
     return queued;
   }
 
-  /** One log line a trace, so that a search for its id tells its story. */
-  note(step: string, spans: QueuedSpan[]): void {
+  /** Writes one log line for each trace, so that searching the log for a trace id finds every step. */
+  logStep(step: string, spans: QueuedSpan[]): void {
     const traces = new Map<string, string[]>();
     for (const { traceId, spanId } of spans) traces.get(traceId)?.push(spanId) ?? traces.set(traceId, [spanId]);
     for (const [traceId, ids] of traces) {
@@ -34,26 +34,28 @@ export class DeliveryTracker {
     }
   }
 
-  confirm(step: string, spans: QueuedSpan[]): void {
+  recordDelivered(step: string, spans: QueuedSpan[]): void {
     if (spans.length === 0) return;
     markDelivered(
       this.store,
       spans.map(({ spanId }) => spanId),
     );
-    this.note(step, spans);
+    this.logStep(step, spans);
     this.delivered += spans.length;
     this.progressedAt = performance.now();
     this.onProgress?.(this.delivered, this.total);
   }
 
-  refuse(span: QueuedSpan, reason: string): void {
+  /** Sets aside a span that the destination has named as invalid. */
+  recordInvalid(span: QueuedSpan, reason: string): void {
     setAside(this.store, span.spanId, reason);
     this.countSetAside(span, reason);
   }
 
-  suspect(span: QueuedSpan, reason: string): void {
+  /** For a span that seems to be at fault. After several such attempts it is set aside. */
+  recordFailedAttempt(span: QueuedSpan, reason: string): void {
     if (recordFailedAttempt(this.store, span, reason)) this.countSetAside(span, reason);
-    else this.note("not stored, to be sent again", [span]);
+    else this.logStep("not stored, to be sent again", [span]);
   }
 
   private countSetAside({ spanId, traceId }: QueuedSpan, reason: string): void {

@@ -1,10 +1,9 @@
 import { existsSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { adapters } from "../../adapters/registry.ts";
+import type { AnnotationSubject, Annotations } from "../backends/backend.ts";
 import { DestinationFailure } from "../backends/http/failure.ts";
-import { traceLink } from "../backends/phoenix/links.ts";
-import { fetchAnnotations, type Subject } from "../backends/phoenix/read-annotations.ts";
-import type { Destination } from "../config/destination.ts";
+import { openBackend } from "../backends/open.ts";
 import type { Settings } from "../config/settings.ts";
 import { groupBy, isToolError } from "../core/summary.ts";
 import { readText } from "../files/text.ts";
@@ -34,8 +33,11 @@ export async function gatherEvidence(
   const folder = folderOf(scope, selection.cwd, turns);
   const scrub = createFolderScrubber(settings, folder);
 
-  const phoenix = settings.destination?.protocol === "phoenix" ? settings.destination : undefined;
-  const remote = await (phoenix ? remoteFeedback(store, phoenix, turns) : Promise.resolve([])).catch((error) => {
+  const backend = settings.destination && openBackend(settings.destination);
+  const remote = await (backend?.annotations
+    ? remoteFeedback(store, backend.annotations, turns)
+    : Promise.resolve([])
+  ).catch((error) => {
     if (!(error instanceof DestinationFailure)) throw error;
     warn(`Annotations made in Phoenix are left out. ${error.message}`);
     return undefined;
@@ -50,7 +52,7 @@ export async function gatherEvidence(
     ),
     feedback: mergeFeedback(store, turns, remote ?? []).map((feedback) => scrubAnnotation(feedback, scrub)),
     feedbackIsPartial: remote === undefined,
-    linkTo: phoenix && ((traceId) => traceLink(phoenix.url, traceId)),
+    linkTo: backend?.links?.trace,
   };
 }
 
@@ -76,16 +78,16 @@ function folderOf(scope: string | undefined, cwd: string, turns: TurnRow[]): str
 
 type Remote = Feedback & { fromCai: boolean };
 
-async function remoteFeedback(store: Store, phoenix: Destination, turns: TurnRow[]): Promise<Remote[]> {
+async function remoteFeedback(store: Store, annotations: Annotations, turns: TurnRow[]): Promise<Remote[]> {
   const found: Remote[] = [];
   for (const [project, own] of groupBy(turns, (turn) => turn.project)) {
-    const subjects: [Subject, Map<string, TurnRow>][] = [
+    const subjects: [AnnotationSubject, Map<string, TurnRow>][] = [
       ["span", turnsBySpan(store, own)],
       ["trace", new Map(own.map((turn) => [turn.trace_id, turn]))],
       ["session", new Map(own.map((turn) => [turn.session_id, turn]))],
     ];
     for (const [subject, byId] of subjects) {
-      for (const annotation of await fetchAnnotations(phoenix, project, subject, [...byId.keys()])) {
+      for (const annotation of await annotations.list(project, subject, [...byId.keys()])) {
         const turn = byId.get(annotation.target);
         const name = subject === "session" ? `${annotation.name} (whole session)` : annotation.name;
         if (turn) found.push({ ...annotation, name, turn });

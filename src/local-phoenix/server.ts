@@ -3,7 +3,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { lock } from "proper-lockfile";
-import { checkConnection } from "../backends/phoenix/index.ts";
+import { openBackend } from "../backends/open.ts";
 import type { Paths } from "../config/paths.ts";
 import { codeOf, UserError } from "../core/errors.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
@@ -42,7 +42,7 @@ export function halt(paths: Paths, server: Server): Promise<void> {
 
 /** The version of the Phoenix that answers on this port. */
 export async function versionAt(port: number): Promise<string | undefined> {
-  return (await checkConnection({ protocol: "phoenix", url: localUrl(port), headers: {} })).version;
+  return (await openBackend({ protocol: "phoenix", url: localUrl(port), headers: {} }).check()).version;
 }
 
 export async function untilAnswering(paths: Paths, { port, server }: State): Promise<void> {

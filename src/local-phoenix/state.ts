@@ -1,8 +1,7 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod/mini";
-import { isLoopback } from "../backends/http/failure.ts";
-import type { Destination } from "../config/destination.ts";
+import { type Destination, isLoopback } from "../config/destination.ts";
 import type { Paths } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
 import { asObject } from "../core/json.ts";

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
-import { type ConnectionCheck, checkConnection } from "../backends/phoenix/index.ts";
+import type { ConnectionCheck } from "../backends/backend.ts";
+import { openBackend } from "../backends/open.ts";
 import { lastLoggedError } from "../config/log.ts";
 import type { Settings } from "../config/settings.ts";
 import { messageOf, UserError } from "../core/errors.ts";
@@ -52,7 +53,7 @@ export async function readStatus(): Promise<Status> {
     settings,
     backlog: attempt(site.paths.store, () => readBacklog(site.paths)),
     lastError: attempt(logFile, () => lastLoggedError(logFile)),
-    connection: settings?.destination && (await checkConnection(settings.destination)),
+    connection: settings?.destination && (await openBackend(settings.destination).check()),
     problems,
   };
 }

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import type { Destination } from "../../src/config/destination.ts";
 import type { Span } from "../../src/core/span.ts";
-import { type DeliveryOptions, deliver } from "../../src/delivery/deliver.ts";
+import { type DeliveryOptions, deliverSpans } from "../../src/delivery/deliver-spans.ts";
 import { openMemoryStore } from "../../src/store/open.ts";
 import { outboxCounts } from "../../src/store/outbox.ts";
 import { addSpans } from "../../src/store/spans.ts";
@@ -54,7 +54,11 @@ export class Queue {
   deliver(to: string | Destination, options: Partial<DeliveryOptions> = {}) {
     const write = (line: string) => this.logged.push(line);
     const destination = typeof to === "string" ? destinationAt(to) : to;
-    return deliver(this.store, destination, { log: { debug: write, error: write }, retryForMs: 90_000, ...options });
+    return deliverSpans(this.store, destination, {
+      log: { debug: write, error: write },
+      retryForMs: 90_000,
+      ...options,
+    });
   }
 
   counts() {

@@ -1,4 +1,4 @@
-import type { Destination } from "../../config/destination.ts";
+import { type Destination, isLoopback } from "../../config/destination.ts";
 import { codeOf, messageOf, UserError } from "../../core/errors.ts";
 
 export const VERSION_HEADER = "x-phoenix-server-version";
@@ -21,7 +21,8 @@ export class DestinationFailure extends UserError {
   }
 }
 
-export function replyFailure({ status, headers }: Response, destination: Destination): DestinationFailure {
+/** Explains an error status. */
+export function httpFailure({ status, headers }: Response, destination: Destination): DestinationFailure {
   const { url } = destination;
   const fail = (kind: FailureKind, problem: string, hint: string) =>
     new DestinationFailure(kind, `${url} ${problem}`, hint, status, parseRetryAfter(headers.get("retry-after")));
@@ -56,10 +57,15 @@ export function replyFailure({ status, headers }: Response, destination: Destina
   if (status >= 500 || (headers.has(VERSION_HEADER) && status !== 405)) {
     return fail("unreachable", `answered HTTP ${status}.`, "Look in the server's log for the cause.");
   }
-  return notPhoenix(destination, `HTTP ${status}`, status);
+  return unexpectedResponse(destination, `HTTP ${status}`, status);
 }
 
-export function notPhoenix({ url, protocol }: Destination, received: string, status?: number): DestinationFailure {
+/** Something answered, but not the kind of server that the settings name. */
+export function unexpectedResponse(
+  { url, protocol }: Destination,
+  received: string,
+  status?: number,
+): DestinationFailure {
   const expected = protocol === "otlp" ? "an OTLP endpoint" : "Phoenix";
   return new DestinationFailure(
     "not-phoenix",
@@ -69,18 +75,19 @@ export function notPhoenix({ url, protocol }: Destination, received: string, sta
   );
 }
 
+/** Explains a request that got no response. */
 export function networkFailure(error: unknown, { url }: Destination, proxied: boolean): DestinationFailure {
   const code = codeOf(error) ?? "";
   const cause = code === "ECONNREFUSED" ? "connection refused" : messageOf(error).split("\n")[0] || code;
   const route = proxied ? " through the proxy" : "";
-  return new DestinationFailure("unreachable", `Cannot reach ${url}${route} (${cause}).`, nextStep(code, url, proxied));
+  return new DestinationFailure(
+    "unreachable",
+    `Cannot reach ${url}${route} (${cause}).`,
+    chooseNetworkHint(code, url, proxied),
+  );
 }
 
-export function isLoopback(url: string): boolean {
-  return /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1\])$/.test(new URL(url).hostname);
-}
-
-function nextStep(code: string, url: string, proxied: boolean): string {
+function chooseNetworkHint(code: string, url: string, proxied: boolean): string {
   if (UNTRUSTED_CERTIFICATE.test(code)) return "If it uses a private CA, name the CA's PEM file in TRACES_CA_FILE.";
   if (proxied) return "Check HTTPS_PROXY or HTTP_PROXY, or list the host in NO_PROXY.";
   if (code === "ECONNREFUSED" && isLoopback(url)) return "Start Phoenix with `cai phoenix start`, or set PHOENIX_HOST.";

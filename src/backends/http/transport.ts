@@ -1,18 +1,18 @@
 import { readFileSync } from "node:fs";
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
-import type { Destination } from "../../config/destination.ts";
+import { type Destination, isLoopback } from "../../config/destination.ts";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import { decodeText } from "../../files/text.ts";
-import { DestinationFailure, isLoopback, networkFailure, notPhoenix } from "./failure.ts";
+import { DestinationFailure, networkFailure, unexpectedResponse } from "./failure.ts";
 
-// An `import` of these would also load everything that they export lazily, which costs tens of milliseconds.
+// Importing `node:http`, `node:https` or `node:tls` would also load everything that they export lazily, which costs tens of milliseconds.
 const builtin = process.getBuiltinModule;
 
-const SILENCE_LIMIT_MS = 20_000;
-/** A request that keeps trickling is ended after this many silence limits. */
-const TRICKLE_FACTOR = 10;
+const IDLE_TIMEOUT_MS = 20_000;
+/** A request may take this many idle timeouts in all, so a server that sends a byte now and then cannot keep it open. */
+const TOTAL_TIMEOUT_FACTOR = 10;
 
-interface Call {
+interface RawRequest {
   url: string;
   method: string;
   headers: Record<string, string>;
@@ -20,30 +20,32 @@ interface Call {
   signal: AbortSignal;
 }
 
-interface Reply {
+interface RawResponse {
   statusCode?: number;
   headers: IncomingHttpHeaders;
   body: AsyncIterable<Buffer>;
 }
 
-type Send = (call: Call) => Promise<Reply>;
+type Transport = (request: RawRequest) => Promise<RawResponse>;
 
 /** A `fetch` with time-outs, a proxy and a private CA. It follows no redirect, so headers go to the destination only. */
 export function createFetch(destination: Destination): (request: Request) => Promise<Response> {
-  const silenceMs = destination.timeoutMs ?? SILENCE_LIMIT_MS;
+  const idleTimeoutMs = destination.timeoutMs ?? IDLE_TIMEOUT_MS;
   // A company's proxy cannot reach a Phoenix on this machine.
   const proxy = destination.url.startsWith("http:") && isLoopback(destination.url) ? undefined : destination.proxy;
-  let send: Send | undefined;
+  let send: Transport | undefined;
   return async (request) => {
     const { url, method } = request;
     const body = request.body ? Buffer.from(await request.arrayBuffer()) : undefined;
     const headers = { "user-agent": "coding-agent-insights", ...Object.fromEntries(request.headers) };
-    const { signal, clear } = limited(request.signal, silenceMs * TRICKLE_FACTOR);
+    const { signal, clear } = withTimeout(request.signal, idleTimeoutMs * TOTAL_TIMEOUT_FACTOR);
     try {
-      send ??= proxy ? await throughProxy(destination, proxy, silenceMs) : directly(destination, silenceMs);
+      send ??= proxy
+        ? await createProxyTransport(destination, proxy, idleTimeoutMs)
+        : createDirectTransport(destination, idleTimeoutMs);
       const response = await toResponse(await send({ url, method, headers, body, signal }));
       if (response.ok && response.headers.get("content-type")?.includes("text/html")) {
-        throw notPhoenix(destination, "a web page", response.status);
+        throw unexpectedResponse(destination, "a web page", response.status);
       }
       return response;
     } catch (error) {
@@ -55,17 +57,17 @@ export function createFetch(destination: Destination): (request: Request) => Pro
   };
 }
 
-function directly(destination: Destination, silenceMs: number): Send {
+function createDirectTransport(destination: Destination, idleTimeoutMs: number): Transport {
   const { Agent, request } = destination.url.startsWith("https:") ? builtin("node:https") : builtin("node:http");
-  const agent = new Agent({ keepAlive: true, ca: authorities(destination) });
-  const send: Send = ({ url, body, ...options }) =>
+  const agent = new Agent({ keepAlive: true, ca: loadAuthorities(destination) });
+  const send: Transport = ({ url, body, ...options }) =>
     new Promise((resolve, reject) => {
       let incoming: IncomingMessage | undefined;
-      const outgoing = request(url, { ...options, agent, timeout: silenceMs }, (reply) => {
-        incoming = reply;
-        resolve({ statusCode: reply.statusCode, headers: reply.headers, body: reply });
+      const outgoing = request(url, { ...options, agent, timeout: idleTimeoutMs }, (response) => {
+        incoming = response;
+        resolve({ statusCode: response.statusCode, headers: response.headers, body: response });
       });
-      outgoing.on("timeout", () => (incoming ?? outgoing).destroy(timedOut(silenceMs)));
+      outgoing.on("timeout", () => (incoming ?? outgoing).destroy(timeoutError(idleTimeoutMs)));
       outgoing.on("error", (error) => {
         // The server may close an idle connection just as it is used again.
         const wasStale = !incoming && outgoing.reusedSocket && codeOf(error) === "ECONNRESET";
@@ -77,10 +79,14 @@ function directly(destination: Destination, silenceMs: number): Send {
   return send;
 }
 
-async function throughProxy(destination: Destination, proxy: string, silenceMs: number): Promise<Send> {
+async function createProxyTransport(
+  destination: Destination,
+  proxy: string,
+  idleTimeoutMs: number,
+): Promise<Transport> {
   const undici = await import("./undici.ts");
   const address = proxy.includes("://") ? proxy : `http://${proxy}`;
-  const connect = { ca: authorities(destination), timeout: silenceMs };
+  const connect = { ca: loadAuthorities(destination), timeout: idleTimeoutMs };
   const dispatcher = new undici.EnvHttpProxyAgent({
     httpProxy: address,
     httpsProxy: address,
@@ -92,14 +98,14 @@ async function throughProxy(destination: Destination, proxy: string, silenceMs: 
     proxyTls: connect,
   });
   return ({ url, ...options }) =>
-    undici.request(url, { ...options, dispatcher, headersTimeout: silenceMs, bodyTimeout: silenceMs });
+    undici.request(url, { ...options, dispatcher, headersTimeout: idleTimeoutMs, bodyTimeout: idleTimeoutMs });
 }
 
-/** Naming any authority makes Node forget the ones that it trusts by itself, so they are named too. */
-function authorities({ caFile, url }: Destination): string[] | undefined {
+/** The `ca` option replaces Node's built-in certificate authorities, so the list includes them. */
+function loadAuthorities({ caFile, url }: Destination): string[] | undefined {
   if (!caFile || !url.startsWith("https:")) return undefined;
   try {
-    return [...builtin("node:tls").rootCertificates, ...certificatesIn(readFileSync(caFile))];
+    return [...builtin("node:tls").rootCertificates, ...parseCertificates(readFileSync(caFile))];
   } catch (error) {
     throw new DestinationFailure(
       "unreachable",
@@ -110,7 +116,7 @@ function authorities({ caFile, url }: Destination): string[] | undefined {
 }
 
 /** PEM in any encoding, or the single DER certificate that Windows exports. */
-function certificatesIn(bytes: Buffer): string[] {
+function parseCertificates(bytes: Buffer): string[] {
   const { X509Certificate } = builtin("node:crypto");
   const blocks = decodeText(bytes).match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
   try {
@@ -120,19 +126,19 @@ function certificatesIn(bytes: Buffer): string[] {
   }
 }
 
-async function toResponse({ statusCode, headers, body }: Reply): Promise<Response> {
+async function toResponse({ statusCode, headers, body }: RawResponse): Promise<Response> {
   const chunks: Buffer[] = [];
   for await (const chunk of body) chunks.push(chunk);
   const pairs = Object.entries(headers).map(([name, value]): [string, string] => [name, String(value)]);
   return new Response(chunks.length > 0 ? Buffer.concat(chunks) : null, { status: statusCode, headers: pairs });
 }
 
-function limited(outer: AbortSignal, limitMs: number): { signal: AbortSignal; clear(): void } {
+function withTimeout(outer: AbortSignal, limitMs: number): { signal: AbortSignal; clear(): void } {
   const controller = new AbortController();
-  const timer = setTimeout(() => controller.abort(timedOut(limitMs)), limitMs);
+  const timer = setTimeout(() => controller.abort(timeoutError(limitMs)), limitMs);
   return { signal: AbortSignal.any([outer, controller.signal]), clear: () => clearTimeout(timer) };
 }
 
-function timedOut(limitMs: number): Error {
+function timeoutError(limitMs: number): Error {
   return new Error(`no answer in ${limitMs / 1000} s`);
 }

@@ -1,7 +1,9 @@
 import { ProtobufTraceSerializer } from "@opentelemetry/otlp-transformer";
 import { isObject } from "../../core/json.ts";
 import type { Attributes, Span } from "../../core/span.ts";
-import type { Post } from "../backend.ts";
+import type { QueuedSpan } from "../../store/outbox.ts";
+import type { Receipt } from "../backend.ts";
+import type { Connection } from "../http/connection.ts";
 
 type ReadableSpan = Parameters<typeof ProtobufTraceSerializer.serializeRequest>[0][number];
 type OtlpAttributes = ReadableSpan["attributes"];
@@ -11,9 +13,9 @@ const STATUS_CODES = { UNSET: 0, OK: 1, ERROR: 2 };
 const KIND_INTERNAL = 0;
 const FLAG_SAMPLED = 1;
 
-/** OTLP over HTTP, in protobuf. Its reply says that a batch was taken, never that it was stored. */
-export const exportSpans: Post = async (connection, project, spans) => {
-  const resource = resourceOf(project);
+/** OTLP over HTTP, in protobuf. Its response says that a batch was taken, never that it was stored. */
+export async function exportSpans(connection: Connection, project: string, spans: QueuedSpan[]): Promise<Receipt> {
+  const resource = createResource(project);
   const request = ProtobufTraceSerializer.serializeRequest(spans.map(({ body }) => toOtlp(JSON.parse(body), resource)));
   // The client's types leave out the OTLP route.
   const call = connection.client.POST("/v1/traces" as "/v1/projects", {
@@ -22,23 +24,23 @@ export const exportSpans: Post = async (connection, project, spans) => {
     bodySerializer: () => request,
     parseAs: "stream",
   });
-  const rejected = countRejected(new Uint8Array(await (await connection.reply(call)).arrayBuffer()));
+  const rejected = countRejected(new Uint8Array(await (await connection.response(call)).arrayBuffer()));
   if (rejected === 0) return { accepted: true };
   // OTLP does not say which were rejected, and forbids sending the batch again.
   const reason = `The OTLP endpoint rejected ${rejected} of the ${spans.length} spans in its batch`;
   return { accepted: false, stored: new Set(), invalid: new Map(spans.map(({ spanId }) => [spanId, reason])) };
-};
+}
 
-function countRejected(reply: Uint8Array): number {
+function countRejected(response: Uint8Array): number {
   try {
-    return Number(ProtobufTraceSerializer.deserializeResponse(reply).partialSuccess?.rejectedSpans ?? 0);
+    return Number(ProtobufTraceSerializer.deserializeResponse(response).partialSuccess?.rejectedSpans ?? 0);
   } catch {
     // Some gateways answer success with a body of their own.
     return 0;
   }
 }
 
-function resourceOf(project: string): ReadableSpan["resource"] {
+function createResource(project: string): ReadableSpan["resource"] {
   const attributes = { "service.name": SCOPE.name, "openinference.project.name": project };
   const resource = { attributes, merge: () => resource, getRawAttributes: () => Object.entries(attributes) };
   return resource;

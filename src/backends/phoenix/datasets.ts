@@ -1,31 +1,26 @@
 import * as z from "zod/mini";
-import type { Destination } from "../../config/destination.ts";
-import type { Example } from "../../insights/examples.ts";
-import { Connection } from "./connection.ts";
-import { parseReply } from "./parse-response.ts";
+import type { Dataset, NewExample, StoredExample } from "../backend.ts";
+import type { Connection } from "../http/connection.ts";
+import { parseResponse } from "./parse-response.ts";
 
 const PAGE_SIZE = 100;
 const UPLOAD_CHARACTERS = 500_000;
 
 const Fields = z.record(z.string(), z.unknown());
-const Dataset = z.object({ id: z.string(), name: z.string(), example_count: z.number(), updated_at: z.string() });
-const DatasetPage = z.object({ data: z.array(Dataset), next_cursor: z.nullish(z.string()) });
-const StoredExample = z.object({ id: z.string(), input: Fields, output: Fields, metadata: Fields });
-const ExampleList = z.object({ data: z.object({ examples: z.array(StoredExample) }) });
+const DatasetJson = z.object({ id: z.string(), name: z.string(), example_count: z.number(), updated_at: z.string() });
+const DatasetPage = z.object({ data: z.array(DatasetJson), next_cursor: z.nullish(z.string()) });
+const ExampleJson = z.object({ id: z.string(), input: Fields, output: Fields, metadata: Fields });
+const ExampleList = z.object({ data: z.object({ examples: z.array(ExampleJson) }) });
 const Uploaded = z.object({ data: z.object({ dataset_id: z.string() }) });
 
-export type Dataset = z.infer<typeof Dataset>;
-export type StoredExample = z.infer<typeof StoredExample>;
-
 /** Every dataset, or only the one called `name`. */
-export async function fetchDatasets(destination: Destination, name?: string): Promise<Dataset[]> {
-  const connection = new Connection(destination);
+export async function fetchDatasets(connection: Connection, name?: string): Promise<Dataset[]> {
   const datasets: Dataset[] = [];
   let cursor: string | null | undefined;
   do {
     const params = { query: { name, cursor, limit: PAGE_SIZE } };
-    const response = await connection.reply(connection.client.GET("/v1/datasets", { params, parseAs: "stream" }));
-    const page = await parseReply(connection, response, DatasetPage);
+    const response = await connection.response(connection.client.GET("/v1/datasets", { params, parseAs: "stream" }));
+    const page = await parseResponse(connection, response, DatasetPage);
     datasets.push(...page.data);
     cursor = page.next_cursor;
   } while (cursor);
@@ -33,14 +28,13 @@ export async function fetchDatasets(destination: Destination, name?: string): Pr
 }
 
 /** Undefined if there is no such dataset. */
-export async function fetchExamples(destination: Destination, name: string): Promise<StoredExample[] | undefined> {
-  const [dataset] = await fetchDatasets(destination, name);
+export async function fetchExamples(connection: Connection, name: string): Promise<StoredExample[] | undefined> {
+  const [dataset] = await fetchDatasets(connection, name);
   if (!dataset) return undefined;
   if (dataset.example_count === 0) return [];
-  const connection = new Connection(destination);
   const params = { path: { id: dataset.id } };
   const call = connection.client.GET("/v1/datasets/{id}/examples", { params, parseAs: "stream" });
-  return (await parseReply(connection, await connection.reply(call), ExampleList)).data.examples;
+  return (await parseResponse(connection, await connection.response(call), ExampleList)).data.examples;
 }
 
 /**
@@ -48,12 +42,11 @@ export async function fetchExamples(destination: Destination, name: string): Pro
  * as an order to replace what someone may have edited.
  */
 export async function appendExamples(
-  destination: Destination,
+  connection: Connection,
   name: string,
-  examples: Iterable<Example>,
+  examples: Iterable<NewExample>,
 ): Promise<void> {
-  const connection = new Connection(destination);
-  const batch: Example[] = [];
+  const batch: NewExample[] = [];
   let size = 0;
   for (const example of examples) {
     batch.push(example);
@@ -65,7 +58,7 @@ export async function appendExamples(
   if (batch.length > 0) await upload(connection, name, batch);
 }
 
-async function upload(connection: Connection, name: string, examples: Example[]): Promise<void> {
+async function upload(connection: Connection, name: string, examples: NewExample[]): Promise<void> {
   const call = connection.client.POST("/v1/datasets/upload", {
     params: { query: { sync: true } },
     body: {
@@ -78,5 +71,5 @@ async function upload(connection: Connection, name: string, examples: Example[])
     },
     parseAs: "stream",
   });
-  await parseReply(connection, await connection.reply(call), Uploaded);
+  await parseResponse(connection, await connection.response(call), Uploaded);
 }

@@ -1,14 +1,7 @@
-/** Pages of Phoenix's web interface, below its base `url`. */
+import type { Links } from "../backend.ts";
 
-export function traceLink(url: string, traceId: string): string {
-  return `${url}/redirects/traces/${encodeURIComponent(traceId)}`;
-}
-
-export function sessionLink(url: string, sessionId: string): string {
-  return `${url}/redirects/sessions/${encodeURIComponent(sessionId)}`;
-}
-
-/** Needs Phoenix 14.2 or later. */
-export function projectLink(url: string, project: string): string {
-  return `${url}/redirects/projects/${encodeURIComponent(project)}`;
+/** Pages of Phoenix's web interface below its base `url`. The project link needs Phoenix 14.2 or later. */
+export function createLinks(url: string): Links {
+  const linkTo = (kind: string) => (id: string) => `${url}/redirects/${kind}/${encodeURIComponent(id)}`;
+  return { trace: linkTo("traces"), session: linkTo("sessions"), project: linkTo("projects") };
 }

@@ -1,8 +1,8 @@
 import * as z from "zod/mini";
 import { parseJson } from "../../core/json.ts";
 import type { QueuedSpan } from "../../store/outbox.ts";
-import { notPhoenix } from "../http/failure.ts";
-import type { Connection } from "./connection.ts";
+import type { Connection } from "../http/connection.ts";
+import { unexpectedResponse } from "../http/failure.ts";
 
 /** Keeps a URL under the 8 KB that proxies commonly allow. */
 const IDS_PER_READ = 100;
@@ -13,7 +13,7 @@ const Page = z.object({
   next_cursor: z.nullish(z.string()),
 });
 
-const Outlines = z.object({
+const TraceList = z.object({
   data: z.array(z.object({ spans: z.nullish(z.array(z.object({ span_id: z.string() }))) })),
 });
 
@@ -24,65 +24,89 @@ interface Filter {
   end_time?: string;
 }
 
+/** Implements `Backend.confirm`. Phoenix stores spans in the order they came, so the last one is asked for first. */
+export async function confirmSpans(
+  connection: Connection,
+  project: string,
+  spans: QueuedSpan[],
+  { thorough = false } = {},
+): Promise<Set<string>> {
+  const stored = await fetchSpanIdsById(connection, project, spans.slice(-1));
+  const isStored = ({ spanId }: QueuedSpan) => stored.has(spanId);
+  if (!thorough && !spans.some(isStored)) return stored;
+
+  const notFound = (candidates: QueuedSpan[]) => candidates.filter((span) => !isStored(span));
+  for (const spanId of await fetchSpanIdsBySession(connection, project, notFound(spans))) stored.add(spanId);
+  // That cheap query can miss spans, so any that would now look dropped are asked for by id.
+  const last = spans.findLastIndex(isStored);
+  const doubtful = notFound(last === -1 ? spans : spans.slice(0, last));
+  for (const spanId of await fetchSpanIdsById(connection, project, doubtful)) stored.add(spanId);
+  return stored;
+}
+
 /**
- * Span ids in the traces of `spans`, without their content, which costs Phoenix a tenth of `readSpans`.
- * It can miss some: that list takes no trace ids, its cursor is unreliable, and a session may lie in another project.
+ * Span ids in the traces of `spans`, without their content, which costs Phoenix a tenth of `fetchSpanIdsById`.
+ * It can miss some: the route takes no trace ids, its cursor is unreliable, and a session may belong to another project.
  */
-export async function readOutlines(connection: Connection, project: string, spans: QueuedSpan[]): Promise<string[]> {
+export async function fetchSpanIdsBySession(
+  connection: Connection,
+  project: string,
+  spans: QueuedSpan[],
+): Promise<string[]> {
   const sessions = [...new Set(spans.map(({ session }) => session))].filter((id) => id.length <= SESSIONS.longestId);
-  const held: string[][] = [];
-  for (const group of inGroups(sessions, SESSIONS.perRead)) {
+  const stored: string[][] = [];
+  for (const group of splitIntoGroups(sessions, SESSIONS.perRead)) {
     const own = spans.filter(({ session }) => group.includes(session));
-    const window = windowAround(own.flatMap(({ startedAt, turnStartedAt }) => [startedAt, turnStartedAt]));
+    const window = timeRangeCovering(own.flatMap(({ startedAt, turnStartedAt }) => [startedAt, turnStartedAt]));
     const query = { ...window, session_identifier: group, include_spans: true, limit: 1000 };
-    const response = await connection.replyIfFound(
+    const response = await connection.responseIfFound(
       connection.client.GET("/v1/projects/{project_identifier}/traces", {
         params: { path: { project_identifier: project }, query },
         parseAs: "stream",
       }),
     );
-    const traces = Outlines.safeParse(response && parseJson(await response.text())).data?.data ?? [];
-    held.push(traces.flatMap((trace) => trace.spans ?? []).map(({ span_id }) => span_id));
+    const traces = TraceList.safeParse(response && parseJson(await response.text())).data?.data ?? [];
+    stored.push(traces.flatMap((trace) => trace.spans ?? []).map(({ span_id }) => span_id));
   }
-  return held.flat();
+  return stored.flat();
 }
 
-/** Span ids that the project holds, among them all those of `spans` that have been stored. */
-export async function readSpans(connection: Connection, project: string, spans: QueuedSpan[]): Promise<Set<string>> {
-  const filters = inGroups(spans).map((group) => ({
+/** The ids of those `spans` that are stored. An older Phoenix adds other ids from the same traces. */
+async function fetchSpanIdsById(connection: Connection, project: string, spans: QueuedSpan[]): Promise<Set<string>> {
+  const filters = splitIntoGroups(spans).map((group) => ({
     span_id: group.map(({ spanId }) => spanId),
     // Phoenix before 19.6 ignores `span_id`, and these keep its answer small.
     trace_id: [...new Set(group.map(({ traceId }) => traceId))],
-    ...windowAround(group.map(({ startedAt }) => startedAt)),
+    ...timeRangeCovering(group.map(({ startedAt }) => startedAt)),
   }));
-  return readAll(connection, project, filters);
+  return fetchAllPages(connection, project, filters);
 }
 
-export function readTraces(connection: Connection, project: string, traceIds: string[]): Promise<Set<string>> {
-  const filters = inGroups(traceIds).map((group) => ({ trace_id: group }));
-  return readAll(connection, project, filters);
+export function fetchSpanIdsByTrace(connection: Connection, project: string, traceIds: string[]): Promise<Set<string>> {
+  const filters = splitIntoGroups(traceIds).map((group) => ({ trace_id: group }));
+  return fetchAllPages(connection, project, filters);
 }
 
 /** The span that the project got last, from anyone. */
-export async function readNewest(connection: Connection, project: string): Promise<string | undefined> {
-  return (await readPage(connection, project, { limit: 1 })).data[0]?.context.span_id;
+export async function fetchNewestSpanId(connection: Connection, project: string): Promise<string | undefined> {
+  return (await fetchPage(connection, project, { limit: 1 })).data[0]?.context.span_id;
 }
 
-async function readAll(connection: Connection, project: string, filters: Filter[]): Promise<Set<string>> {
-  const held = new Set<string>();
+async function fetchAllPages(connection: Connection, project: string, filters: Filter[]): Promise<Set<string>> {
+  const stored = new Set<string>();
   for (const filter of filters) {
     let cursor: string | undefined;
     do {
-      const page = await readPage(connection, project, { ...filter, limit: 1000, cursor });
-      for (const { context } of page.data) held.add(context.span_id);
+      const page = await fetchPage(connection, project, { ...filter, limit: 1000, cursor });
+      for (const { context } of page.data) stored.add(context.span_id);
       cursor = page.next_cursor ?? undefined;
     } while (cursor);
   }
-  return held;
+  return stored;
 }
 
-async function readPage(connection: Connection, project: string, query: Filter & { limit: number; cursor?: string }) {
-  const response = await connection.replyIfFound(
+async function fetchPage(connection: Connection, project: string, query: Filter & { limit: number; cursor?: string }) {
+  const response = await connection.responseIfFound(
     connection.client.GET("/v1/projects/{project_identifier}/spans", {
       params: { path: { project_identifier: project }, query },
       parseAs: "stream",
@@ -90,16 +114,16 @@ async function readPage(connection: Connection, project: string, query: Filter &
   );
   // A project does not exist until its first span is stored.
   const page = Page.safeParse(response ? parseJson(await response.text()) : { data: [] });
-  if (!page.success) throw notPhoenix(connection.destination, "no list of spans");
+  if (!page.success) throw unexpectedResponse(connection.destination, "no list of spans");
   return page.data;
 }
 
-function windowAround(times: number[]): Filter {
+function timeRangeCovering(times: number[]): Filter {
   const [first, last] = [Math.min(...times), Math.max(...times)];
   return { start_time: new Date(first).toISOString(), end_time: new Date(last + 1).toISOString() };
 }
 
-function inGroups<Item>(items: Item[], size = IDS_PER_READ): Item[][] {
+function splitIntoGroups<Item>(items: Item[], size = IDS_PER_READ): Item[][] {
   const count = Math.ceil(items.length / size);
   return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
 }

@@ -1,4 +1,4 @@
-import type { SendResult } from "../../delivery/send-queued.ts";
+import type { SendResult } from "../../capture/send-queued.ts";
 import type { IngestContext } from "../../ingest/context.ts";
 import { formatCount } from "../../insights/format.ts";
 import { outboxCounts } from "../../store/outbox.ts";

@@ -1,4 +1,5 @@
-import type { Destination } from "../../config/destination.ts";
+import { type Backend, type BackendWith, supports } from "../../backends/backend.ts";
+import { openBackend } from "../../backends/open.ts";
 import { expandPath, findHome, pathsIn } from "../../config/paths.ts";
 import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
@@ -33,8 +34,13 @@ export async function explainNoMatch(store: Store, { agent }: TurnFilter): Promi
   printNotice(hasTurns(store) ? "No turns match." : NOTHING_STORED);
 }
 
-export function requirePhoenix({ destination }: Settings): Destination {
-  if (destination?.protocol === "phoenix") return destination;
-  const cause = destination ? `traces go to ${destination.url} over OTLP` : "PHOENIX_HOST is none";
+/** The configured back end, provided that it has this capability. */
+export function requireBackend<Capability extends keyof Backend>(
+  { destination }: Settings,
+  capability: Capability,
+): BackendWith<Capability> {
+  const backend = destination && openBackend(destination);
+  const cause = backend ? `traces go to ${backend.url} over ${backend.label}` : "PHOENIX_HOST is none";
+  if (supports(backend, capability)) return backend;
   throw new UserError(`This needs Phoenix, but ${cause}.`, "Set PHOENIX_HOST to its URL, or run `cai install`.");
 }

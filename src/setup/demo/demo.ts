@@ -1,6 +1,6 @@
 import type { Adapter } from "../../../adapters/api.ts";
 import { adapters } from "../../../adapters/registry.ts";
-import { traceLink } from "../../backends/phoenix/links.ts";
+import { openBackend } from "../../backends/open.ts";
 import { escapeControls, paint, plural, print, printJson } from "../../cli/output.ts";
 import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
@@ -23,17 +23,17 @@ export async function runDemo(settings: Settings, { only, json }: DemoOptions = 
   const project = `${settings.policy.project}-demo`;
   const agents = only ? [only] : adapters.toSorted((a, b) => a.label.localeCompare(b.label));
   const spans = await sendConversations(settings, agents, project);
-  const isPhoenix = destination.protocol === "phoenix";
+  const backend = openBackend(destination);
   const rows = agents.flatMap(({ id, label }) => {
     const trace = firstTraceOf(id, spans);
-    return trace ? { agent: id, label, trace, url: isPhoenix ? traceLink(destination.url, trace) : undefined } : [];
+    return trace ? { agent: id, label, trace, url: backend.links?.trace(trace) } : [];
   });
   if (json) {
     for (const { agent, trace, url } of rows) printJson({ agent, project, trace_id: trace, url });
     return;
   }
   const sent = `${plural(rows.length, "demo conversation")} (${plural(spans.length, "span")})`;
-  const holder = isPhoenix ? "Phoenix now holds" : `${destination.url} accepted`;
+  const holder = backend.confirm ? `${backend.label} now holds` : `${destination.url} accepted`;
   print(escapeControls(`\n${holder} ${sent} in the project ${project}:`));
   const width = Math.max(...rows.map(({ label }) => label.length));
   for (const { label, trace, url } of rows)

@@ -1,4 +1,4 @@
-import { checkConnection } from "../../backends/phoenix/index.ts";
+import { openBackend } from "../../backends/open.ts";
 import type { Settings } from "../../config/settings.ts";
 import { startLocalPhoenix } from "../../local-phoenix/local.ts";
 import { localPort, readState } from "../../local-phoenix/state.ts";
@@ -14,7 +14,7 @@ export async function checkServer(settings: Settings): Promise<Finding[]> {
     const fix = "For the web interface, run `cai install --phoenix local`.";
     return [{ check: CHECK, level: "note", message: "None, as you chose. `cai traces` shows the turns.", fix }];
   }
-  const { kind, message } = await checkConnection(destination);
+  const { kind, message } = await openBackend(destination).check();
   if (kind === "ok") return [passed(CHECK, message)];
   const local = readState(paths);
   if (kind !== "unreachable" || !local || local.port !== localPort(destination))

@@ -1,9 +1,10 @@
 // Tools: phoenix-python oldest-phoenix-python
+
 import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, describe, test } from "vitest";
-import { Connection } from "../../../src/backends/phoenix/connection.ts";
-import { checkConnection, deleteTrace, heldSpanIds } from "../../../src/backends/phoenix/index.ts";
-import { readOutlines } from "../../../src/backends/phoenix/read-spans.ts";
+import { Connection } from "../../../src/backends/http/connection.ts";
+import { openBackend } from "../../../src/backends/open.ts";
+import { fetchSpanIdsBySession } from "../../../src/backends/phoenix/read-spans.ts";
 import { queuedSpans, requeue, setAsideSpans } from "../../../src/store/outbox.ts";
 import { type Phoenix, PhoenixServer, sharedPhoenix, uniqueProject } from "../../support/phoenix.ts";
 import { FaultProxy } from "../../support/proxy.ts";
@@ -54,7 +55,7 @@ describe.each(["20.26.1", "13.15.0"])("delivery to Phoenix %s", { concurrent: tr
     const spans = [...queue.add(turnOf(5)), ...queue.add(turnOf(2))];
     const batch = [...queuedSpans(queue.store)];
     await queue.deliver(phoenix.url);
-    const held = await readOutlines(new Connection(destinationAt(phoenix.url)), queue.project, batch);
+    const held = await fetchSpanIdsBySession(new Connection(destinationAt(phoenix.url)), queue.project, batch);
     expect(held.sort()).toEqual(idsOf(spans));
   });
 
@@ -119,17 +120,18 @@ describe.each(["20.26.1", "13.15.0"])("delivery to Phoenix %s", { concurrent: tr
 
   test("lists and deletes what Phoenix holds", async ({ expect }) => {
     const destination = destinationAt(phoenix.url);
-    expect(await checkConnection(destination)).toMatchObject({ kind: "ok", version });
+    expect(await openBackend(destination).check()).toMatchObject({ kind: "ok", version });
     const queue = new Queue();
     const [kept, forgotten] = [queue.add(turnOf(1)), queue.add(turnOf(2))];
     const [keptId, forgottenId] = [kept[0].context.trace_id, forgotten[0].context.trace_id];
     const traceIds = [keptId, ...Array.from({ length: 150 }, () => turnOf(0)[0].context.trace_id), forgottenId];
-    const held = async () => [...(await heldSpanIds(destination, queue.project, traceIds))].sort();
+    const held = async () =>
+      [...((await openBackend(destination).listSpanIds?.(queue.project, traceIds)) ?? [])].sort();
     expect(await held()).toEqual([]);
     await queue.deliver(destination);
     expect(await held()).toEqual(idsOf([...kept, ...forgotten]));
-    expect(await deleteTrace(destination, forgottenId)).toBe(true);
-    expect(await deleteTrace(destination, forgottenId)).toBe(false);
+    expect(await openBackend(destination).deleteTrace?.(forgottenId)).toBe(true);
+    expect(await openBackend(destination).deleteTrace?.(forgottenId)).toBe(false);
     expect(await held()).toEqual(idsOf(kept));
   });
 
@@ -158,6 +160,6 @@ describe.each(["20.26.1", "13.15.0"])("delivery to Phoenix %s", { concurrent: tr
       return spans.map((span) => ({ ...span, ...blank, attributes: { ...span.attributes, "session.id": "" } }));
     };
     expect(await send("otlp")).toEqual(await send("phoenix"));
-    expect(await checkConnection(destinationAt(phoenix.url, { protocol: "otlp" }))).toMatchObject({ kind: "ok" });
+    expect(await openBackend(destinationAt(phoenix.url, { protocol: "otlp" })).check()).toMatchObject({ kind: "ok" });
   });
 });

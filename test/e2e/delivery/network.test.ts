@@ -1,11 +1,13 @@
 // Tools: phoenix-python
+
 import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createServer, request } from "node:http";
 import { connect as connectSocket } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { checkConnection, connect, deleteTrace } from "../../../src/backends/phoenix/index.ts";
+import { Connection } from "../../../src/backends/http/connection.ts";
+import { openBackend } from "../../../src/backends/open.ts";
 import { conversation } from "../../support/conversation.ts";
 import { freePort, listen } from "../../support/network.ts";
 import { sharedPhoenix, uniqueProject } from "../../support/phoenix.ts";
@@ -33,13 +35,13 @@ test("a private CA is trusted when it is named, and only then", async () => {
   const box = sandbox();
   const { tls, caFile } = await certificates(box);
   const { url } = await inFrontOfPhoenix(undefined, tls);
-  expect((await checkConnection(destinationAt(url))).message).toMatch(/certificate.*TRACES_CA_FILE/);
-  expect((await checkConnection(destinationAt(url, { caFile: "/no/ca.pem" }))).message).toContain(
+  expect((await openBackend(destinationAt(url)).check()).message).toMatch(/certificate.*TRACES_CA_FILE/);
+  expect((await openBackend(destinationAt(url, { caFile: "/no/ca.pem" })).check()).message).toContain(
     "Cannot use /no/ca.pem",
   );
   const pem = readFileSync(caFile, "utf8");
   const kindWith = async (bytes: Buffer) =>
-    (await checkConnection(destinationAt(url, { caFile: box.write("saved.cer", bytes) }))).kind;
+    (await openBackend(destinationAt(url, { caFile: box.write("saved.cer", bytes) })).check()).kind;
   expect(await kindWith(new X509Certificate(pem).raw)).toBe("ok");
   expect(await kindWith(Buffer.from(`\ufeff${pem.replaceAll("\n", "\r\n")}`, "utf16le"))).toBe("ok");
   expect(await kindWith(Buffer.from(tls.key))).toBe("unreachable");
@@ -74,8 +76,8 @@ test("a redirect is reported and not followed, so the key goes nowhere else", as
   const elsewhere = await inFrontOfPhoenix();
   const front = await inFrontOfPhoenix(() => ({ status: 307, headers: { location: `${elsewhere.url}/in?token=abc` } }));
   const destination = destinationAt(front.url, { headers: { authorization: "Bearer key", "x-key": "key" } });
-  expect((await checkConnection(destination)).message).toContain(`redirects to ${elsewhere.url}/in (HTTP 307)`);
-  await expect(connect(destination).getServerVersion()).rejects.toThrow("redirects");
+  expect((await openBackend(destination).check()).message).toContain(`redirects to ${elsewhere.url}/in (HTTP 307)`);
+  await expect(new Connection(destination).client.getServerVersion()).rejects.toThrow("redirects");
   expect(elsewhere.seen).toEqual([]);
 });
 
@@ -83,7 +85,7 @@ test("the connection check tells each kind of trouble apart", async () => {
   const front = await inFrontOfPhoenix();
   const kindWith = async (rule: Rule) => {
     front.rule = rule;
-    return (await checkConnection(destinationAt(front.url))).kind;
+    return (await openBackend(destinationAt(front.url)).check()).kind;
   };
   const version = (text: string) => ({ status: 200, headers: { "x-phoenix-server-version": text }, body: "{}" });
   expect(await kindWith(() => undefined)).toBe("ok");
@@ -93,13 +95,13 @@ test("the connection check tells each kind of trouble apart", async () => {
   expect(await kindWith(() => ({ status: 200, body: "ok" }))).toBe("not-phoenix");
   expect(await kindWith(() => version("13.9.0"))).toBe("too-old");
   expect(await kindWith(() => ({ status: 502 }))).toBe("unreachable");
-  expect((await checkConnection(destinationAt(`http://127.0.0.1:${await freePort()}`))).kind).toBe("unreachable");
+  expect((await openBackend(destinationAt(`http://127.0.0.1:${await freePort()}`)).check()).kind).toBe("unreachable");
   expect((await checkConnection(destinationAt(`${(await sharedPhoenix()).url}/wrong`))).kind).toBe("not-phoenix");
 });
 
 test("a 404 from something in front of Phoenix does not pass for a deleted trace", async () => {
   const front = await inFrontOfPhoenix(() => ({ status: 404 }));
-  await expect(deleteTrace(destinationAt(front.url), "0".repeat(32))).rejects.toThrow("HTTP 404");
+  await expect(openBackend(destinationAt(front.url)).deleteTrace?.("0".repeat(32))).rejects.toThrow("HTTP 404");
 });
 
 async function expectDelivery(box: Sandbox, variables: Env): Promise<void> {

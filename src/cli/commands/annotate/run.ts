@@ -1,7 +1,8 @@
+import { openBackend } from "../../../backends/open.ts";
 import { createLogger } from "../../../config/log.ts";
 import { loadSettings, type Settings } from "../../../config/settings.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
-import { deliverAnnotations } from "../../../delivery/annotations.ts";
+import { deliverAnnotations } from "../../../delivery/deliver-annotations.ts";
 import { shortId } from "../../../insights/format.ts";
 import { createFolderScrubber, scrubAnnotation } from "../../../insights/scrubbing.ts";
 import { findTurn } from "../../../insights/turns.ts";
@@ -49,8 +50,9 @@ export async function runAnnotate(reference: string, options: AnnotateOptions): 
 async function deliverAnnotation(store: Store, settings: Settings, id: number): Promise<void> {
   const { destination } = settings;
   if (!destination) return;
-  if (destination.protocol === "otlp") return printNotice("It stays on this machine: OTLP cannot carry annotations.");
-  const { failure } = await deliverAnnotations(store, destination, createLogger(settings));
+  const backend = openBackend(destination);
+  if (!backend.annotations) return printNotice(`It stays on this machine: ${backend.label} cannot carry annotations.`);
+  const { failure } = await deliverAnnotations(store, backend, createLogger(settings));
   const state = annotationState(store, id);
   if (state === "queued")
     printNotice(`It is queued for the next flush. ${failure ?? "Its turn has not reached Phoenix yet."}`);

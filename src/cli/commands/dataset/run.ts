@@ -1,5 +1,4 @@
-import { appendExamples, type Dataset, fetchDatasets, fetchExamples } from "../../../backends/phoenix/datasets.ts";
-import type { Destination } from "../../../config/destination.ts";
+import type { Dataset, Datasets } from "../../../backends/backend.ts";
 import { loadSettings } from "../../../config/settings.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
 import { buildExample, type Example } from "../../../insights/examples.ts";
@@ -10,7 +9,7 @@ import type { Store } from "../../../store/store.ts";
 import { isEmptyFilter } from "../../../store/turn-filter.ts";
 import { isDelivered, listEndedTurns, type Selection, type TurnRow } from "../../../store/turn-queries.ts";
 import { print, printJson, printNotice, warn } from "../../output.ts";
-import { explainNoMatch, requirePhoenix, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
+import { explainNoMatch, requireBackend, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
 import { localDateTime } from "../../views/format.ts";
 import { type Column, renderTable } from "../../views/table.ts";
 import { oneLine, terminalWidth } from "../../views/text.ts";
@@ -21,20 +20,20 @@ export async function addToDataset(name: string, references: string[], selection
     throw new UsageError(
       "Choose the turns either by id, as in `cai dataset add golden last`, or by filters, such as --label good.",
     );
-  const phoenix = requirePhoenix(loadSettings());
+  const phoenix = requireBackend(loadSettings(), "datasets");
   await withReadOnlyStore(async (store) => {
     const turns = filtered
       ? listEndedTurns(store, resolveRepoFilter(selection)).reverse()
       : findTurns(store, references);
-    if (turns.length > 0) return addTurns(store, phoenix, name, turns);
+    if (turns.length > 0) return addTurns(store, phoenix.datasets, name, turns);
     await explainNoMatch(store, selection);
     process.exitCode = 1;
   });
 }
 
 export async function listDatasets({ json }: { json?: boolean }): Promise<void> {
-  const phoenix = requirePhoenix(loadSettings());
-  const datasets = await fetchDatasets(phoenix);
+  const phoenix = requireBackend(loadSettings(), "datasets");
+  const datasets = await phoenix.datasets.list();
   if (datasets.length === 0)
     return printNotice("There are no datasets yet. Make one with `cai dataset add NAME last`.");
   if (json) return datasets.forEach(printJson);
@@ -47,8 +46,8 @@ export async function listDatasets({ json }: { json?: boolean }): Promise<void> 
 }
 
 export async function exportDataset(name: string): Promise<void> {
-  const phoenix = requirePhoenix(loadSettings());
-  const examples = await fetchExamples(phoenix, name);
+  const phoenix = requireBackend(loadSettings(), "datasets");
+  const examples = await phoenix.datasets.listExamples(name);
   if (!examples) throw new UserError(`Phoenix at ${phoenix.url} has no dataset "${name}".`, "Run `cai dataset list`.");
   examples.forEach(printJson);
 }
@@ -58,13 +57,13 @@ function findTurns(store: Store, references: string[]): TurnRow[] {
   return [...new Map(turns.map((turn) => [turn.trace, turn])).values()];
 }
 
-async function addTurns(store: Store, phoenix: Destination, name: string, turns: TurnRow[]): Promise<void> {
-  const present = await fetchExamples(phoenix, name);
+async function addTurns(store: Store, datasets: Datasets, name: string, turns: TurnRow[]): Promise<void> {
+  const present = await datasets.listExamples(name);
   const known = new Set(present?.map(({ metadata }) => metadata.trace_id));
   const missing = turns.filter(({ trace_id }) => !known.has(trace_id));
   // Phoenix links an example to its span only if it already has that span, so undelivered turns are left out.
   const ready = missing.filter((turn) => isDelivered(store, turn));
-  await appendExamples(phoenix, name, buildExamples(store, ready));
+  await datasets.append(name, buildExamples(store, ready));
   const already = turns.length > missing.length ? `; ${formatCount(turns.length - missing.length)} already there` : "";
   print(`Added ${counted(ready.length, "example")} to ${oneLine(name)}${already}.`);
   if (ready.length === missing.length) return;

@@ -1,5 +1,5 @@
+import { sendQueued } from "../../../capture/send-queued.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
-import { sendQueued } from "../../../delivery/send-queued.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
 import { findForgetTarget, forget } from "../../../privacy/forget.ts";
 import { escapeControls, plural, print, warn } from "../../output.ts";

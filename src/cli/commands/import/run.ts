@@ -1,7 +1,7 @@
-import { projectLink } from "../../../backends/phoenix/links.ts";
+import { openBackend } from "../../../backends/open.ts";
 import { importHistory } from "../../../capture/import/import.ts";
 import type { ImportTotals } from "../../../capture/import/totals.ts";
-import { type SendResult, sendQueued } from "../../../delivery/send-queued.ts";
+import { type SendResult, sendQueued } from "../../../capture/send-queued.ts";
 import { type IngestContext, withIngestContext } from "../../../ingest/context.ts";
 import { formatCount } from "../../../insights/format.ts";
 import { escapeControls, plural, print, printJson, printNotice, warn } from "../../output.ts";
@@ -69,7 +69,7 @@ function describeImport(context: IngestContext, totals: ImportTotals, sent?: Sen
     sources > 0 && !context.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
   ];
   if (destination && sent?.delivered) {
-    const place = destination.protocol === "phoenix" ? projectLink(destination.url, policy.project) : destination.url;
+    const place = openBackend(destination).links?.project(policy.project) ?? destination.url;
     lines.push(`Delivered ${plural(sent.delivered, "span")}: ${place}`);
     if (first && Date.parse(first) < Date.now() - WEEK_MS)
       lines.push("Phoenix opens on the last 7 days. Widen its time range to see older turns.");

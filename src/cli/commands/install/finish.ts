@@ -1,4 +1,4 @@
-import { checkConnection } from "../../../backends/phoenix/index.ts";
+import { openBackend } from "../../../backends/open.ts";
 import { loadSettings, type Settings } from "../../../config/settings.ts";
 import type { Answers } from "../../../setup/answers.ts";
 import { isInstalled } from "../../../setup/detect.ts";
@@ -31,7 +31,7 @@ async function reportConnection({ destination, policy }: Settings): Promise<bool
     printMarked("note", "No Phoenix: traces stay on this machine.");
     return false;
   }
-  const { kind, message } = await checkConnection(destination);
+  const { kind, message } = await openBackend(destination).check();
   if (kind === "ok") {
     printMarked(
       "ok",

@@ -1,25 +1,25 @@
 import { execa } from "execa";
-import { sessionLink, traceLink } from "../../../backends/phoenix/links.ts";
+import type { Links } from "../../../backends/backend.ts";
 import { loadSettings } from "../../../config/settings.ts";
 import { findSession, findTurn, lookUpTurn } from "../../../insights/turns.ts";
 import type { Store } from "../../../store/store.ts";
 import { isDelivered } from "../../../store/turn-queries.ts";
 import { print, warn } from "../../output.ts";
-import { requirePhoenix, withReadOnlyStore } from "../../shared/read-store.ts";
+import { requireBackend, withReadOnlyStore } from "../../shared/read-store.ts";
 
 export async function runOpen(reference: string, options: { session?: boolean; print?: boolean }): Promise<void> {
-  const { url } = requirePhoenix(loadSettings());
-  const link = await withReadOnlyStore((store) => findLink(store, url, reference, options.session === true));
+  const { links } = requireBackend(loadSettings(), "links");
+  const link = await withReadOnlyStore((store) => findLink(store, links, reference, options.session === true));
   print(link);
   if (!options.print && process.stdout.isTTY) launchBrowser(link);
 }
 
-function findLink(store: Store, url: string, reference: string, wholeSession: boolean): string {
+function findLink(store: Store, links: Links, reference: string, wholeSession: boolean): string {
   const session = reference === "last" || lookUpTurn(store, reference) ? undefined : findSession(store, reference);
-  if (session !== undefined) return sessionLink(url, session);
+  if (session !== undefined) return links.session(session);
   const turn = findTurn(store, reference);
   if (!isDelivered(store, turn)) warn("This turn has not reached Phoenix yet. Run `cai flush` to send it.");
-  return wholeSession ? sessionLink(url, turn.session_id) : traceLink(url, turn.trace_id);
+  return wholeSession ? links.session(turn.session_id) : links.trace(turn.trace_id);
 }
 
 /** The link is printed in any case, so a browser that does not start needs no message. */

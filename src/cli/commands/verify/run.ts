@@ -1,5 +1,7 @@
+import { supports } from "../../../backends/backend.ts";
+import { openBackend } from "../../../backends/open.ts";
+import { sendQueued } from "../../../capture/send-queued.ts";
 import { findPhoenixGaps, findStoreGaps, type Gap } from "../../../capture/verify.ts";
-import { sendQueued } from "../../../delivery/send-queued.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
 import { escapeControls, plural, print, printJson, printNotice } from "../../output.ts";
 import { showDeliveryProgress } from "../../progress.ts";
@@ -17,9 +19,10 @@ export async function runVerify(paths: string[], flags: { repair?: boolean; json
     printSummary(
       `Transcripts against the store: ${plural(local.transcripts, "transcript")} read, ${describeGaps(local.gaps)}.`,
     );
-    const remote = destination?.protocol === "phoenix" ? await findPhoenixGaps(context, destination) : undefined;
+    const backend = destination && openBackend(destination);
+    const remote = supports(backend, "listSpanIds") ? await findPhoenixGaps(context, backend) : undefined;
     printGaps(remote?.gaps ?? [], flags.json);
-    const why = destination ? "OTLP cannot be read back" : "traces stay local";
+    const why = backend ? `${backend.label} cannot be read back` : "traces stay local";
     printSummary(
       `Store against Phoenix: ${remote ? `${plural(remote.spans, "span")} checked, ${describeGaps(remote.gaps)}` : `not checked, as ${why}`}.`,
     );

@@ -1,9 +1,9 @@
 import { createClient, HttpError, type PhoenixClient } from "@arizeai/phoenix-client";
 import type { Destination } from "../../config/destination.ts";
-import { replyFailure, VERSION_HEADER } from "../http/failure.ts";
-import { createFetch } from "../http/transport.ts";
+import { httpFailure, VERSION_HEADER } from "./failure.ts";
+import { createFetch } from "./transport.ts";
 
-/** One client, with what its calls need to report a failure. */
+/** Phoenix's typed HTTP client, set up for one destination. Its methods turn error statuses into `DestinationFailure`s. */
 export class Connection {
   readonly client: PhoenixClient;
 
@@ -16,34 +16,34 @@ export class Connection {
       // By default it takes a key from the environment and from the nearest .env.phoenix, whatever the URL.
       getEnvironmentOptions: () => ({}),
     });
-    // Its own way to ask would go round our `fetch`.
-    const getServerVersion = async () => parseVersion(await this.version());
+    // The client's own `getServerVersion` would bypass our `fetch`.
+    const getServerVersion = async () => parseVersion(await this.fetchVersion());
     this.client = { ...client, getServerVersion };
   }
 
-  /** The reply to a call made with `parseAs: "stream"`. An error status throws unless the caller `expects` it. */
-  async reply(call: Promise<{ response: Response }>, ...expects: number[]): Promise<Response> {
+  /** The response to a call made with `parseAs: "stream"`. An error status throws unless the caller `expects` it. */
+  async response(call: Promise<{ response: Response }>, ...expects: number[]): Promise<Response> {
     try {
       return (await call).response;
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
       if (expects.includes(error.status)) return error.response;
-      throw replyFailure(error.response, this.destination);
+      throw httpFailure(error.response, this.destination);
     }
   }
 
-  /** Like `reply`, but undefined where Phoenix itself, and not something in front of it, says 404. */
-  async replyIfFound(call: Promise<{ response: Response }>): Promise<Response | undefined> {
-    const response = await this.reply(call, 404);
+  /** Like `response`, but undefined for a 404 from Phoenix itself. A 404 from a proxy or another server throws. */
+  async responseIfFound(call: Promise<{ response: Response }>): Promise<Response | undefined> {
+    const response = await this.response(call, 404);
     if (response.ok) return response;
     if (response.headers.has(VERSION_HEADER)) return undefined;
-    throw replyFailure(response, this.destination);
+    throw httpFailure(response, this.destination);
   }
 
-  /** Empty if the server does not say. This needs the key, so it tests that too. */
-  async version(): Promise<string> {
+  /** Phoenix's version, or empty if the server sends none. The request needs the key, so it tests that too. */
+  async fetchVersion(): Promise<string> {
     const call = this.client.GET("/v1/projects", { params: { query: { limit: 1 } }, parseAs: "stream" });
-    return /^\d+\.\d+\.\d+/.exec((await this.reply(call)).headers.get(VERSION_HEADER) ?? "")?.[0] ?? "";
+    return /^\d+\.\d+\.\d+/.exec((await this.response(call)).headers.get(VERSION_HEADER) ?? "")?.[0] ?? "";
   }
 }
 

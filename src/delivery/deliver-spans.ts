@@ -1,53 +1,50 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { DestinationFailure } from "../backends/http/failure.ts";
-import { Connection } from "../backends/phoenix/connection.ts";
-import { postSpans } from "../backends/phoenix/send-spans.ts";
+import { openBackend } from "../backends/open.ts";
 import type { Destination } from "../config/destination.ts";
 import type { Logger } from "../config/log.ts";
 import { queuedSpans, retrySetAsideSpans } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
-import { Sender } from "./sender.ts";
+import { BatchSender } from "./batch-sender.ts";
 import { DeliveryTracker } from "./tracker.ts";
 
 const FIRST_BACKOFF_MS = 250;
 const MAX_BACKOFF_MS = 8000;
 /** Even a caller that wants no retries must leave Phoenix time to store what it accepted. */
-const LEAST_IDLE_LIMIT_MS = 10_000;
+const MIN_IDLE_TIMEOUT_MS = 10_000;
 
 export interface DeliveryOptions {
   log: Logger;
   /** How long to keep trying while no span leaves the queue. */
   retryForMs: number;
-  /** Ends the delivery early. That is no `failure`. */
+  /** Ends the delivery early. This does not count as a `failure`. */
   signal?: AbortSignal;
   onProgress?: (delivered: number, total: number) => void;
-  /** Called the first time that the destination gives no reply. True if it was started, which renews the time. */
+  /** Called the first time that the destination does not respond. True if it restarted the server; retrying starts over. */
   revive?: () => Promise<boolean>;
 }
 
-export interface DeliveryResult {
+export interface SendResult {
   delivered: number;
   setAside: number;
-  /** Why spans are still queued. It has been logged. */
+  /** Why something is still queued. It has been logged. */
   failure?: string;
 }
 
-/** Drains the outbox, spans that are added meanwhile included. The caller holds the flusher's lock. */
-export async function deliver(
+/** Sends every span in the outbox, including those added meanwhile. The caller holds the delivery lock. */
+export async function deliverSpans(
   store: Store,
   destination: Destination,
   options: DeliveryOptions,
-): Promise<DeliveryResult> {
+): Promise<SendResult> {
   const { log, retryForMs, signal, onProgress } = options;
   const tracker = new DeliveryTracker(store, log, onProgress);
   if (tracker.countQueued() === 0) return { delivered: 0, setAside: 0 };
   retrySetAsideSpans(store);
 
-  const post =
-    destination.protocol === "otlp" ? (await import("../backends/otlp/send-spans.ts")).exportSpans : postSpans;
-  const connection = new Connection(destination, signal);
-  const idleLimitMs = Math.max(retryForMs, LEAST_IDLE_LIMIT_MS);
-  const sender = new Sender({ connection, tracker, idleLimitMs, signal }, post);
+  const backend = openBackend(destination, signal);
+  const idleTimeoutMs = Math.max(retryForMs, MIN_IDLE_TIMEOUT_MS);
+  const sender = new BatchSender({ backend, tracker, idleTimeoutMs, signal });
   const failure = await withRetries(tracker, options, async () => {
     while (tracker.countQueued() > 0) await sender.sendAll(queuedSpans(store));
   });
@@ -55,7 +52,7 @@ export async function deliver(
   return { delivered: tracker.delivered, setAside: tracker.setAside, ...(failure && { failure }) };
 }
 
-/** Returns the last failure once the time is up. Progress renews the time and resets the back-off. */
+/** Retries until `retryForMs` passes without progress, then returns the last failure. Progress resets the back-off. */
 async function withRetries(tracker: DeliveryTracker, options: DeliveryOptions, work: () => Promise<void>) {
   const { log, retryForMs, signal } = options;
   let { revive } = options;
