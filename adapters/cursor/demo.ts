@@ -9,15 +9,15 @@ const TASK =
   "Find every place that calls the product search API, and say which of them can have two requests in flight.";
 
 /** An event, and how many milliseconds after the one before it arrives. */
-type Line = [afterMs: number, event: string, fields: JsonObject];
+type DemoEvent = [afterMs: number, event: string, fields: JsonObject];
 
-/** Two turns in the IDE, as the registered hooks report them. Cursor's data is its hooks, so there are no files. */
+/** Two turns in the IDE, as the registered hooks report them. They need no transcript. */
 export function demoConversation(now: number): DemoConversation {
   const conversation = randomUUID();
-  const lines: Line[] = [
+  const events: DemoEvent[] = [
     [0, "sessionStart", { generation_id: "", is_background_agent: false, composer_mode: "agent" }],
-    ...within({ generation_id: randomUUID() }, fixTheRace(conversation)),
-    ...within({ generation_id: randomUUID() }, checkTypes()),
+    ...withIds({ generation_id: randomUUID() }, fixTheRace(conversation)),
+    ...withIds({ generation_id: randomUUID() }, checkTypes()),
   ];
   const common = {
     conversation_id: conversation,
@@ -26,15 +26,15 @@ export function demoConversation(now: number): DemoConversation {
     workspace_roots: [ROOT],
     transcript_path: null,
   };
-  let at = now - lines.reduce((total, [afterMs]) => total + afterMs, 0);
-  const hooks = lines.map(([afterMs, event, fields]) => {
+  let at = now - events.reduce((total, [afterMs]) => total + afterMs, 0);
+  const hooks = events.map(([afterMs, event, fields]) => {
     at += afterMs;
     return { at, event, payload: { ...common, hook_event_name: event, ...fields } };
   });
   return { files: {}, hooks };
 }
 
-function fixTheRace(conversation: string): Line[] {
+function fixTheRace(conversation: string): DemoEvent[] {
   const child = { conversation_id: randomUUID(), generation_id: randomUUID(), model: "composer-2.5-fast" };
   const launch = {
     subagent_id: randomUUID(),
@@ -63,7 +63,7 @@ function fixTheRace(conversation: string): Line[] {
       1,
       'FAIL  keeps the newest results\n  expected "boots", received "boo"\n1 failed, 11 passed',
     ),
-    ...within(child, [
+    ...withIds(child, [
       tool(2300, "Grep", { pattern: "search\\(", file_path: `${ROOT}/src` }, { success: true }, 412.6),
       tool(1700, "Read", { file_path: SEARCH }, { content_length: 1840 }, 96.3),
       tool(900, "Read", { file_path: `${ROOT}/src/api/search.ts` }, { content_length: 612 }, 71.8),
@@ -82,7 +82,7 @@ function fixTheRace(conversation: string): Line[] {
   ];
 }
 
-function checkTypes(): Line[] {
+function checkTypes(): DemoEvent[] {
   const tokens = { input_tokens: 54_610, output_tokens: 88, cache_read_tokens: 53_402, cache_write_tokens: 1201 };
   return [
     prompt(21_000, "Does it still type-check?"),
@@ -91,24 +91,24 @@ function checkTypes(): Line[] {
   ];
 }
 
-function within(ids: JsonObject, lines: Line[]): Line[] {
-  return lines.map(([afterMs, event, fields]) => [afterMs, event, { ...ids, ...fields }]);
+function withIds(ids: JsonObject, events: DemoEvent[]): DemoEvent[] {
+  return events.map(([afterMs, event, fields]) => [afterMs, event, { ...ids, ...fields }]);
 }
 
-function prompt(afterMs: number, text: string): Line {
+function prompt(afterMs: number, text: string): DemoEvent {
   return [afterMs, "beforeSubmitPrompt", { prompt: text, composer_mode: "agent", attachments: [] }];
 }
 
-function thought(duration: number, text: string): Line {
+function thought(duration: number, text: string): DemoEvent {
   return [duration + 500, "afterAgentThought", { text, duration_ms: duration }];
 }
 
-function tool(afterMs: number, name: string, input: JsonObject, output: JsonObject, duration: number): Line {
+function tool(afterMs: number, name: string, input: JsonObject, output: JsonObject, duration: number): DemoEvent {
   const call = { tool_name: name, tool_input: input, tool_use_id: randomUUID() };
   return [afterMs, "postToolUse", { ...call, tool_output: JSON.stringify(output), duration }];
 }
 
-function shell(duration: number, command: string, exitCode: number, output: string): Line[] {
+function shell(duration: number, command: string, exitCode: number, output: string): DemoEvent[] {
   const call = { tool_name: "Shell", tool_input: { command }, tool_use_id: randomUUID(), duration };
   const failure = { ...call, error_message: output, failure_type: "error", is_interrupt: false };
   return [
@@ -119,7 +119,7 @@ function shell(duration: number, command: string, exitCode: number, output: stri
   ];
 }
 
-function answer(afterMs: number, text: string, tokens: JsonObject): Line[] {
+function answer(afterMs: number, text: string, tokens: JsonObject): DemoEvent[] {
   return [
     [afterMs, "afterAgentResponse", { text, ...tokens }],
     [40, "stop", { status: "completed", loop_count: 0, ...tokens }],

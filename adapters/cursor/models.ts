@@ -1,6 +1,6 @@
 import type { ModelUse } from "../../src/core/events.ts";
 
-/** Settings that Cursor appends to a model's name. They are no part of the name under which it is priced. */
+/** Suffixes for effort, speed and context size that Cursor adds to a model's name, and that price lists lack. */
 const SETTINGS = /-(thinking|none|minimal|low|medium|extra-high|x?high|max|fast|\d+[km])$/;
 
 const PROVIDERS: [RegExp, string][] = [
@@ -18,14 +18,14 @@ export function isAuto(slug: string): boolean {
 }
 
 /** Turns Cursor's slug, such as `claude-4.6-sonnet-medium-thinking`, into the name in the price lists. */
-export function modelOf(slug: string | undefined): Pick<ModelUse, "model" | "provider"> {
+export function parseModel(slug: string | undefined): Pick<ModelUse, "model" | "provider"> {
   if (slug === undefined || isAuto(slug)) return {};
-  const model = listedName(slug.toLowerCase().replace(/^cursor-(?=grok|composer)|\[.*\]$/g, ""));
+  const model = priceListName(slug.toLowerCase().replace(/^cursor-(?=grok|composer)|\[.*\]$/g, ""));
   const provider = PROVIDERS.find(([pattern]) => pattern.test(model))?.[1];
   return provider ? { model, provider } : { model: slug };
 }
 
-function listedName(slug: string): string {
+function priceListName(slug: string): string {
   let name = slug;
   while (SETTINGS.test(name) && !/-codex-max$|^kimi-k2-thinking$/.test(name)) name = name.replace(SETTINGS, "");
   // Composer and Grok have a fast variant with a price of its own.

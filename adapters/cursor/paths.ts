@@ -7,7 +7,7 @@ export function nativePath(path: string): string {
   return DRIVE.test(path) ? path.replace(DRIVE, "$1\\").replaceAll("/", "\\") : path;
 }
 
-/** One spelling for each file, to tell whether two events speak of the same one. */
+/** Normalizes a path, so that two events about the same file can be matched. */
 export function comparablePath(path: string, root = ""): string {
   const whole = nativePath(/^([/\\]|[a-z]:)/i.test(path) ? path : `${root}/${path}`);
   const normal = posix.normalize(whole.replaceAll("\\", "/")).normalize("NFC");

@@ -1,8 +1,9 @@
 import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Action, Content, Part } from "../../src/core/events.ts";
 import { asArray, asObject, asText, isObject, type JsonObject, parseJson } from "../../src/core/json.ts";
-import type { Hook } from "./hooks/records.ts";
+import type { ParsedHook } from "./hooks/records.ts";
 
+/** `launch` is a call that starts or resumes a subagent. */
 export type ToolFamily = "shell" | "edit" | "read" | "mcp" | "launch" | "other";
 
 /** Hooks and transcripts have different names for the same tools. */
@@ -19,12 +20,12 @@ export interface ToolCall {
   input: unknown;
 }
 
-export function familyOf(name: string): ToolFamily {
+export function toolFamily(name: string): ToolFamily {
   return FAMILIES.find(([pattern]) => pattern.test(name))?.[1] ?? "other";
 }
 
-/** The call that an event tells of, in the terms of the generic tool events. */
-export function callOf({ name, payload }: Hook): ToolCall {
+/** The call that an event reports, with the name and input that `postToolUse` would give it. */
+export function parseToolCall({ name, payload }: ParsedHook): ToolCall {
   const tool = asText(payload.tool_name) ?? "unknown";
   switch (name) {
     case "beforeShellExecution":
@@ -32,7 +33,7 @@ export function callOf({ name, payload }: Hook): ToolCall {
       return { name: "Shell", input: { command: payload.command } };
     case "beforeMCPExecution":
     case "afterMCPExecution":
-      return { name: `MCP:${tool.replace(/^MCP:/, "")}`, input: unwrap(payload.tool_input) };
+      return { name: `MCP:${tool.replace(/^MCP:/, "")}`, input: parseIfJsonObject(payload.tool_input) };
     case "beforeReadFile":
       return { name: "Read", input: { file_path: payload.file_path } };
     case "afterFileEdit":
@@ -41,39 +42,39 @@ export function callOf({ name, payload }: Hook): ToolCall {
     case "subagentStop":
       return { name: "Task", input: { prompt: payload.task, subagent_type: payload.subagent_type } };
     default:
-      return { name: tool, input: unwrap(payload.tool_input) };
+      return { name: tool, input: parseIfJsonObject(payload.tool_input) };
   }
 }
 
-export function actionOf({ name, input }: ToolCall, server?: string): Action {
+export function parseAction({ name, input }: ToolCall, server?: string): Action {
   const fields = asObject(input);
-  switch (familyOf(name)) {
+  switch (toolFamily(name)) {
     case "shell":
       return { kind: "shell", command: asText(fields.command) };
     case "edit":
-      return { kind: "edit", path: pathOf(input) };
+      return { kind: "edit", path: parseFilePath(input) };
     case "mcp":
       return name.startsWith("MCP:")
         ? { kind: "mcp", tool: name.slice("MCP:".length), server }
         : { kind: "mcp", tool: asText(fields.toolName) ?? name, server: asText(fields.server) };
     default:
-      return { kind: "other", path: pathOf(input) };
+      return { kind: "other", path: parseFilePath(input) };
   }
 }
 
-export function pathOf(input: unknown): string | undefined {
+export function parseFilePath(input: unknown): string | undefined {
   if (typeof input === "string") return /^\*\*\* (?:Add|Update) File: (.+)$/m.exec(input)?.[1];
   const { file_path, path, target_file, target_notebook } = asObject(input);
   return [file_path, path, target_file, target_notebook].map(asText).find(Boolean);
 }
 
 /** The result that an event carries, if it is a JSON object. */
-export function resultOf(hook: Hook | undefined): JsonObject {
-  return asObject(unwrap(hook?.payload.tool_output ?? hook?.payload.result_json));
+export function parseToolResult(hook: ParsedHook | undefined): JsonObject {
+  return asObject(parseIfJsonObject(hook?.payload.tool_output ?? hook?.payload.result_json));
 }
 
-/** An MCP result's blocks, so that its pictures show as pictures. */
-export function mcpContent(result: JsonObject, diagnostics: Diagnostics): Content | undefined {
+/** Converts an MCP result's content blocks, so that images are shown as images. */
+export function parseMcpContent(result: JsonObject, diagnostics: Diagnostics): Content | undefined {
   const blocks = asArray(result.content);
   return blocks.length === 0 ? undefined : blocks.map((block) => mcpPart(block, diagnostics));
 }
@@ -90,7 +91,7 @@ function mcpPart(value: unknown, diagnostics: Diagnostics): Part {
 }
 
 /** Some events give an object as JSON in a string. */
-function unwrap(value: unknown): unknown {
+function parseIfJsonObject(value: unknown): unknown {
   const parsed = typeof value === "string" && value.trimStart().startsWith("{") ? parseJson(value) : undefined;
   return isObject(parsed) ? parsed : value;
 }

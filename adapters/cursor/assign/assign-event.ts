@@ -1,43 +1,51 @@
 import { asText } from "../../../src/core/json.ts";
-import { fingerprint, type Hook, isFromCli, markOf, usageOf, workspaceOf } from "../hooks/records.ts";
-import { type Context, conversationNamed, isUnderWay, type Run, runsOf, type Step } from "../hooks/state.ts";
+import { eventHash, hashJson, isFromCli, type ParsedHook, parseUsage, workspaceHash } from "../hooks/records.ts";
+import {
+  getOrAddConversation,
+  isRunning,
+  type ReadContext,
+  type RunStep,
+  runsInConversation,
+  type TrackedRun,
+} from "../hooks/state.ts";
 import { pathSegments } from "../paths.ts";
-import { resultOf } from "../tools.ts";
-import { openRun, runForStep, runForTurnEvent, touch } from "./runs.ts";
-import { addStep, stepOf, TOGETHER_MS } from "./steps.ts";
+import { parseToolResult } from "../tools.ts";
+import { openRun, recordActivity, runForStep, runForTurnEvent } from "./runs.ts";
+import { addStep, parseStep, RELATED_EVENTS_MS } from "./steps.ts";
 
-/** Puts one event into the run that it belongs to. Closing runs is left to the caller. */
-export function fileHook(context: Context, hook: Hook): Run | undefined {
+/** Adds one event to the run that it belongs to, and returns that run. The caller decides whether to close it. */
+export function assignEvent(context: ReadContext, hook: ParsedHook): TrackedRun | undefined {
   const id = asText(hook.name.startsWith("subagent") && hook.payload.parent_conversation_id) ?? hook.conversation;
   const conversation = id ?? guessConversation(context, hook);
   if (conversation === undefined) {
     context.request.diagnostics.skipped("event with no conversation id and no turn to join", hook.name);
     return undefined;
   }
-  const step = stepOf(hook);
-  learnAbout(context, conversation, hook, step);
-  const run = step ? runForStep(context, conversation, hook, step) : runForEdge(context, conversation, hook);
+  const step = parseStep(hook);
+  updateConversation(context, conversation, hook, step);
+  const run = step ? runForStep(context, conversation, hook, step) : runForLifecycleEvent(context, conversation, hook);
   if (!run) return undefined;
   if (step) addStep(run, step);
   else addTurnEvent(run, hook);
-  touch(context, run, hook);
+  recordActivity(context, run, hook);
   return run;
 }
 
-/** After a compaction, tool events can come with every id empty. */
-function guessConversation({ ledger }: Context, hook: Hook): string | undefined {
-  const named = ledger.runs.findLast((run) => run.generations.includes(hook.generation ?? ""));
+/** After a compaction, tool events can have every id empty. They go to the likeliest active run in their workspace. */
+function guessConversation({ state }: ReadContext, hook: ParsedHook): string | undefined {
+  const named = state.runs.findLast((run) => run.generations.includes(hook.generation ?? ""));
   if (named) return named.conversation;
-  const workspace = workspaceOf(hook);
-  const runs = ledger.runs.filter((run) => !run.empty && (isUnderWay(run) || hook.at - run.lastAt < TOGETHER_MS));
+  const workspace = workspaceHash(hook);
+  const runs = state.runs.filter((run) => !run.empty && (isRunning(run) || hook.at - run.lastAt < RELATED_EVENTS_MS));
   const nearby = runs.filter((run) => run.workspace === workspace).sort((a, b) => a.lastAt - b.lastAt);
-  const running = nearby.filter(isUnderWay);
+  const running = nearby.filter(isRunning);
   const compacted = running.findLast((run) => run.steps.some((step) => step.kind === "compaction"));
   return (compacted ?? running.at(-1) ?? nearby.at(-1) ?? (runs.length === 1 ? runs[0] : undefined))?.conversation;
 }
 
-function learnAbout({ ledger }: Context, id: string, hook: Hook, step: Step | undefined): void {
-  const conversation = conversationNamed(ledger, id);
+/** Records what the event reveals about its conversation: its transcript, its parent, or that it has none. */
+function updateConversation({ state }: ReadContext, id: string, hook: ParsedHook, step: RunStep | undefined): void {
+  const conversation = getOrAddConversation(state, id);
   const transcript = asText(hook.payload.transcript_path);
   const [parentFolder, folder] = pathSegments(transcript ?? "").slice(-3);
   if (id === hook.conversation) {
@@ -47,36 +55,37 @@ function learnAbout({ ledger }: Context, id: string, hook: Hook, step: Step | un
   }
   if (hook.name === "beforeSubmitPrompt") conversation.prompted = true;
   if (!step) conversation.topLevel ||= conversation.prompted || conversation.parent === undefined;
-  if (hook.name.includes("ToolUse")) ledger.hasGenericEvents = true;
-  const child = step?.kind === "launch" ? asText(resultOf(hook).agentId) : undefined;
-  if (child && child !== id) conversationNamed(ledger, child).parent = id;
+  if (hook.name.includes("ToolUse")) state.hasGenericEvents = true;
+  const child = step?.kind === "launch" ? asText(parseToolResult(hook).agentId) : undefined;
+  if (child && child !== id) getOrAddConversation(state, child).parent = id;
 }
 
-function runForEdge(context: Context, conversation: string, hook: Hook): Run | undefined {
-  const runs = runsOf(context.ledger, conversation);
+/** The run for an event that is not a step: a prompt, response, stop, `sessionStart` or `sessionEnd`. */
+function runForLifecycleEvent(context: ReadContext, conversation: string, hook: ParsedHook): TrackedRun | undefined {
+  const runs = runsInConversation(context.state, conversation);
   const latest = runs.at(-1);
   if (hook.name === "sessionStart") {
-    if (runs.some((run) => run.marks.includes(markOf(hook)))) return undefined;
+    if (runs.some((run) => run.marks.includes(eventHash(hook)))) return undefined;
     if (latest && !latest.sessionEnded) return latest;
-    if (!latest) conversationNamed(context.ledger, conversation).nextTurn = 0;
+    if (!latest) getOrAddConversation(context.state, conversation).nextTurn = 0;
     return openRun(context, conversation, hook, { empty: true });
   }
   if (hook.name !== "sessionEnd") return runForTurnEvent(context, conversation, hook);
   if (latest && !latest.sessionEnded) return latest;
-  // A headless run that used no tool sends nothing else.
-  const isRepeat = runs.some((run) => run.marks.includes(markOf(hook)));
+  // A headless run that used no tool may send only `sessionEnd`, so that event opens a run.
+  const isRepeat = runs.some((run) => run.marks.includes(eventHash(hook)));
   return isRepeat || !isFromCli(hook) ? undefined : openRun(context, conversation, hook, { empty: true });
 }
 
-function addTurnEvent(run: Run, hook: Hook): void {
-  const mark = markOf(hook);
-  if (run.marks.includes(mark)) return;
-  run.marks.push(mark);
+function addTurnEvent(run: TrackedRun, hook: ParsedHook): void {
+  const hash = eventHash(hook);
+  if (run.marks.includes(hash)) return;
+  run.marks.push(hash);
   run.hooks.push(hook.id);
   if (hook.name === "beforeSubmitPrompt") run.prompted = true;
   if (hook.name === "sessionEnd") run.sessionEnded = true;
   if (hook.name === "stop") run.stops = [...new Set([...run.stops, asText(hook.payload.status) ?? "completed"])];
   if (hook.name !== "afterAgentResponse") return;
   run.answered = true;
-  if (usageOf(hook)) run.marks.push(fingerprint(usageOf(hook)));
+  if (parseUsage(hook)) run.marks.push(hashJson(parseUsage(hook)));
 }

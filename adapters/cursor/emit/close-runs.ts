@@ -2,102 +2,112 @@ import type { Outcome } from "../../../src/core/events.ts";
 import { LONG_SILENCE_MS } from "../../shared/turn-end.ts";
 import { hasRunningLaunch } from "../assign/runs.ts";
 import { awaitsResult } from "../assign/steps.ts";
-import { type Context, conversationNamed, isUnderWay, type Run, runsOf, unclaimedRuns } from "../hooks/state.ts";
-import { takeLateWork } from "./late-work.ts";
-import { type Occasion, unsentSteps } from "./subagents.ts";
-import { headlessCopy, headlessEnd, isFollowUp } from "./transcript-fallback.ts";
+import {
+  getOrAddConversation,
+  isRunning,
+  type ReadContext,
+  runsInConversation,
+  type TrackedRun,
+  unclaimedRuns,
+} from "../hooks/state.ts";
+import { emitLateWork } from "./late-work.ts";
+import { type CloseReason, unsentSteps } from "./subagents.ts";
+import { findHeadlessEnd, findHeadlessTurn, isFollowUp } from "./transcript-fallback.ts";
 import { closeTurn } from "./turns.ts";
 
 /** How long a turn that has ended waits for an event that should still come, such as a response after its stop. */
-export const HOLD_MS = 10_000;
+export const LATE_EVENT_WAIT_MS = 10_000;
 
-const GIVE_UP: Occasion = { background: () => "unfinished" };
+const TIMED_OUT: CloseReason = { background: () => "unfinished" };
 
-/** Closes the run if nothing more is expected for it, or passes on what has come late. */
-export function advance(context: Context, run: Run): void {
+/** Closes an open run if no more events are expected. For a closed run, emits the events that arrived late. */
+export function emitIfReady(context: ReadContext, run: TrackedRun): void {
   if (!run.place) {
-    if (isComplete(context, run)) close(context, run);
+    if (isComplete(context, run)) closeRun(context, run);
     return;
   }
   const sessionEnds = run.hooks.some((id) => context.hooks.get(id)?.name === "sessionEnd");
-  const ready = unsentSteps(run).filter((step) => sessionEnds || !awaitsResult(context.ledger, run, step));
-  context.turns.push(...takeLateWork(context, run, ready, {}));
-  if (sessionEnds) endSubagents(context, run.conversation, { ...GIVE_UP, final: true });
+  const ready = unsentSteps(run).filter((step) => sessionEnds || !awaitsResult(context.state, run, step));
+  context.turns.push(...emitLateWork(context, run, ready, {}));
+  if (sessionEnds) endSubagents(context, run.conversation, { ...TIMED_OUT, final: true });
 }
 
-/** How long after its last sign of life the run is given up. Undefined if nothing waits, or another run decides. */
-export function patienceFor(context: Context, run: Run): number | undefined {
+/**
+ * How long after its last activity the run times out. Undefined if it waits for nothing, or if it may be the subagent
+ * of an earlier run, whose timeout then applies.
+ */
+export function timeoutFor(context: ReadContext, run: TrackedRun): number | undefined {
   if (run.place) {
-    if (unsentSteps(run).length > 0) return HOLD_MS;
+    if (unsentSteps(run).length > 0) return LATE_EVENT_WAIT_MS;
     return hasRunningLaunch(run) ? LONG_SILENCE_MS : undefined;
   }
-  if (!isUnderWay(run)) return HOLD_MS;
-  if (conversationNamed(context.ledger, run.conversation).topLevel) return LONG_SILENCE_MS;
-  const earlier = context.ledger.runs.slice(0, context.ledger.runs.indexOf(run));
-  const mayClaimIt = (other: Run) =>
+  if (!isRunning(run)) return LATE_EVENT_WAIT_MS;
+  if (getOrAddConversation(context.state, run.conversation).topLevel) return LONG_SILENCE_MS;
+  const earlier = context.state.runs.slice(0, context.state.runs.indexOf(run));
+  const mayClaimIt = (other: TrackedRun) =>
     other.workspace === run.workspace && !other.empty && (!other.place || hasRunningLaunch(other));
   return earlier.some(mayClaimIt) ? undefined : LONG_SILENCE_MS;
 }
 
-/** Makes spans of what the run has, since the rest is not coming. */
-export function giveUp(context: Context, run: Run): void {
+/** Emits what the run has, without the events that it was waiting for. */
+export function emitAfterTimeout(context: ReadContext, run: TrackedRun): void {
   if (run.place) {
     const steps = unsentSteps(run);
-    context.turns.push(...takeLateWork(context, run, steps, steps.length > 0 ? {} : GIVE_UP));
+    context.turns.push(...emitLateWork(context, run, steps, steps.length > 0 ? {} : TIMED_OUT));
     return;
   }
-  if (unclaimedRuns(context.ledger).includes(run)) {
+  if (unclaimedRuns(context.state).includes(run)) {
     endSubagents(context, undefined, { background: (child) => (child === run ? "unfinished" : undefined) });
   }
-  if (!run.place) close(context, run);
+  if (!run.place) closeRun(context, run);
 }
 
-/** Passes on the subagents of closed turns, in one conversation or in all, that the occasion shows to be over. */
-export function endSubagents(context: Context, conversation: string | undefined, occasion: Occasion): void {
-  const { ledger } = context;
-  const hasUnclaimed = unclaimedRuns(ledger).length > 0;
-  for (const run of conversation === undefined ? [...ledger.runs] : runsOf(ledger, conversation)) {
-    if (hasUnclaimed || hasRunningLaunch(run)) context.turns.push(...takeLateWork(context, run, [], occasion));
+/** Emits the subagents of closed turns that `reason` shows to be over, in one conversation or (undefined) in all. */
+export function endSubagents(context: ReadContext, conversation: string | undefined, reason: CloseReason): void {
+  const { state } = context;
+  const hasUnclaimed = unclaimedRuns(state).length > 0;
+  for (const run of conversation === undefined ? [...state.runs] : runsInConversation(state, conversation)) {
+    if (hasUnclaimed || hasRunningLaunch(run)) context.turns.push(...emitLateWork(context, run, [], reason));
   }
 }
 
-function isComplete(context: Context, run: Run): boolean {
+function isComplete(context: ReadContext, run: TrackedRun): boolean {
   if (run.sessionEnded) return !isTranscriptBehind(context, run);
   const hasStopped = run.stops.some((status) => status !== "error");
-  return hasStopped && !!run.answered && !run.steps.some((step) => awaitsResult(context.ledger, run, step));
+  return hasStopped && !!run.answered && !run.steps.some((step) => awaitsResult(context.state, run, step));
 }
 
-/** A headless run's answer is only in its transcript. */
-function isTranscriptBehind(context: Context, run: Run): boolean {
-  const end = headlessEnd(context, run);
-  const [copy] = (end?.payload.reason === "completed" && headlessCopy(context, run, end)) || [];
+/** Whether a completed headless run's answer, which only the transcript has, is yet to be written there. */
+function isTranscriptBehind(context: ReadContext, run: TrackedRun): boolean {
+  const end = findHeadlessEnd(context, run);
+  const [copy] = (end?.payload.reason === "completed" && findHeadlessTurn(context, run, end)) || [];
   return !!copy && !copy.outcome && copy.answer === undefined;
 }
 
-function close(context: Context, run: Run): void {
-  const { ledger } = context;
-  const runs = runsOf(ledger, run.conversation);
-  for (const earlier of runs.slice(0, runs.indexOf(run))) if (!earlier.place) close(context, earlier);
+function closeRun(context: ReadContext, run: TrackedRun): void {
+  const { state } = context;
+  const runs = runsInConversation(state, run.conversation);
+  for (const earlier of runs.slice(0, runs.indexOf(run))) if (!earlier.place) closeRun(context, earlier);
   if (run.empty && !isHeadlessTurn(context, run)) {
-    ledger.runs.splice(ledger.runs.indexOf(run), 1);
+    state.runs.splice(state.runs.indexOf(run), 1);
     return;
   }
-  const end = headlessEnd(context, run);
+  const end = findHeadlessEnd(context, run);
   // The CLI starts a turn with no prompt when a background subagent has ended, and does not say which.
   if (!end && isFollowUp(context, run)) {
-    const background = (child: Run | undefined): Outcome | undefined =>
+    const background = (child: TrackedRun | undefined): Outcome | undefined =>
       !child || child.lastAt <= run.firstAt ? "completed" : undefined;
     endSubagents(context, run.conversation, { background });
   }
-  const occasion = run.sessionEnded ? { ...GIVE_UP, final: true } : {};
-  if (run.sessionEnded) endSubagents(context, run.conversation, occasion);
-  context.turns.push(closeTurn(context, run, occasion));
+  const reason = run.sessionEnded ? { ...TIMED_OUT, final: true } : {};
+  if (run.sessionEnded) endSubagents(context, run.conversation, reason);
+  context.turns.push(closeTurn(context, run, reason));
 }
 
-/** A headless run that used no tool itself shows only in its transcript, or through its subagent. */
-function isHeadlessTurn(context: Context, run: Run): boolean {
-  const end = headlessEnd(context, run);
+/** Whether a placeholder was a real headless run that called no tool. Only its transcript or a subagent shows that. */
+function isHeadlessTurn(context: ReadContext, run: TrackedRun): boolean {
+  const end = findHeadlessEnd(context, run);
   if (!end) return false;
-  const beganInIt = (other: Run) => other.workspace === run.workspace && other.firstAt > run.firstAt;
-  return !!headlessCopy(context, run, end) || unclaimedRuns(context.ledger).some(beganInIt);
+  const beganInIt = (other: TrackedRun) => other.workspace === run.workspace && other.firstAt > run.firstAt;
+  return !!findHeadlessTurn(context, run, end) || unclaimedRuns(context.state).some(beganInIt);
 }

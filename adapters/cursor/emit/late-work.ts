@@ -1,42 +1,45 @@
 import type { NormalizedEvent, Turn } from "../../../src/core/events.ts";
-import { surroundingsOf } from "../hooks/records.ts";
+import { parseHeaderFields } from "../hooks/records.ts";
 import {
-  type Context,
-  conversationNamed,
-  heldBy,
-  hooksWithIds,
-  type Run,
-  type Step,
+  getOrAddConversation,
+  lookUpHooks,
+  neededHookIds,
+  type ReadContext,
+  type RunStep,
+  type TrackedRun,
   unclaimedRuns,
 } from "../hooks/state.ts";
-import { lateResponse, sessionEdges } from "./model-call.ts";
-import { type Occasion, takeWork } from "./subagents.ts";
+import { emitLateModelCall, sessionEvents } from "./model-call.ts";
+import { type CloseReason, emitWork } from "./subagents.ts";
 
-/** What a closed turn or subagent still gets: the given steps, subagents that are over, a late answer, an edge. */
-export function takeLateWork(context: Context, run: Run, steps: Step[], occasion: Occasion): Turn[] {
+/**
+ * Emits what must be added to the trace of a closed run: the given steps, subagents that have since ended, a late
+ * response and session events.
+ */
+export function emitLateWork(context: ReadContext, run: TrackedRun, steps: RunStep[], reason: CloseReason): Turn[] {
   const { place } = run;
   if (!place) return [];
-  const children = unclaimedRuns(context.ledger).filter(
+  const children = unclaimedRuns(context.state).filter(
     ({ workspace, conversation }) =>
-      workspace === run.workspace || conversationNamed(context.ledger, conversation).parent === run.conversation,
+      workspace === run.workspace || getOrAddConversation(context.state, conversation).parent === run.conversation,
   );
-  const related = [run, ...children].flatMap(heldBy);
-  const own = hooksWithIds(context, run.hooks);
+  const related = [run, ...children].flatMap(neededHookIds);
+  const own = lookUpHooks(context, run.hooks);
   run.hooks = [];
-  const work = takeWork(context, run, place, steps, occasion);
+  const work = emitWork(context, run, place, steps, reason);
   const events = [
     ...work,
-    ...endsOfOpenCalls(work, place.thread),
-    ...own.flatMap((hook) => lateResponse(run, place, hook)),
-    ...sessionEdges(own, place),
+    ...interruptOpenCalls(work, place.thread),
+    ...own.flatMap((hook) => emitLateModelCall(run, place, hook)),
+    ...sessionEvents(own, place),
   ];
   if (events.length === 0) return [];
   const { key, session, startedAt } = place;
-  return [{ key, session, startedAt, ...surroundingsOf(hooksWithIds(context, related)), events }];
+  return [{ key, session, startedAt, ...parseHeaderFields(lookUpHooks(context, related)), events }];
 }
 
-/** The end of the turn, which would close a call that has no result, is past. */
-function endsOfOpenCalls(events: NormalizedEvent[], thread: string | undefined): NormalizedEvent[] {
+/** Ends the calls that have no result. `turn_end` normally does that, but it has already been emitted. */
+function interruptOpenCalls(events: NormalizedEvent[], thread: string | undefined): NormalizedEvent[] {
   const ended = new Set(events.flatMap((event) => (event.type === "tool_end" ? event.key : [])));
   return events.flatMap((event) =>
     event.type === "tool_start" && event.thread === thread && !ended.has(event.key)

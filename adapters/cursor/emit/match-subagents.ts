@@ -1,62 +1,71 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { asObject, asText } from "../../../src/core/json.ts";
-import { durationOf, firstText, parseConversationId } from "../hooks/records.ts";
+import { firstText, parseConversationId, parseDuration } from "../hooks/records.ts";
 import {
-  type Context,
-  conversationNamed,
-  heldBy,
-  hooksWithIds,
-  partsOf,
-  type Run,
-  runsOf,
-  type Step,
+  getOrAddConversation,
+  lookUpHooks,
+  lookUpStepHooks,
+  neededHookIds,
+  type ReadContext,
+  type RunStep,
+  runsInConversation,
+  type TrackedRun,
   unclaimedRuns,
 } from "../hooks/state.ts";
-import { callOf, resultOf } from "../tools.ts";
+import { parseToolCall, parseToolResult } from "../tools.ts";
 import {
-  launchesIn,
+  findLaunches,
+  parseTask,
+  readTranscriptOrEmpty,
   subagentsFolder,
   type TranscriptTurn,
-  taskOf,
-  transcriptIfReadable,
 } from "../transcripts/records.ts";
-import { failureOf } from "./step-events.ts";
+import { parseFailure } from "./step-events.ts";
 
-/** Hooks run in processes of their own, so a child's last event can arrive just after its stop. */
-const DISORDER_MS = 1000;
+/** Each hook runs in its own process, so a subagent's last event can arrive just after its `subagentStop`. */
+const OUT_OF_ORDER_MS = 1000;
+/** Added to a candidate's distance in time if it does not use the model that the launch names. */
 const OTHER_MODEL_PENALTY_MS = 60_000;
 
-/** A launch with any resumptions, and the conversation that did the work. Either can be unknown. */
-export interface Subagent {
-  launches: Step[];
-  child?: Run;
+/** The tool calls that launched or resumed a subagent, and the run that did its work. Either can be unknown. */
+export interface SubagentMatch {
+  launches: RunStep[];
+  child?: TrackedRun;
   linkedBy?: "id" | "transcript" | "timing";
 }
 
-/** Pairs a run's open launches with conversations that sent no prompt, by the best evidence that there is. */
-export function launchedBy(context: Context, run: Run): Subagent[] {
+/**
+ * Pairs the run's launches that have not been emitted with unclaimed runs: by id, else by the task in a transcript,
+ * else by timing.
+ */
+export function matchLaunches(context: ReadContext, run: TrackedRun): SubagentMatch[] {
   const subagents = groupLaunches(context, run);
   if (subagents.length === 0) return [];
-  const free = new Set(candidatesFor(context, run));
-  function pair(linkedBy: Subagent["linkedBy"], choose: (launch: Step, children: Run[]) => Run | undefined): void {
+  const unmatched = new Set(candidateChildren(context, run));
+  function pair(
+    linkedBy: SubagentMatch["linkedBy"],
+    choose: (launch: RunStep, children: TrackedRun[]) => TrackedRun | undefined,
+  ): void {
     for (const subagent of subagents) {
       const [launch] = subagent.launches;
-      const child = launch && !subagent.child && choose(launch, [...free]);
+      const child = launch && !subagent.child && choose(launch, [...unmatched]);
       if (!child) continue;
       Object.assign(subagent, { child, linkedBy });
-      free.delete(child);
+      unmatched.delete(child);
     }
   }
-  const whenUnnamed = (choose: (launch: Step, children: Run[]) => Run | undefined) => (launch: Step, children: Run[]) =>
-    childIdOf(context, launch)
-      ? undefined
-      : choose(
-          launch,
-          children.filter((child) => couldBeChild(context, run, child) && !isNamedByLaunch(context, child)),
-        );
+  const whenUnnamed =
+    (choose: (launch: RunStep, children: TrackedRun[]) => TrackedRun | undefined) =>
+    (launch: RunStep, children: TrackedRun[]) =>
+      parseChildId(context, launch)
+        ? undefined
+        : choose(
+            launch,
+            children.filter((child) => couldBeChild(context, run, child) && !isNamedByLaunch(context, child)),
+          );
 
-  pair("id", (launch, children) => children.find((child) => child.conversation === childIdOf(context, launch)));
+  pair("id", (launch, children) => children.find((child) => child.conversation === parseChildId(context, launch)));
   pair(
     "transcript",
     whenUnnamed((launch, children) => children.find((child) => hasTask(context, run, child, launch))),
@@ -67,53 +76,56 @@ export function launchedBy(context: Context, run: Run): Subagent[] {
   );
   pair(
     "timing",
-    whenUnnamed((launch, children) => closestInTime(context, launch, children, DISORDER_MS)),
+    whenUnnamed((launch, children) => closestInTime(context, launch, children, OUT_OF_ORDER_MS)),
   );
-  return subagents.flatMap((subagent) => withResumptions(context, subagent, subagents));
+  return subagents.flatMap((subagent) => mergeResumptions(context, subagent, subagents));
 }
 
-/** Children of this run whose launch no hook reported. */
-export function unannouncedChildren(context: Context, run: Run, headless: boolean): Subagent[] {
-  return candidatesFor(context, run).flatMap((child): Subagent[] => {
-    const turn = runsOf(context.ledger, run.conversation).findLast(({ firstAt }) => firstAt <= child.firstAt);
+/** The subagents of this run for which no hook reported a launch. */
+export function findUnreportedSubagents(context: ReadContext, run: TrackedRun, headless: boolean): SubagentMatch[] {
+  return candidateChildren(context, run).flatMap((child): SubagentMatch[] => {
+    const turn = runsInConversation(context.state, run.conversation).findLast(
+      ({ firstAt }) => firstAt <= child.firstAt,
+    );
     if (turn !== run || isNamedByLaunch(context, child)) return [];
-    const { parent } = conversationNamed(context.ledger, child.conversation);
+    const { parent } = getOrAddConversation(context.state, child.conversation);
     if (parent === run.conversation) return [{ launches: [], child, linkedBy: "id" }];
     if (parent !== undefined) return [];
-    if (existsSync(childFile(context, run, child) ?? "")) return [{ launches: [], child, linkedBy: "transcript" }];
+    if (existsSync(childTranscriptPath(context, run, child) ?? ""))
+      return [{ launches: [], child, linkedBy: "transcript" }];
     return headless && mayHaveLaunched(context, run, child) ? [{ launches: [], child, linkedBy: "timing" }] : [];
   });
 }
 
-export function transcriptOfChild(context: Context, run: Run, child: Run): TranscriptTurn[] {
-  const own = conversationNamed(context.ledger, child.conversation).transcript;
-  return transcriptIfReadable(own ?? childFile(context, run, child));
+export function readChildTranscript(context: ReadContext, run: TrackedRun, child: TrackedRun): TranscriptTurn[] {
+  const own = getOrAddConversation(context.state, child.conversation).transcript;
+  return readTranscriptOrEmpty(own ?? childTranscriptPath(context, run, child));
 }
 
-function childFile({ ledger }: Context, run: Run, child: Run): string | undefined {
-  const { transcript } = conversationNamed(ledger, run.conversation);
+function childTranscriptPath({ state }: ReadContext, run: TrackedRun, child: TrackedRun): string | undefined {
+  const { transcript } = getOrAddConversation(state, run.conversation);
   return transcript && join(subagentsFolder(transcript), `${child.conversation}.jsonl`);
 }
 
-function candidatesFor({ ledger }: Context, run: Run): Run[] {
-  return unclaimedRuns(ledger).filter((child) => child.conversation !== run.conversation);
+function candidateChildren({ state }: ReadContext, run: TrackedRun): TrackedRun[] {
+  return unclaimedRuns(state).filter((child) => child.conversation !== run.conversation);
 }
 
-/** In the order they ended, which is the order in which timing tells parallel ones apart. */
-function groupLaunches(context: Context, run: Run): Subagent[] {
-  const groups = new Map<string | Step, Subagent>();
+/** Groups launches by the subagent that they name. Sorted by end time, the order in which timing matches them. */
+function groupLaunches(context: ReadContext, run: TrackedRun): SubagentMatch[] {
+  const groups = new Map<string | RunStep, SubagentMatch>();
   for (const step of run.steps.filter(({ kind, sent }) => kind === "launch" && !sent)) {
-    const name = childIdOf(context, step) ?? step;
+    const name = parseChildId(context, step) ?? step;
     groups.set(name, { launches: [...(groups.get(name)?.launches ?? []), step] });
   }
-  const endOf = ({ launches: [launch] }: Subagent) => (launch?.parts.detail ? launch.lastAt : Number.MAX_VALUE);
-  return [...groups.values()].sort((a, b) => endOf(a) - endOf(b));
+  const endTime = ({ launches: [launch] }: SubagentMatch) => (launch?.parts.detail ? launch.lastAt : Number.MAX_VALUE);
+  return [...groups.values()].sort((a, b) => endTime(a) - endTime(b));
 }
 
-/** A resumption names its child, though the first launch may not have. Together they are one subagent. */
-function withResumptions(context: Context, subagent: Subagent, all: Subagent[]): Subagent[] {
-  const isResumption = ({ launches: [launch] }: Subagent) => !!launch && !!resumedBy(context, launch);
-  const firstLaunchOf = (resumption: Subagent) =>
+/** Merges a call that resumes a subagent with the first launch, which may not have named that subagent. */
+function mergeResumptions(context: ReadContext, subagent: SubagentMatch, all: SubagentMatch[]): SubagentMatch[] {
+  const isResumption = ({ launches: [launch] }: SubagentMatch) => !!launch && !!parseResumedId(context, launch);
+  const findFirstLaunch = (resumption: SubagentMatch) =>
     all.find(
       (other) =>
         !other.child &&
@@ -121,56 +133,63 @@ function withResumptions(context: Context, subagent: Subagent, all: Subagent[]):
         other.launches.every((launch) => !launch.failed && launch.lastAt <= (resumption.child?.firstAt ?? 0)),
     );
   const resumptions = all.filter(isResumption);
-  const merged = resumptions.find((resumption) => firstLaunchOf(resumption) === subagent);
+  const merged = resumptions.find((resumption) => findFirstLaunch(resumption) === subagent);
   if (merged) return [{ ...merged, launches: [...subagent.launches, ...merged.launches] }];
-  const first = resumptions.includes(subagent) && firstLaunchOf(subagent);
-  return first && resumptions.find((other) => firstLaunchOf(other) === first) === subagent ? [] : [subagent];
+  const first = resumptions.includes(subagent) && findFirstLaunch(subagent);
+  return first && resumptions.find((other) => findFirstLaunch(other) === first) === subagent ? [] : [subagent];
 }
 
-function childIdOf(context: Context, launch: Step): string | undefined {
-  const { detail, result } = partsOf(context, launch);
+function parseChildId(context: ReadContext, launch: RunStep): string | undefined {
+  const { detail, result } = lookUpStepHooks(context, launch);
   return (
-    asText(resultOf(result).agentId) ??
+    asText(parseToolResult(result).agentId) ??
     parseConversationId({ transcript_path: detail?.payload.agent_transcript_path }) ??
-    resumedBy(context, launch)
+    parseResumedId(context, launch)
   );
 }
 
-function isNamedByLaunch(context: Context, child: Run): boolean {
-  return context.ledger.runs.some(({ steps }) =>
-    steps.some((step) => step.kind === "launch" && !step.sent && childIdOf(context, step) === child.conversation),
+function isNamedByLaunch(context: ReadContext, child: TrackedRun): boolean {
+  return context.state.runs.some(({ steps }) =>
+    steps.some((step) => step.kind === "launch" && !step.sent && parseChildId(context, step) === child.conversation),
   );
 }
 
-function resumedBy(context: Context, launch: Step): string | undefined {
-  const { request, result } = partsOf(context, launch);
+function parseResumedId(context: ReadContext, launch: RunStep): string | undefined {
+  const { request, result } = lookUpStepHooks(context, launch);
   const hook = request ?? result;
-  return hook && asText(asObject(callOf(hook).input).resume);
+  return hook && asText(asObject(parseToolCall(hook).input).resume);
 }
 
-function couldBeChild({ ledger }: Context, run: Run, child: Run): boolean {
-  const { parent } = conversationNamed(ledger, child.conversation);
-  const isKnown = parent !== undefined && runsOf(ledger, parent).length > 0;
+function couldBeChild({ state }: ReadContext, run: TrackedRun, child: TrackedRun): boolean {
+  const { parent } = getOrAddConversation(state, child.conversation);
+  const isKnown = parent !== undefined && runsInConversation(state, parent).length > 0;
   // A nested subagent's transcript can lie beside its launcher's, below the top conversation.
-  const family = [run.conversation, conversationNamed(ledger, run.conversation).parent];
+  const family = [run.conversation, getOrAddConversation(state, run.conversation).parent];
   if (isKnown && !family.includes(parent)) return false;
   return (isKnown || child.workspace === run.workspace) && (child.firstAt >= run.firstAt || !run.prompted);
 }
 
-function hasTask(context: Context, run: Run, child: Run, launch: Step): boolean {
-  const tasks = Object.values(partsOf(context, launch)).flatMap((hook) => (hook && taskOf(callOf(hook))) ?? []);
-  return transcriptOfChild(context, run, child).some(({ prompt }) => prompt !== undefined && tasks.includes(prompt));
+function hasTask(context: ReadContext, run: TrackedRun, child: TrackedRun, launch: RunStep): boolean {
+  const tasks = Object.values(lookUpStepHooks(context, launch)).flatMap(
+    (hook) => (hook && parseTask(parseToolCall(hook))) ?? [],
+  );
+  return readChildTranscript(context, run, child).some(({ prompt }) => prompt !== undefined && tasks.includes(prompt));
 }
 
-function closestInTime(context: Context, launch: Step, children: Run[], slack: number): Run | undefined {
-  const { request, before, detail, result } = partsOf(context, launch);
-  if (failureOf(result) && !before && !detail && failureOf(result) !== "interrupted") return undefined;
+function closestInTime(
+  context: ReadContext,
+  launch: RunStep,
+  children: TrackedRun[],
+  slack: number,
+): TrackedRun | undefined {
+  const { request, before, detail, result } = lookUpStepHooks(context, launch);
+  if (parseFailure(result) && !before && !detail && parseFailure(result) !== "interrupted") return undefined;
   const launchedAt = (request ?? before)?.at;
-  const stop = detail ?? (resultOf(result).isBackground === true ? undefined : result);
-  const startedAt = launchedAt ?? (stop ? stop.at - (durationOf(stop) ?? 0) : launch.lastAt);
+  const stop = detail ?? (parseToolResult(result).isBackground === true ? undefined : result);
+  const startedAt = launchedAt ?? (stop ? stop.at - (parseDuration(stop) ?? 0) : launch.lastAt);
   const model = firstText([before], "subagent_model") ?? firstText([detail], "model");
-  const distance = (child: Run) => {
-    const models = hooksWithIds(context, heldBy(child)).map(({ payload }) => payload.model);
+  const distance = (child: TrackedRun) => {
+    const models = lookUpHooks(context, neededHookIds(child)).map(({ payload }) => payload.model);
     const beganAt = child.steps.reduce(
       (time, step) => Math.min(time, step.lastAt - (step.duration ?? 0)),
       child.firstAt,
@@ -184,10 +203,10 @@ function closestInTime(context: Context, launch: Step, children: Run[], slack: n
     .sort((a, b) => a.distance - b.distance)[0]?.child;
 }
 
-/** A headless run reports no launch to an observing hook. Its transcript, if there is one, has the last word. */
-function mayHaveLaunched(context: Context, run: Run, child: Run): boolean {
+/** The hooks that cai registers do not report a headless run's launches, so its transcript decides, if it has one. */
+function mayHaveLaunched(context: ReadContext, run: TrackedRun, child: TrackedRun): boolean {
   if (child.workspace !== run.workspace) return false;
-  const turns = transcriptIfReadable(conversationNamed(context.ledger, run.conversation).transcript);
-  const task = transcriptOfChild(context, run, child)[0]?.prompt;
-  return turns.length === 0 || launchesIn(turns).some((launch) => task === undefined || taskOf(launch) === task);
+  const turns = readTranscriptOrEmpty(getOrAddConversation(context.state, run.conversation).transcript);
+  const task = readChildTranscript(context, run, child)[0]?.prompt;
+  return turns.length === 0 || findLaunches(turns).some((launch) => task === undefined || parseTask(launch) === task);
 }

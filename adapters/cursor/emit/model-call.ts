@@ -1,61 +1,62 @@
 import type { ModelCall, NormalizedEvent, SessionEvent } from "../../../src/core/events.ts";
 import { asText } from "../../../src/core/json.ts";
-import { fingerprint, type Hook, markOf, ownFields, usageOf } from "../hooks/records.ts";
-import type { Place, Run } from "../hooks/state.ts";
-import { isAuto, modelOf } from "../models.ts";
-import { callOf, familyOf } from "../tools.ts";
+import { eventHash, hashJson, metadataFields, type ParsedHook, parseUsage } from "../hooks/records.ts";
+import type { TraceLocation, TrackedRun } from "../hooks/state.ts";
+import { isAuto, parseModel } from "../models.ts";
+import { parseToolCall, toolFamily } from "../tools.ts";
 
 /**
- * The turn's one model call. Its tokens are Cursor's sum over the turn, which comes twice: with the response and
- * with the stop. Its time is that of the last answer, from the end of the last action.
+ * Cursor does not report single model calls, so a turn gets one. Its tokens are the turn's total, which both the
+ * response and the stop carry. It lasts from the end of the last step to the answer. The counts are remembered in the
+ * run, so that a late event cannot add them again.
  */
-export function responseOf(
-  run: Run,
-  place: Place,
-  hooks: Hook[],
+export function emitModelCall(
+  run: TrackedRun,
+  place: TraceLocation,
+  hooks: ParsedHook[],
   work: NormalizedEvent[],
   answer: string | undefined,
 ): ModelCall {
   const responses = hooks.filter(({ name }) => name === "afterAgentResponse");
   const stops = hooks.filter(({ name }) => name === "stop");
-  const usages = [...responses, ...stops].flatMap((hook) => usageOf(hook) ?? []);
-  run.marks.push(...new Set(usages.map(toldMark)));
+  const usages = [...responses, ...stops].flatMap((hook) => parseUsage(hook) ?? []);
+  run.marks.push(...new Set(usages.map(emittedUsageHash)));
   const texts = responses.flatMap(({ payload }) => asText(payload.text) ?? []);
   const endedAt = Math.min(responses.at(-1)?.at ?? place.endedAt, place.endedAt);
   const launches = run.steps.filter(({ sent }) => !sent).map(({ lastAt }) => lastAt);
   const ends = [...launches, ...work.map((event) => ("endedAt" in event ? event.endedAt : event.at))];
-  const slug = slugOf(hooks);
+  const slug = findModelSlug(hooks);
   return {
     type: "model_call",
     key: run.key,
     at: ends.reduce((latest, end) => Math.max(latest, Math.min(end, endedAt)), Math.min(run.firstAt, endedAt)),
     endedAt,
-    ...modelOf(slug),
+    ...parseModel(slug),
     usage: usages.at(-1),
     output: place.imported ? undefined : (asText(texts.join("\n\n")) ?? answer),
-    metadata: { ...ownFields(...responses), model: slug, auto: hooks.some(isOnAuto) || undefined },
+    metadata: { ...metadataFields(...responses), model: slug, auto: hooks.some(isOnAuto) || undefined },
   };
 }
 
-/** A response or stop that comes after its turn was closed. Only what the turn lacks is kept. */
-export function lateResponse(run: Run, place: Place, hook: Hook): ModelCall[] {
+/** A model call for a response or stop that arrived after its turn was closed, with only what the turn lacks. */
+export function emitLateModelCall(run: TrackedRun, place: TraceLocation, hook: ParsedHook): ModelCall[] {
   if (hook.name !== "afterAgentResponse" && hook.name !== "stop") return [];
-  const given = usageOf(hook);
-  const usage = given && !run.marks.includes(toldMark(given)) ? given : undefined;
+  const given = parseUsage(hook);
+  const usage = given && !run.marks.includes(emittedUsageHash(given)) ? given : undefined;
   const output = place.imported ? undefined : asText(hook.payload.text);
-  if (usage) run.marks.push(toldMark(usage));
+  if (usage) run.marks.push(emittedUsageHash(usage));
   if (!usage && !output) return [];
-  const slug = slugOf([hook]);
+  const slug = findModelSlug([hook]);
   const { at } = hook;
-  const metadata = { ...ownFields(hook), model: slug };
+  const metadata = { ...metadataFields(hook), model: slug };
   return [
     {
       type: "model_call",
-      key: markOf(hook),
+      key: eventHash(hook),
       thread: place.thread,
       at,
       endedAt: at,
-      ...modelOf(slug),
+      ...parseModel(slug),
       usage,
       output,
       metadata,
@@ -63,30 +64,35 @@ export function lateResponse(run: Run, place: Place, hook: Hook): ModelCall[] {
   ];
 }
 
-export function sessionEdges(hooks: Hook[], place: Place): SessionEvent[] {
+export function sessionEvents(hooks: ParsedHook[], place: TraceLocation): SessionEvent[] {
   return hooks.flatMap((hook): SessionEvent[] => {
     const { model, error_message } = hook.payload;
-    const edge = { at: hook.at, metadata: { ...ownFields(hook), model, error_message } };
-    if (hook.name === "sessionStart") return [{ type: "session_start", key: place.session, ...edge }];
-    return hook.name === "sessionEnd" ? [{ type: "session_end", key: place.key, ...edge }] : [];
+    const common = { at: hook.at, metadata: { ...metadataFields(hook), model, error_message } };
+    if (hook.name === "sessionStart") return [{ type: "session_start", key: place.session, ...common }];
+    return hook.name === "sessionEnd" ? [{ type: "session_end", key: place.key, ...common }] : [];
   });
 }
 
-function toldMark(usage: unknown): string {
-  return fingerprint(["told", usage]);
+/** Hashes token counts that have been emitted. Saved states hold these hashes, so the word in them must stay. */
+function emittedUsageHash(usage: unknown): string {
+  return hashJson(["told", usage]);
 }
 
-/** Cursor's own name for the turn's model. Tool events shorten it, and a launch names the subagent's. */
-function slugOf(hooks: Hook[]): string | undefined {
+/** Cursor's name for the turn's model. Tool events rank last as they shorten it, and a launch names the subagent's. */
+function findModelSlug(hooks: ParsedHook[]): string | undefined {
   const chosen = hooks.filter(({ name }) => /^(stop|afterAgentResponse|beforeSubmitPrompt)$/.test(name)).toReversed();
-  const routed = hooks.filter((hook) => hook.routed).toReversed();
-  // A chat's model can change between turns, so its session events speak only for a headless run.
+  const namesAutoModel = hooks.filter((hook) => hook.namesAutoModel).toReversed();
+  // A chat's model can change between turns, so the model in a session event is used only for a headless run.
   const session = chosen.length === 0 ? hooks.filter(({ name }) => name.startsWith("session")) : [];
-  const steps = hooks.filter((hook) => !hook.name.startsWith("session") && familyOf(callOf(hook).name) !== "launch");
-  const slugs = [...chosen, ...routed, ...session, ...steps].flatMap(({ payload }) => asText(payload.model) ?? []);
+  const steps = hooks.filter(
+    (hook) => !hook.name.startsWith("session") && toolFamily(parseToolCall(hook).name) !== "launch",
+  );
+  const slugs = [...chosen, ...namesAutoModel, ...session, ...steps].flatMap(
+    ({ payload }) => asText(payload.model) ?? [],
+  );
   return slugs.find((slug) => !isAuto(slug)) ?? slugs[0];
 }
 
-function isOnAuto({ name, payload }: Hook): boolean {
+function isOnAuto({ name, payload }: ParsedHook): boolean {
   return !name.startsWith("session") && isAuto(asText(payload.model) ?? "");
 }

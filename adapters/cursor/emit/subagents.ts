@@ -1,92 +1,101 @@
 import type { NormalizedEvent, Outcome } from "../../../src/core/events.ts";
 import { asObject, asText } from "../../../src/core/json.ts";
-import { keyOf } from "../assign/steps.ts";
-import { durationOf, firstText, type Hook, ownFields } from "../hooks/records.ts";
+import { stepKey } from "../assign/steps.ts";
+import { firstText, metadataFields, type ParsedHook, parseDuration } from "../hooks/records.ts";
 import {
-  type Context,
-  conversationNamed,
-  heldBy,
-  hooksWithIds,
+  getOrAddConversation,
+  lookUpHooks,
+  lookUpStepHooks,
   markSent,
-  type Place,
-  partsOf,
-  type Run,
-  type Step,
+  neededHookIds,
+  type ReadContext,
+  type RunStep,
+  type TraceLocation,
+  type TrackedRun,
 } from "../hooks/state.ts";
-import { callOf, resultOf, type ToolCall } from "../tools.ts";
-import { launchesIn, outcomeNamed, type TranscriptTurn, taskOf, transcriptIfReadable } from "../transcripts/records.ts";
-import { launchedBy, type Subagent, transcriptOfChild, unannouncedChildren } from "./match-subagents.ts";
-import { byStart, failureOf, type Parts, stepEvents } from "./step-events.ts";
+import { parseToolCall, parseToolResult, type ToolCall } from "../tools.ts";
+import {
+  findLaunches,
+  parseOutcome,
+  parseTask,
+  readTranscriptOrEmpty,
+  type TranscriptTurn,
+} from "../transcripts/records.ts";
+import { findUnreportedSubagents, matchLaunches, readChildTranscript, type SubagentMatch } from "./match-subagents.ts";
+import { byStart, parseFailure, type StepHooks, stepEvents } from "./step-events.ts";
 
-/** What is known of the subagents whose end no hook reported. */
-export interface Occasion {
-  /** Their launcher has ended in this way, and with it all that it was waiting for. */
+/** Why work is being emitted now, which decides the outcome of subagents whose end no hook reported. */
+export interface CloseReason {
+  /** The run that launched them ended with this outcome, which its foreground subagents share. */
   launcherEnded?: Outcome;
-  /** Gives the outcome of a background subagent that is now taken to be over. */
-  background?(child: Run | undefined): Outcome | undefined;
-  /** Every buffered event has been filed, so a child's transcript can no longer be ahead of its events. */
+  /** The outcome to give a background subagent, or undefined if it may still be running. */
+  background?(child: TrackedRun | undefined): Outcome | undefined;
+  /** Every buffered event has been assigned, so an end marker in a subagent's transcript can be trusted. */
   caughtUp?: boolean;
-  /** No more of their work can come. */
+  /** The session has ended, so no more subagent events can arrive. */
   final?: boolean;
+  /** The launcher is a headless run, whose unreported subagents are taken to run in the foreground. */
   headless?: boolean;
 }
 
-/** The events of `steps` and of the run's subagents that are over, in the order they began. All are marked as sent. */
-export function takeWork(
-  context: Context,
-  run: Run,
-  place: Place,
-  steps: Step[],
-  occasion: Occasion,
+/** Converts `steps` and the run's finished subagents to events, in the order they began, and marks them as sent. */
+export function emitWork(
+  context: ReadContext,
+  run: TrackedRun,
+  place: TraceLocation,
+  steps: RunStep[],
+  reason: CloseReason,
 ): NormalizedEvent[] {
-  const take = (subagent: Subagent) => takeSubagent(context, run, place, subagent, occasion);
-  const launched = launchedBy(context, run);
-  const groups = [...steps.map((step) => stepEvents(context, run, step, place)), ...launched.map(take)];
+  const emit = (subagent: SubagentMatch) => emitSubagent(context, run, place, subagent, reason);
+  const launched = matchLaunches(context, run);
+  const groups = [...steps.map((step) => stepEvents(context, run, step, place)), ...launched.map(emit)];
   for (const step of steps) markSent(step);
-  for (const subagent of unannouncedChildren(context, run, !!occasion.headless)) {
-    // Taking one child also takes the children that it launched.
-    if (!subagent.child?.place && !launched.some(({ child }) => child === subagent.child)) groups.push(take(subagent));
+  for (const subagent of findUnreportedSubagents(context, run, !!reason.headless)) {
+    // Emitting a subagent also emits those that it launched, so this one may be closed by now.
+    if (!subagent.child?.place && !launched.some(({ child }) => child === subagent.child)) groups.push(emit(subagent));
   }
   return groups.sort(byStart).flat();
 }
 
-export function unsentSteps(run: Run): Step[] {
+/** The steps that have not been emitted, except launches, which are emitted as subagents. */
+export function unsentSteps(run: TrackedRun): RunStep[] {
   return run.steps.filter((step) => !step.sent && step.kind !== "launch");
 }
 
-function takeSubagent(
-  context: Context,
-  run: Run,
-  place: Place,
-  subagent: Subagent,
-  occasion: Occasion,
+/** A subagent's events, or none while it is running. A launch that failed to start one is an ordinary tool call. */
+function emitSubagent(
+  context: ReadContext,
+  run: TrackedRun,
+  place: TraceLocation,
+  subagent: SubagentMatch,
+  reason: CloseReason,
 ): NormalizedEvent[] {
   const { launches } = subagent;
   const child = subagent.child?.place ? undefined : subagent.child;
-  const parts = launches.map((launch) => partsOf(context, launch));
+  const parts = launches.map((launch) => lookUpStepHooks(context, launch));
   const [first = {}, last = {}] = [parts[0], parts.at(-1)];
   const [launch] = launches;
-  if (launch && failureOf(last.result) && !child && !last.before && !last.detail) {
+  if (launch && parseFailure(last.result) && !child && !last.before && !last.detail) {
     const events = stepEvents(context, run, launch, place);
     for (const step of launches) markSent(step);
     return events;
   }
-  const background = isBackground(last) || (!launch && !occasion.headless) || !occasion.launcherEnded;
+  const background = isBackground(last) || (!launch && !reason.headless) || !reason.launcherEnded;
   const reported = reportedOutcome(last);
-  const inferred = background ? occasion.background?.(child) : occasion.launcherEnded;
-  if (!reported && !inferred && !occasion.caughtUp) return [];
-  const turns = child ? transcriptOfChild(context, run, child) : [];
+  const inferred = background ? reason.background?.(child) : reason.launcherEnded;
+  if (!reported && !inferred && !reason.caughtUp) return [];
+  const turns = child ? readChildTranscript(context, run, child) : [];
   const outcome = reported ?? turns.at(-1)?.outcome ?? inferred;
   if (!outcome) return [];
 
   const hooks = parts.flatMap((part) => [part.request, part.before, part.detail, part.result]);
-  const calls = launch ? parts.flatMap(launchCallOf) : launchInTranscript(context, run, turns);
-  const key = launch ? keyOf(run, launch) : (child?.key ?? "");
+  const calls = launch ? parts.flatMap(parseLaunchCall) : findLaunchInTranscript(context, run, turns);
+  const key = launch ? stepKey(run, launch) : (child?.key ?? "");
   const stop = last.detail ?? (isBackground(last) ? undefined : last.result);
   const endedAt = Math.max(stop?.at ?? 0, child?.lastAt ?? 0, ...launches.map((step) => step.lastAt));
-  const model = firstText([first.before], "subagent_model") ?? modelOfChild(context, child);
-  const inner = child ? takeChild(context, run, child, { ...place, thread: key, endedAt }, outcome, occasion) : [];
-  if (child) child.mayGoOn = !reported && !occasion.final;
+  const model = firstText([first.before], "subagent_model") ?? findChildModel(context, child);
+  const inner = child ? emitChildRun(context, run, child, { ...place, thread: key, endedAt }, outcome, reason) : [];
+  if (child) child.mayGoOn = !reported && !reason.final;
   for (const step of launches) markSent(step);
   if (place.imported) return [];
   const { description, subagent_type } = asObject(calls[0]?.input);
@@ -95,15 +104,15 @@ function takeSubagent(
       type: "subagent_start",
       key,
       thread: place.thread,
-      at: Math.min(startOf(first) ?? endedAt, inner[0]?.at ?? endedAt),
+      at: Math.min(launchTime(first) ?? endedAt, inner[0]?.at ?? endedAt),
       callId: firstText(hooks, "tool_use_id") ?? firstText(hooks, "subagent_id"),
       toolName: firstText(hooks, "tool_name"),
       subagentType: asText(subagent_type) ?? firstText(hooks, "subagent_type") ?? "unknown",
-      task: tasksOf(calls) ?? turns[0]?.prompt,
+      task: joinTasks(calls) ?? turns[0]?.prompt,
       background,
       metadata: {
         description,
-        ...ownFields(...hooks),
+        ...metadataFields(...hooks),
         model,
         conversation_id: child?.conversation,
         linked_by: subagent.linkedBy,
@@ -122,60 +131,63 @@ function takeSubagent(
   ];
 }
 
-function takeChild(
-  context: Context,
-  parent: Run,
-  child: Run,
-  place: Place,
+function emitChildRun(
+  context: ReadContext,
+  parent: TrackedRun,
+  child: TrackedRun,
+  place: TraceLocation,
   outcome: Outcome,
-  occasion: Occasion,
+  reason: CloseReason,
 ): NormalizedEvent[] {
-  const conversation = conversationNamed(context.ledger, child.conversation);
+  const conversation = getOrAddConversation(context.state, child.conversation);
   conversation.parent = parent.conversation;
-  // It is placed first, so that none of its own children can claim it in turn.
+  // Close the run before emitting its work, so that none of its own subagents can claim it as a child.
   const steps = unsentSteps(child);
   child.place = place;
   child.hooks = [];
-  return takeWork(context, child, place, steps, { ...occasion, launcherEnded: outcome, headless: false });
+  return emitWork(context, child, place, steps, { ...reason, launcherEnded: outcome, headless: false });
 }
 
-function isBackground({ request, result }: Parts): boolean {
+function isBackground({ request, result }: StepHooks): boolean {
   const hook = request ?? result;
-  return resultOf(result).isBackground === true || (!!hook && asObject(callOf(hook).input).run_in_background === true);
+  return (
+    parseToolResult(result).isBackground === true ||
+    (!!hook && asObject(parseToolCall(hook).input).run_in_background === true)
+  );
 }
 
-function reportedOutcome(parts: Parts): Outcome | undefined {
+function reportedOutcome(parts: StepHooks): Outcome | undefined {
   const { detail, result } = parts;
-  if (detail) return outcomeNamed(detail.payload.status) ?? "completed";
-  const failure = failureOf(result);
+  if (detail) return parseOutcome(detail.payload.status) ?? "completed";
+  const failure = parseFailure(result);
   if (failure) return failure === "interrupted" ? "interrupted" : "error";
-  return result && !isBackground(parts) ? (outcomeNamed(resultOf(result).status) ?? "completed") : undefined;
+  return result && !isBackground(parts) ? (parseOutcome(parseToolResult(result).status) ?? "completed") : undefined;
 }
 
-function startOf({ request, before, detail, result }: Parts): number | undefined {
-  const began = (hook: Hook | undefined) => hook && hook.at - (durationOf(hook) ?? 0);
+function launchTime({ request, before, detail, result }: StepHooks): number | undefined {
+  const began = (hook: ParsedHook | undefined) => hook && hook.at - (parseDuration(hook) ?? 0);
   return before?.at ?? request?.at ?? began(detail) ?? began(result);
 }
 
-function launchCallOf({ request, before, detail, result }: Parts): ToolCall[] {
+function parseLaunchCall({ request, before, detail, result }: StepHooks): ToolCall[] {
   const hook = result ?? request ?? before ?? detail;
-  return hook ? [callOf(hook)] : [];
+  return hook ? [parseToolCall(hook)] : [];
 }
 
-function launchInTranscript({ ledger }: Context, run: Run, turns: TranscriptTurn[]): ToolCall[] {
+function findLaunchInTranscript({ state }: ReadContext, run: TrackedRun, turns: TranscriptTurn[]): ToolCall[] {
   const task = turns[0]?.prompt;
   if (task === undefined) return [];
-  const parentTurns = transcriptIfReadable(conversationNamed(ledger, run.conversation).transcript);
-  return launchesIn(parentTurns)
-    .filter((call) => taskOf(call) === task)
+  const parentTurns = readTranscriptOrEmpty(getOrAddConversation(state, run.conversation).transcript);
+  return findLaunches(parentTurns)
+    .filter((call) => parseTask(call) === task)
     .slice(-1);
 }
 
-function tasksOf(calls: ToolCall[]): string | undefined {
-  return asText(calls.flatMap((call) => taskOf(call) ?? []).join("\n\n"));
+function joinTasks(calls: ToolCall[]): string | undefined {
+  return asText(calls.flatMap((call) => parseTask(call) ?? []).join("\n\n"));
 }
 
-function modelOfChild(context: Context, child: Run | undefined): string | undefined {
-  const hooks = child ? hooksWithIds(context, heldBy(child)) : [];
-  return firstText([...hooks.filter((hook) => hook.routed), ...hooks], "model");
+function findChildModel(context: ReadContext, child: TrackedRun | undefined): string | undefined {
+  const hooks = child ? lookUpHooks(context, neededHookIds(child)) : [];
+  return firstText([...hooks.filter((hook) => hook.namesAutoModel), ...hooks], "model");
 }

@@ -29,7 +29,7 @@ const BY_LOWER_CASE = new Map<string, EventName>([
   ["userpromptsubmit", "beforeSubmitPrompt"],
 ]);
 
-/** Cursor also runs the hooks in Claude Code's settings, which are registered under Claude Code's spellings. */
-export function eventNamed(name: string | undefined): EventName | undefined {
+/** Ignores case, because Cursor also runs the hooks in Claude Code's settings, under Claude Code's event names. */
+export function parseEventName(name: string | undefined): EventName | undefined {
   return BY_LOWER_CASE.get(name?.toLowerCase() ?? "");
 }

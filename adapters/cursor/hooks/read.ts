@@ -1,109 +1,118 @@
 import type { Turn } from "../../../src/core/events.ts";
 import type { HookEvent, Pending, Reading, ReadRequest } from "../../api.ts";
-import { fileHook } from "../assign/assign-event.ts";
-import { advance, endSubagents, giveUp, HOLD_MS, patienceFor } from "../emit/close-runs.ts";
+import { assignEvent } from "../assign/assign-event.ts";
+import { emitAfterTimeout, emitIfReady, endSubagents, LATE_EVENT_WAIT_MS, timeoutFor } from "../emit/close-runs.ts";
 import { unsentSteps } from "../emit/subagents.ts";
 import { runningTurn } from "../emit/turns.ts";
-import { type Hook, parseHook } from "./records.ts";
+import { type ParsedHook, parseHook } from "./records.ts";
 import {
-  type Context,
-  conversationNamed,
-  heldBy,
-  loadLedger,
-  type Run,
-  runsOf,
-  type Step,
-  trimLedger,
+  getOrAddConversation,
+  loadState,
+  neededHookIds,
+  type ReadContext,
+  type RunStep,
+  runsInConversation,
+  type TrackedRun,
+  trimState,
 } from "./state.ts";
 
-/** Old events that were read this recently may be a replay that is still arriving. */
+/** Events with old times may be a replay that is still arriving, so their run stays open this long after a read. */
 const REPLAY_PAUSE_MS = 60_000;
-/** After this long, a second event about a finished action is not coming. */
+/** How long a finished tool call waits for another event about it before it is shown in a running turn. */
 const SETTLE_MS = 2000;
 /** Tab completion and opening a folder belong to no conversation. */
 const OUTSIDE_CONVERSATIONS = /Tab|^workspaceOpen$/;
 
-/** Reads hook events. All conversations are one source, since a subagent's events do not say whose they are. */
+/**
+ * Assigns new hook events to runs and emits the runs that are over. All conversations are read as one source, because a
+ * subagent's events do not name its parent.
+ */
 export function readHooks(request: ReadRequest): Reading {
-  const hooks = new Map(request.hooks.flatMap((event) => usable(event, request)).map((hook) => [hook.id, hook]));
-  const ledger = loadLedger(request.state, hooks);
-  const context: Context = { request, ledger, hooks, turns: [] };
-  const filed = new Set(ledger.runs.flatMap(heldBy));
-  for (const hook of hooks.values()) if (!filed.has(hook.id)) follow(context, hook);
+  const hooks = new Map(request.hooks.flatMap((event) => parseIfUsable(event, request)).map((hook) => [hook.id, hook]));
+  const state = loadState(request, hooks);
+  const context: ReadContext = { request, state, hooks, turns: [] };
+  const assigned = new Set(state.runs.flatMap(neededHookIds));
+  for (const hook of hooks.values()) if (!assigned.has(hook.id)) processEvent(context, hook);
 
-  for (const run of ledger.runs.filter(({ sessionEnded, place }) => sessionEnded && !place)) advance(context, run);
+  for (const run of state.runs.filter(({ sessionEnded, place }) => sessionEnded && !place)) emitIfReady(context, run);
   endSubagents(context, undefined, { caughtUp: true });
-  for (let run = overdueRun(context); run; run = overdueRun(context)) giveUp(context, run);
-  trimLedger(ledger);
-  const held = new Set(ledger.runs.flatMap(heldBy));
+  for (let run = findOverdueRun(context); run; run = findOverdueRun(context)) emitAfterTimeout(context, run);
+  trimState(state);
+  const held = new Set(state.runs.flatMap(neededHookIds));
   return {
     turns: [...context.turns, ...runningTurns(context)],
-    state: ledger,
+    state,
     done: request.hooks.filter(({ id }) => !held.has(id)),
-    pending: pendingOf(context),
+    pending: nextWait(context),
   };
 }
 
-function usable(event: HookEvent, { diagnostics }: ReadRequest): Hook[] {
+function parseIfUsable(event: HookEvent, { diagnostics }: ReadRequest): ParsedHook[] {
   const hook = parseHook(event);
   if (!hook) diagnostics.unknown(`hook event ${/^[\w.-]{1,60}$/.exec(event.name ?? "")?.[0] ?? "with no name"}`);
   return hook && !OUTSIDE_CONVERSATIONS.test(hook.name) ? [hook] : [];
 }
 
-function follow(context: Context, hook: Hook): void {
-  // A wait that ran out before this event is over, whether or not a flush was there to see it.
-  for (const run of runsOf(context.ledger, hook.conversation ?? "")) {
-    const patience = patienceFor(context, run);
-    if (patience !== undefined && hook.at >= run.activeAt + patience) giveUp(context, run);
+function processEvent(context: ReadContext, hook: ParsedHook): void {
+  // Apply timeouts that expired before this event, so that the result does not depend on when flushes ran.
+  for (const run of runsInConversation(context.state, hook.conversation ?? "")) {
+    const timeout = timeoutFor(context, run);
+    if (timeout !== undefined && hook.at >= run.activeAt + timeout) emitAfterTimeout(context, run);
   }
-  const run = fileHook(context, hook);
-  if (run) advance(context, run);
-  if (hook.name === "stop" || hook.name === "sessionEnd") trimLedger(context.ledger);
+  const run = assignEvent(context, hook);
+  if (run) emitIfReady(context, run);
+  if (hook.name === "stop" || hook.name === "sessionEnd") trimState(context.state);
 }
 
-/** By the clock. The events' own times can be far from it, in a replay or an old buffer. */
-function deadlineOf(context: Context, run: Run): number | undefined {
-  const patience = patienceFor(context, run);
-  if (patience === undefined) return undefined;
-  const soonest = run.seenAt + Math.min(patience, REPLAY_PAUSE_MS);
-  return Math.ceil(Math.min(Math.max(run.activeAt + patience, soonest), run.seenAt + patience));
+/**
+ * The wall-clock time at which the run times out. The events' own times can be far off, in a replay or an old buffer.
+ */
+function runDeadline(context: ReadContext, run: TrackedRun): number | undefined {
+  const timeout = timeoutFor(context, run);
+  if (timeout === undefined) return undefined;
+  const soonest = run.seenAt + Math.min(timeout, REPLAY_PAUSE_MS);
+  return Math.ceil(Math.min(Math.max(run.activeAt + timeout, soonest), run.seenAt + timeout));
 }
 
-function overdueRun(context: Context): Run | undefined {
-  return context.ledger.runs.find(
-    (run) => (deadlineOf(context, run) ?? Number.POSITIVE_INFINITY) <= context.request.now,
+function findOverdueRun(context: ReadContext): TrackedRun | undefined {
+  return context.state.runs.find(
+    (run) => (runDeadline(context, run) ?? Number.POSITIVE_INFINITY) <= context.request.now,
   );
 }
 
-function pendingOf(context: Context): Pending | undefined {
-  const waits = context.ledger.runs.flatMap((run) => {
-    const until = deadlineOf(context, run);
-    return until === undefined ? [] : { until, soon: patienceFor(context, run) === HOLD_MS };
+/** When the buffer must be read again, if anything is unfinished. */
+function nextWait(context: ReadContext): Pending | undefined {
+  const waits = context.state.runs.flatMap((run) => {
+    const until = runDeadline(context, run);
+    return until === undefined ? [] : { until, soon: timeoutFor(context, run) === LATE_EVENT_WAIT_MS };
   });
   // `cai watch` reads again at `until`, and can then show the steps that have settled.
-  const settling = context.ledger.runs
+  const settling = context.state.runs
     .filter((run) => !run.place && unsentSteps(run).some((step) => step.parts.result && !isSettled(context, run, step)))
     .map((run) => ({ until: run.seenAt + SETTLE_MS, soon: false }));
   return [...waits, ...settling].sort((a, b) => Number(b.soon) - Number(a.soon) || a.until - b.until)[0];
 }
 
-/** A run with no prompt may yet prove to be a subagent's, so only those of known chats are shown early. */
-function runningTurns(context: Context): Turn[] {
-  // What cannot be used is noted once, when its turn closes.
-  const quiet = { ...context, request: { ...context.request, diagnostics: { skipped() {}, unknown() {} } } };
-  return context.ledger.runs
-    .filter((run) => !run.place && !run.empty && conversationNamed(context.ledger, run.conversation).topLevel)
+/** The turns still in progress. A run is left out while it may still turn out to be a subagent's. */
+function runningTurns(context: ReadContext): Turn[] {
+  // Problems are reported once, when the turn closes, and not at every flush.
+  const withoutDiagnostics = {
+    ...context,
+    request: { ...context.request, diagnostics: { skipped() {}, unknown() {} } },
+  };
+  return context.state.runs
+    .filter((run) => !run.place && !run.empty && getOrAddConversation(context.state, run.conversation).topLevel)
     .map((run) =>
       runningTurn(
-        quiet,
+        withoutDiagnostics,
         run,
         unsentSteps(run).filter((step) => isSettled(context, run, step)),
       ),
     );
 }
 
-/** Whether no event can still change the step. A read may yet turn out to be an edit's own. */
-function isSettled({ request }: Context, run: Run, { kind, parts, lastAt }: Step): boolean {
+/** Whether no later event can change the step. A read, for example, may turn out to be the first half of an edit. */
+function isSettled({ request }: ReadContext, run: TrackedRun, { kind, parts, lastAt }: RunStep): boolean {
   if (!parts.result) return false;
   const isWhole = kind === "other" || kind === "compaction" || !!parts.detail;
   return isWhole || run.lastAt - lastAt >= SETTLE_MS || request.now - run.seenAt >= SETTLE_MS;

@@ -3,10 +3,10 @@ import { digest } from "../../../src/core/ids.ts";
 import { asAmount, asArray, asText, isObject, type JsonObject } from "../../../src/core/json.ts";
 import type { HookEvent } from "../../api.ts";
 import { nativePath, pathSegments } from "../paths.ts";
-import { type EventName, eventNamed } from "./event-names.ts";
+import { type EventName, parseEventName } from "./event-names.ts";
 
-/** The second copy of a thought has `-<step>-<4 characters>` after the turn's id. */
-const ROUTED_SUFFIX = /-\d+-[a-z\d]{4}$/i;
+/** Cursor sends each thought twice. The second copy's generation id ends in `-<step>-<4 characters>`. */
+const AUTO_COPY_SUFFIX = /-\d+-[a-z\d]{4}$/i;
 
 /** Fields that every event has. Two deliveries of one event can differ in them. */
 const COMMON_FIELDS = new Set([
@@ -21,7 +21,8 @@ const SHOWN_FIELDS = new Set([
   ...["input_tokens", "output_tokens", "cache_read_tokens", "cache_write_tokens"],
 ]);
 
-export interface Hook {
+/** A buffered hook event, with its name and ids normalized. */
+export interface ParsedHook {
   id: string;
   at: number;
   name: EventName;
@@ -29,27 +30,27 @@ export interface Hook {
   conversation: string | undefined;
   /** The turn's id. Absent where Cursor sends none, or the conversation's id in its place. */
   generation: string | undefined;
-  /** The copy of a thought that names the model behind Auto. */
-  routed: boolean;
-  /** Kept by `markOf`. */
-  mark?: string;
+  /** It is the second copy of a thought, the only event that says which model the Auto setting chose. */
+  namesAutoModel: boolean;
+  /** The cached result of `eventHash`. */
+  hash?: string;
 }
 
-export function parseHook({ id, at, name: registered, payload }: HookEvent): Hook | undefined {
-  const name = eventNamed(asText(payload.hookEventName) ?? registered);
+export function parseHook({ id, at, name: registered, payload }: HookEvent): ParsedHook | undefined {
+  const name = parseEventName(asText(payload.hookEventName) ?? registered);
   if (!name) return undefined;
   const conversation = parseConversationId(payload);
   const given = asText(payload.generation_id);
-  const generation = name === "afterAgentThought" ? given?.replace(ROUTED_SUFFIX, "") : given;
+  const generation = name === "afterAgentThought" ? given?.replace(AUTO_COPY_SUFFIX, "") : given;
   return {
     id,
-    // A file's time can be a hair below the millisecond that it was given.
+    // The time comes from a file's modification time, which can be a fraction below the millisecond that was set.
     at: Math.round(at),
     name,
     payload,
     conversation,
     generation: generation === conversation ? undefined : generation,
-    routed: generation !== given,
+    namesAutoModel: generation !== given,
   };
 }
 
@@ -62,41 +63,41 @@ export function parseConversationId(payload: JsonObject): string | undefined {
   );
 }
 
-/** The same for every delivery of one event. */
-export function markOf(hook: Hook): string {
+/** Identifies an event, and is the same each time Cursor delivers it. Span ids derive from it: do not change it. */
+export function eventHash(hook: ParsedHook): string {
   const { name, payload, conversation } = hook;
   const own = () => Object.fromEntries(Object.entries(payload).filter(([field]) => !COMMON_FIELDS.has(field)));
-  hook.mark ??= fingerprint([name, conversation, payload.generation_id, own()]);
-  return hook.mark;
+  hook.hash ??= hashJson([name, conversation, payload.generation_id, own()]);
+  return hook.hash;
 }
 
-/** A digest that does not depend on the order of keys. */
-export function fingerprint(value: unknown): string {
+/** A hash that does not depend on the order of object keys. */
+export function hashJson(value: unknown): string {
   const sorted = (_: string, item: unknown) =>
     isObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item;
   return digest(JSON.stringify([value], sorted));
 }
 
 /** Tells apart the windows and programs that write to one buffer. A subagent shares its parent's. */
-export function workspaceOf({ payload }: Hook): string {
-  return fingerprint([payload.workspace_roots, payload.cursor_version]);
+export function workspaceHash({ payload }: ParsedHook): string {
+  return hashJson([payload.workspace_roots, payload.cursor_version]);
 }
 
-export function parseWorkspaceRoot({ payload }: Pick<Hook, "payload">): string | undefined {
+export function parseWorkspaceRoot({ payload }: Pick<ParsedHook, "payload">): string | undefined {
   const root = asText(asArray(payload.workspace_roots)[0]);
   return root && nativePath(root);
 }
 
-/** The CLI's versions are dates. */
-export function isFromCli({ payload }: Hook): boolean {
+/** The CLI's version is a date, such as 2026.08.11, while the IDE's is a number such as 3.7. */
+export function isFromCli({ payload }: ParsedHook): boolean {
   return /^\d{4}\./.test(asText(payload.cursor_version) ?? "");
 }
 
-export function durationOf(hook: Hook | undefined): number | undefined {
+export function parseDuration(hook: ParsedHook | undefined): number | undefined {
   return asAmount(hook?.payload.duration) ?? asAmount(hook?.payload.duration_ms);
 }
 
-export function usageOf({ payload }: Hook): Usage | undefined {
+export function parseUsage({ payload }: ParsedHook): Usage | undefined {
   const input = asAmount(payload.input_tokens);
   const output = asAmount(payload.output_tokens);
   if (input === undefined && output === undefined) return undefined;
@@ -105,8 +106,8 @@ export function usageOf({ payload }: Hook): Usage | undefined {
   return { input, output, cacheRead, cacheWrite, summed: true };
 }
 
-/** The events' own fields. Where several have one, the last wins. */
-export function ownFields(...hooks: (Hook | undefined)[]): Metadata {
+/** The payload fields that go to a span's metadata. Where several events have the same field, the last wins. */
+export function metadataFields(...hooks: (ParsedHook | undefined)[]): Metadata {
   const fields = hooks.flatMap((hook) => Object.entries(hook?.payload ?? {}));
   return Object.fromEntries(
     fields.filter(
@@ -115,11 +116,12 @@ export function ownFields(...hooks: (Hook | undefined)[]): Metadata {
   );
 }
 
-export function firstText(hooks: (Hook | undefined)[], field: string): string | undefined {
+/** The first non-empty value of a payload field among the events. */
+export function firstText(hooks: (ParsedHook | undefined)[], field: string): string | undefined {
   return hooks.map((hook) => asText(hook?.payload[field])).find(Boolean);
 }
 
-export function surroundingsOf(hooks: Hook[]): Pick<TurnHeader, "cwd" | "user" | "agentVersion"> {
+export function parseHeaderFields(hooks: ParsedHook[]): Pick<TurnHeader, "cwd" | "user" | "agentVersion"> {
   return {
     cwd: hooks.map(parseWorkspaceRoot).find(Boolean),
     user: firstText(hooks, "user_email"),

@@ -1,175 +1,205 @@
+import * as z from "zod/mini";
 import type { Turn } from "../../../src/core/events.ts";
-import { asObject } from "../../../src/core/json.ts";
 import type { ReadRequest } from "../../api.ts";
-import type { ToolFamily } from "../tools.ts";
-import type { Hook } from "./records.ts";
+import { parseSavedState } from "../../shared/saved-state.ts";
+import type { ParsedHook } from "./records.ts";
 
 const VERSION = 1;
 const REMEMBERED_RUNS = 200;
 const RUNS_WITH_STEPS = 20;
 const REMEMBERED_STEPS = 30;
-const REMEMBERED_MARKS = 12;
+const REMEMBERED_HASHES = 12;
 
 /**
- * Where each hook event belongs. An event is filed once, when it is first seen, so the moments at which flushes
- * happen cannot change the result. The ledger holds ids, times and digests; the text stays in the buffer.
+ * Up to four events report one tool call, in this order: `preToolUse` (request), a tool-specific event such as
+ * `beforeShellExecution` (before), its counterpart such as `afterShellExecution` (detail), and `postToolUse` (result).
  */
-export interface Ledger {
-  version: typeof VERSION;
-  conversations: Conversation[];
-  /** In the order they began. */
-  runs: Run[];
-  /** The generic tool events are registered, so one will follow each specific event. */
-  hasGenericEvents?: boolean;
-}
+export const EVENT_ROLES = ["request", "before", "detail", "result"] as const;
 
-export interface Conversation {
-  id: string;
-  /** It has sent an event that subagents never send. */
-  topLevel?: boolean;
-  prompted?: boolean;
-  /** The conversation that launched it, where that is known. */
-  parent?: string;
-  transcript?: string;
-  /** Which turn of the transcript a headless run would be next, if it has been followed that far. */
-  nextTurn?: number;
-}
+export type EventRole = (typeof EVENT_ROLES)[number];
 
-/** One turn, or one spell of a subagent's work. Which of the two is often known only afterwards. */
-export interface Run {
-  key: string;
-  conversation: string;
-  workspace: string;
-  generations: string[];
-  firstAt: number;
-  lastAt: number;
-  /** Waits count from the last sign of life, which may be a subagent's: when it arrived, and when it was read. */
-  activeAt: number;
-  seenAt: number;
-  /** The prompt, responses, stops and session edges that no span holds yet, by hook id. */
-  hooks: string[];
-  /** Digests of what has been filed or told, to know a repeat. */
-  marks: string[];
-  steps: Step[];
-  /** Nothing has happened in it yet: it holds what waits for a conversation's next turn. */
-  empty?: boolean;
-  prompted?: boolean;
-  answered?: boolean;
-  /** The statuses of its stops. */
-  stops: string[];
+// The field names below are stored. Renaming one needs a new `VERSION` and a migration.
+
+const flag = z.optional(z.boolean());
+
+/** One event of a step: its `eventHash`, and its id in the buffer until the step has been emitted. */
+const partSchema = z.optional(z.object({ mark: z.string(), hook: z.optional(z.string()) }));
+
+const stepSchema = z.object({
+  kind: z.enum(["shell", "edit", "read", "mcp", "launch", "other", "thought", "compaction"]),
+  parts: z.object({ request: partSchema, before: partSchema, detail: partSchema, result: partSchema }),
+  /** A hash of the tool call's id. */
+  id: z.optional(z.string()),
+  /** A hash of what the step acts on: its command, path, task, input or text. */
+  subject: z.string(),
+  duration: z.optional(z.number()),
+  lastAt: z.number(),
+  failed: flag,
+  /** It has been emitted, and is kept only to recognise duplicates. */
+  sent: flag,
+});
+
+const locationSchema = z.object({
+  /** The key, session and start of the turn whose trace holds the run's spans. */
+  key: z.string(),
+  session: z.string(),
+  startedAt: z.number(),
+  endedAt: z.number(),
+  /** Set if the run is a subagent: the key of its span. */
+  thread: z.optional(z.string()),
+  /** The turn was imported from its transcript first, so the trace already has its tool calls. */
+  imported: flag,
+});
+
+const runSchema = z.object({
+  key: z.string(),
+  conversation: z.string(),
+  /** The `workspaceHash` of its first event. */
+  workspace: z.string(),
+  /** The `generation_id`s seen in it. Headless runs and subagents use several. */
+  generations: z.array(z.string()),
+  firstAt: z.number(),
+  lastAt: z.number(),
+  /** When its last event, or that of a possible subagent, reached the buffer. Timeouts count from here. */
+  activeAt: z.number(),
+  /** When a flush first read that event. */
+  seenAt: z.number(),
+  /** The buffer ids of its prompt, responses, stops and session events that have not been emitted. */
+  hooks: z.array(z.string()),
+  /** Hashes of those events and of the token counts received or emitted, to recognise duplicates. */
+  marks: z.array(z.string()),
+  steps: z.array(stepSchema),
+  /** A placeholder for a `sessionStart`, `sessionEnd` or compaction that arrived outside any turn. */
+  empty: flag,
+  prompted: flag,
+  answered: flag,
+  /** The statuses of its `stop` events. */
+  stops: z.array(z.string()),
   /** A later turn began before this one stopped. */
-  superseded?: boolean;
-  sessionEnded?: boolean;
-  /** Set once its spans have been made. Whatever comes later is late work for this place. */
-  place?: Place;
-  /** A subagent whose end was inferred, so that more of its work may come. */
-  mayGoOn?: boolean;
-}
+  superseded: flag,
+  sessionEnded: flag,
+  /** Set when the run is closed and emitted. Events that arrive later are added to the trace that it names. */
+  place: z.optional(locationSchema),
+  /** A subagent whose end was inferred and not reported, so more of its events may arrive. */
+  mayGoOn: flag,
+});
 
-export interface Place {
-  key: string;
-  session: string;
-  startedAt: number;
-  endedAt: number;
-  /** The subagent's key. */
-  thread?: string;
-  /** The turn was imported from its transcript first, so it has its tool calls already. */
-  imported?: boolean;
-}
+const conversationSchema = z.object({
+  id: z.string(),
+  /** It is not a subagent's: it has sent an event that subagents never send. */
+  topLevel: flag,
+  prompted: flag,
+  /** The conversation that launched it, where that is known. */
+  parent: z.optional(z.string()),
+  transcript: z.optional(z.string()),
+  /** The index in the transcript of the next headless run, if all earlier ones were seen. */
+  nextTurn: z.optional(z.number()),
+});
 
-/** In the order of arrival: the generic and the specific event before an action, then the two after it. */
-export const ROLES = ["request", "before", "detail", "result"] as const;
+export const stateSchema = z.object({
+  version: z.literal(VERSION),
+  conversations: z.array(conversationSchema),
+  /** In the order they began. */
+  runs: z.array(runSchema),
+  /** A generic tool event (`preToolUse`, `postToolUse`…) has been seen, so every tool call should get a result. */
+  hasGenericEvents: flag,
+});
 
-export type Role = (typeof ROLES)[number];
+/**
+ * Which run each hook event belongs to. An event is assigned once, when it is first read, so the timing of flushes
+ * cannot change the result. The state holds ids, times and hashes; the text stays in the buffer.
+ */
+export type CursorState = z.infer<typeof stateSchema>;
 
-/** One action, thought or compaction, with the events that told of it. */
-export interface Step {
-  kind: ToolFamily | "thought" | "compaction";
-  /** `hook` is dropped once the span has been made. */
-  parts: Partial<Record<Role, { mark: string; hook?: string }>>;
-  /** Digests of the call's id and of what it acts on. */
-  id?: string;
-  subject: string;
-  duration?: number;
-  lastAt: number;
-  failed?: boolean;
-  sent?: boolean;
-}
+export type Conversation = z.infer<typeof conversationSchema>;
 
-/** What one reading works on. */
-export interface Context {
+/** One run of the agent's loop: a turn, or a subagent's task. Which of the two is often known only afterwards. */
+export type TrackedRun = z.infer<typeof runSchema>;
+
+/** One tool call, thought or compaction, with the events that reported it. */
+export type RunStep = z.infer<typeof stepSchema>;
+
+/** Where the spans of a closed run went. */
+export type TraceLocation = z.infer<typeof locationSchema>;
+
+/** What one reading of the buffer works on. */
+export interface ReadContext {
   request: ReadRequest;
-  ledger: Ledger;
-  hooks: Map<string, Hook>;
+  state: CursorState;
+  /** The buffered events, by id. */
+  hooks: Map<string, ParsedHook>;
+  /** The turns and late work emitted so far. */
   turns: Turn[];
 }
 
-/** Events can vanish from the buffer, as when their session is forgotten. What was filed of them goes too. */
-export function loadLedger(state: unknown, hooks: Map<string, Hook>): Ledger {
-  if (asObject(state).version !== VERSION) return { version: VERSION, conversations: [], runs: [] };
-  const ledger = structuredClone(state) as Ledger;
-  for (const run of ledger.runs) {
+/**
+ * Validates the saved state, and drops its references to events that have left the buffer, as those of a forgotten
+ * session do. If the state is invalid, the buffered events are assigned afresh.
+ */
+export function loadState(request: ReadRequest, hooks: Map<string, ParsedHook>): CursorState {
+  const state = parseSavedState(stateSchema, request) ?? { version: VERSION, conversations: [], runs: [] };
+  for (const run of state.runs) {
     run.hooks = run.hooks.filter((id) => hooks.has(id));
-    run.steps = run.steps.filter((step) => step.sent || hookIdsOf(step).some((id) => hooks.has(id)));
+    run.steps = run.steps.filter((step) => step.sent || stepHookIds(step).some((id) => hooks.has(id)));
   }
-  ledger.runs = ledger.runs.filter((run) => run.place || heldBy(run).length > 0);
-  return ledger;
+  state.runs = state.runs.filter((run) => run.place || neededHookIds(run).length > 0);
+  return state;
 }
 
-/** Forgets old runs. A repeat that comes later still makes the same ids, which the store takes once. */
-export function trimLedger(ledger: Ledger): void {
-  const settled = ledger.runs.filter((run) => run.place && heldBy(run).length === 0);
+/** Drops old closed runs. A duplicate that arrives later hashes to the same span ids, so it is stored once. */
+export function trimState(state: CursorState): void {
+  const settled = state.runs.filter((run) => run.place && neededHookIds(run).length === 0);
   const forgotten = new Set(settled.slice(0, -REMEMBERED_RUNS));
   for (const [index, run] of settled.entries()) {
     run.steps = index < settled.length - RUNS_WITH_STEPS ? [] : run.steps.slice(-REMEMBERED_STEPS);
-    run.marks = run.marks.slice(-REMEMBERED_MARKS);
-    run.generations = run.generations.slice(0, REMEMBERED_MARKS);
+    run.marks = run.marks.slice(-REMEMBERED_HASHES);
+    run.generations = run.generations.slice(0, REMEMBERED_HASHES);
   }
-  ledger.runs = ledger.runs.filter((run) => !forgotten.has(run));
-  const known = new Set(ledger.runs.map((run) => run.conversation));
-  ledger.conversations = ledger.conversations.filter(({ id, parent }) => known.has(id) || known.has(parent ?? id));
+  state.runs = state.runs.filter((run) => !forgotten.has(run));
+  const known = new Set(state.runs.map((run) => run.conversation));
+  state.conversations = state.conversations.filter(({ id, parent }) => known.has(id) || known.has(parent ?? id));
 }
 
-export function conversationNamed(ledger: Ledger, id: string): Conversation {
-  const known = ledger.conversations.findLast((conversation) => conversation.id === id);
+export function getOrAddConversation(state: CursorState, id: string): Conversation {
+  const known = state.conversations.findLast((conversation) => conversation.id === id);
   if (known) return known;
   const conversation = { id };
-  ledger.conversations.push(conversation);
+  state.conversations.push(conversation);
   return conversation;
 }
 
-export function runsOf(ledger: Ledger, conversation: string): Run[] {
-  return ledger.runs.filter((run) => run.conversation === conversation);
+export function runsInConversation(state: CursorState, conversation: string): TrackedRun[] {
+  return state.runs.filter((run) => run.conversation === conversation);
 }
 
-/** Neither closed nor waiting to be. */
-export function isUnderWay(run: Run): boolean {
+/** Whether nothing has signalled the run's end yet. */
+export function isRunning(run: TrackedRun): boolean {
   return !run.place && !run.sessionEnded && !run.superseded && run.stops.length === 0;
 }
 
 /** Open runs that may yet turn out to be subagents. */
-export function unclaimedRuns(ledger: Ledger): Run[] {
-  return ledger.runs.filter((run) => !run.place && !conversationNamed(ledger, run.conversation).topLevel);
+export function unclaimedRuns(state: CursorState): TrackedRun[] {
+  return state.runs.filter((run) => !run.place && !getOrAddConversation(state, run.conversation).topLevel);
 }
 
-/** The ids of the hook events that the run still needs. */
-export function heldBy(run: Run): string[] {
-  return [...run.hooks, ...run.steps.flatMap(hookIdsOf)];
+/** The ids of the run's events that have not been emitted, and so must stay in the buffer. */
+export function neededHookIds(run: TrackedRun): string[] {
+  return [...run.hooks, ...run.steps.flatMap(stepHookIds)];
 }
 
-export function hooksWithIds({ hooks }: Context, ids: string[]): Hook[] {
+export function lookUpHooks({ hooks }: ReadContext, ids: string[]): ParsedHook[] {
   return ids.flatMap((id) => hooks.get(id) ?? []);
 }
 
-export function partsOf({ hooks }: Context, step: Step): Partial<Record<Role, Hook>> {
-  return Object.fromEntries(ROLES.map((role) => [role, hooks.get(step.parts[role]?.hook ?? "")]));
+export function lookUpStepHooks({ hooks }: ReadContext, step: RunStep): Partial<Record<EventRole, ParsedHook>> {
+  return Object.fromEntries(EVENT_ROLES.map((role) => [role, hooks.get(step.parts[role]?.hook ?? "")]));
 }
 
-export function markSent(step: Step): void {
+export function markSent(step: RunStep): void {
   step.sent = true;
   for (const part of Object.values(step.parts)) delete part.hook;
 }
 
-function hookIdsOf(step: Step): string[] {
-  return step.sent ? [] : ROLES.flatMap((role) => step.parts[role]?.hook ?? []);
+function stepHookIds(step: RunStep): string[] {
+  return step.sent ? [] : EVENT_ROLES.flatMap((role) => step.parts[role]?.hook ?? []);
 }

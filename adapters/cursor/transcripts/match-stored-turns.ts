@@ -10,20 +10,23 @@ const SKEW_MS = 10_000;
 
 /** `occurrence` counts the conversation's earlier turns with the same prompt. */
 function importKey(session: string, prompt: string | undefined, occurrence: number): string {
-  return `${session}:transcript:${digest(comparable(prompt) ?? "")}:${occurrence}`;
+  return `${session}:transcript:${digest(normalizeText(prompt) ?? "")}:${occurrence}`;
 }
 
 export function importKeys(session: string, turns: TranscriptTurn[]): string[] {
   const counts = new Map<string | undefined, number>();
   return turns.map(({ prompt }) => {
-    const occurrence = counts.get(comparable(prompt)) ?? 0;
-    counts.set(comparable(prompt), occurrence + 1);
+    const occurrence = counts.get(normalizeText(prompt)) ?? 0;
+    counts.set(normalizeText(prompt), occurrence + 1);
     return importKey(session, prompt, occurrence);
   });
 }
 
-/** The transcript's turns that are stored already. Each stored turn accounts for one at most. */
-export function alreadyStored(session: string, turns: TranscriptTurn[], stored: KnownTurn[]): Set<TranscriptTurn> {
+/**
+ * The transcript's turns that the store already has. The tests run from the strongest evidence to the weakest, and each
+ * stored turn matches at most one turn of the transcript.
+ */
+export function findStoredTurns(session: string, turns: TranscriptTurn[], stored: KnownTurn[]): Set<TranscriptTurn> {
   const keys = importKeys(session, turns);
   const ids = new Map(turns.map((turn, index) => [turn, traceId(AGENT, keys[index] ?? "")]));
   const samePrompt = (turn: TranscriptTurn, { prompt }: KnownTurn) => isSameText(turn.prompt, prompt);
@@ -34,8 +37,8 @@ export function alreadyStored(session: string, turns: TranscriptTurn[], stored: 
     samePrompt,
     (turn, candidate) => endsWithAnswer(candidate.answer, turn),
     sameMinute,
-    // Hooks capture every turn from the moment they are installed, so an unreadable one is among the last.
-    (_, candidate) => isUnreadable(candidate),
+    // Hooks capture every turn once installed, so a stored turn with no text to compare is one of the latest.
+    (_, candidate) => lacksComparableText(candidate),
   ];
   const found = new Set<TranscriptTurn>();
   let unmatched = stored.toReversed();
@@ -49,6 +52,7 @@ export function alreadyStored(session: string, turns: TranscriptTurn[], stored: 
   return found;
 }
 
+/** A turn assembled from hook events. */
 export interface LiveTurn {
   session: string;
   startedAt: number;
@@ -56,20 +60,20 @@ export interface LiveTurn {
   answer: string | undefined;
 }
 
-/** The imported turns that may be this very turn, for when an import ran before its events were read. */
-export function importedTwins(live: LiveTurn, stored: KnownTurn[], transcript: () => TranscriptTurn[]) {
+/** The imported turns that may be this turn, which happens when an import runs before its hook events are read. */
+export function findImportedMatches(live: LiveTurn, stored: KnownTurn[], transcript: () => TranscriptTurn[]) {
   const byId = new Map(stored.map((turn) => [turn.traceId, turn]));
-  const twins: { key: string; startedAt: number }[] = [];
+  const matches: { key: string; startedAt: number }[] = [];
   for (const occurrence of stored.keys()) {
     const key = importKey(live.session, live.prompt, occurrence);
     const turn = byId.get(traceId(AGENT, key));
     if (turn && (isInMinute(floorToMinute(turn.startedAt), live.startedAt) || isSameExchange(turn))) {
-      twins.push({ key, startedAt: turn.startedAt });
+      matches.push({ key, startedAt: turn.startedAt });
     }
   }
-  return twins;
+  return matches;
 
-  /** The same words can be said again, but then the transcript has them more often than they were imported. */
+  /** Same prompt and answer, unless the transcript has that prompt more often than the store: then it was repeated. */
   function isSameExchange(turn: KnownTurn): boolean {
     if (!endsWithAnswer(live.answer, turn)) return false;
     const count = (turns: { prompt?: string }[]) =>
@@ -79,12 +83,12 @@ export function importedTwins(live: LiveTurn, stored: KnownTurn[], transcript: (
 }
 
 export function isSameText(a: string | undefined, b: string | undefined): boolean {
-  return a !== undefined && comparable(a) === comparable(b);
+  return a !== undefined && normalizeText(a) === normalizeText(b);
 }
 
-/** The CLI glues all of a turn's messages together. */
+/** Compares only the end, because the CLI's response event joins all of a turn's messages. */
 export function endsWithAnswer(text: string | undefined, { answer }: { answer?: string }): boolean {
-  return !!answer && !!comparable(text)?.endsWith(comparable(answer) ?? "");
+  return !!answer && !!normalizeText(text)?.endsWith(normalizeText(answer) ?? "");
 }
 
 function isInMinute(stamp: number | undefined, time: number): boolean {
@@ -95,10 +99,10 @@ function floorToMinute(time: number): number {
   return time - (time % MINUTE_MS);
 }
 
-function isUnreadable({ prompt, answer }: KnownTurn): boolean {
+function lacksComparableText({ prompt, answer }: KnownTurn): boolean {
   return prompt === undefined ? answer === undefined : /\[redacted|__REDACTED__/i.test(prompt);
 }
 
-function comparable(text: string | undefined): string | undefined {
+function normalizeText(text: string | undefined): string | undefined {
   return text?.replaceAll("\r\n", "\n").trim();
 }

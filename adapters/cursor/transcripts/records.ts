@@ -5,11 +5,11 @@ import { asArray, asObject, asText, type JsonObject } from "../../../src/core/js
 import { parseTime } from "../../../src/core/time.ts";
 import { readRecords } from "../../../src/files/records.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
-import { familyOf, type ToolCall } from "../tools.ts";
+import { type ToolCall, toolFamily } from "../tools.ts";
 
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 /** As in "Tuesday, Jun 9, 2026, 8:54 AM (UTC-7)". */
-const STAMP =
+const TIMESTAMP =
   /([a-z]{3})[a-z]*\.? (\d\d?),? (\d{4}),? (?:at )?(\d\d?):(\d\d)(?::\d\d)?\s?([ap]m)? ?\(?(?:UTC|GMT)(?:([+−-])(\d\d?)(?::?(\d\d))?)?/i;
 
 /** How Cursor begins the query that it writes itself when background work has ended. */
@@ -18,7 +18,7 @@ const FOLLOW_UP = /^\s*Perform any necessary follow-up actions in response to/;
 export interface TranscriptTurn {
   /** Absent when the agent went on by itself. */
   prompt?: string;
-  /** To the minute, and not on every turn. */
+  /** When it began, to the minute. Not every turn has a time. */
   stamp?: number;
   /** The paths of attached pictures. */
   images: string[];
@@ -39,12 +39,12 @@ export function readTranscript(path: string, diagnostics?: Diagnostics): Transcr
     if (value.type === "turn_ended") {
       if (last && (!last.outcome || last.outcome === "error")) endTurn(last, value);
     } else if (value.role === "user") {
-      const text = blocksOf(value).flatMap((block) => asText(block.text) ?? []);
+      const text = contentBlocks(value).flatMap((block) => asText(block.text) ?? []);
       if (text.length > 0) turns.push(newTurn(text.join("\n")));
     } else if (value.role === "assistant") {
       const turn = last && !last.outcome ? last : newTurn("");
       if (turn !== last) turns.push(turn);
-      addMessage(turn, blocksOf(value), diagnostics);
+      addMessage(turn, contentBlocks(value), diagnostics);
     } else {
       diagnostics?.unknown(`record type ${asText(value.type) ?? asText(value.role) ?? "with no name"}`);
     }
@@ -52,8 +52,8 @@ export function readTranscript(path: string, diagnostics?: Diagnostics): Transcr
   return turns;
 }
 
-/** For filling gaps in hook events, which must never fail for want of a transcript. */
-export function transcriptIfReadable(path: string | undefined): TranscriptTurn[] {
+/** For filling gaps in hook events, where a missing or unreadable transcript must not be an error. */
+export function readTranscriptOrEmpty(path: string | undefined): TranscriptTurn[] {
   try {
     return path !== undefined && statIfPresent(path)?.isFile() ? readTranscript(path) : [];
   } catch {
@@ -66,26 +66,27 @@ export function subagentsFolder(transcript: string): string {
   return /[/\\]subagents$/.test(folder) ? folder : join(folder, "subagents");
 }
 
-export function launchesIn(turns: TranscriptTurn[]): ToolCall[] {
-  return turns.flatMap((turn) => turn.calls.filter(({ name }) => familyOf(name) === "launch"));
+export function findLaunches(turns: TranscriptTurn[]): ToolCall[] {
+  return turns.flatMap((turn) => turn.calls.filter(({ name }) => toolFamily(name) === "launch"));
 }
 
-export function taskOf({ input }: ToolCall): string | undefined {
+export function parseTask({ input }: ToolCall): string | undefined {
   return asText(asObject(input).prompt)?.trim();
 }
 
-/** Hooks and transcripts use the same words for how something ended, but for "success". */
-export function outcomeNamed(status: unknown): Outcome | undefined {
+/** Parses the status in a hook event or in a transcript's end marker. */
+export function parseOutcome(status: unknown): Outcome | undefined {
   if (status === "completed" || status === "success") return "completed";
   if (status === "aborted" || status === "cancelled") return "interrupted";
   return status === "error" ? "error" : undefined;
 }
 
-function blocksOf(record: JsonObject): JsonObject[] {
+function contentBlocks(record: JsonObject): JsonObject[] {
   const { content } = asObject(record.message);
   return typeof content === "string" ? [{ type: "text", text: content }] : asArray(content).map(asObject);
 }
 
+/** Parses a user message. What was typed is inside `<user_query>`, and the tags around it are Cursor's. */
 function newTurn(text: string): TranscriptTurn {
   const opens = text.indexOf("<user_query>");
   const closes = text.lastIndexOf("</user_query>");
@@ -94,22 +95,22 @@ function newTurn(text: string): TranscriptTurn {
   const isNotice = opens === -1 ? /^\s*<[a-z_]+>/.test(text) && text.trimEnd().endsWith(">") : FOLLOW_UP.test(typed);
   return {
     prompt: isNotice ? undefined : asText(typed.trim()),
-    stamp: parseStamp(between(around, "timestamp")),
-    images: [...between(around, "image_files").matchAll(/^\d+\. (.+)$/gm)].map(([, path = ""]) => path.trim()),
+    stamp: parseTimestamp(textInTag(around, "timestamp")),
+    images: [...textInTag(around, "image_files").matchAll(/^\d+\. (.+)$/gm)].map(([, path = ""]) => path.trim()),
     messages: [],
     calls: [],
     unknownBlocks: [],
   };
 }
 
-function between(text: string, tag: string): string {
+function textInTag(text: string, tag: string): string {
   const start = text.indexOf(`<${tag}>`);
   const end = text.indexOf(`</${tag}>`, start);
   return start === -1 || end === -1 ? "" : text.slice(start + tag.length + 2, end);
 }
 
-function parseStamp(text: string): number | undefined {
-  const match = STAMP.exec(text.slice(0, 100));
+function parseTimestamp(text: string): number | undefined {
+  const match = TIMESTAMP.exec(text.slice(0, 100));
   if (!match) return parseTime(text);
   const [, name = "", day, year, hour, minute, half, sign, zoneHours = 0, zoneMinutes = 0] = match;
   const month = MONTHS.indexOf(name.toLowerCase());
@@ -129,7 +130,7 @@ function addMessage(turn: TranscriptTurn, blocks: JsonObject[], diagnostics: Dia
       turn.messages.push(text);
       turn.answer = text;
     } else if (block.type === "tool_use") {
-      turn.calls.push(callIn(block));
+      turn.calls.push(parseToolUse(block));
       turn.answer = undefined;
     } else {
       turn.unknownBlocks.push(block);
@@ -138,14 +139,16 @@ function addMessage(turn: TranscriptTurn, blocks: JsonObject[], diagnostics: Dia
   }
 }
 
-/** The CLI loads some tools on demand, and calls those through a wrapper. Its own are in the namespace "cursor". */
-function callIn({ name, input }: JsonObject): ToolCall {
+/**
+ * Unwraps `CallDynamicTool`, which the CLI uses for tools loaded on demand. Built-in ones have the namespace "cursor".
+ */
+function parseToolUse({ name, input }: JsonObject): ToolCall {
   const { namespace, toolName, arguments: inner } = asObject(input);
   if (name !== "CallDynamicTool" || typeof toolName !== "string") return { name: asText(name) ?? "unknown", input };
   return { name: namespace === "cursor" ? toolName : `MCP:${toolName}`, input: inner };
 }
 
 function endTurn(turn: TranscriptTurn, marker: JsonObject): void {
-  turn.outcome = outcomeNamed(marker.status) ?? "unfinished";
+  turn.outcome = parseOutcome(marker.status) ?? "unfinished";
   turn.error = turn.outcome === "error" ? asText(marker.error) : undefined;
 }

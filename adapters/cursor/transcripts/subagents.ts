@@ -3,36 +3,39 @@ import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import { digest } from "../../../src/core/ids.ts";
 import { listFiles } from "../../../src/files/walk.ts";
 import {
-  launchesIn,
+  findLaunches,
+  parseTask,
   readTranscript,
+  readTranscriptOrEmpty,
   subagentsFolder,
   type TranscriptTurn,
-  taskOf,
-  transcriptIfReadable,
 } from "./records.ts";
 
-/** One spell of a subagent's work: its task and what followed. */
-export interface Child {
+/** One task in a subagent's transcript, and the work that followed it. */
+export interface SubagentTurn {
   path: string;
   conversation: string;
   turn: TranscriptTurn;
 }
 
-/** A project's conversations, by digests of their first prompts and of the tasks that they handed out. */
-type ProjectIndex = { path: string; opening: string; tasks: string[] }[];
+/** A project's transcripts, each with the hashes of its first prompt and of the tasks that it gave subagents. */
+type ProjectIndex = { path: string; firstPrompt: string; tasks: string[] }[];
 
-let indexed: { folder: string; index: ProjectIndex } | undefined;
+let cachedIndex: { folder: string; index: ProjectIndex } | undefined;
 
-/** The transcripts of a conversation's subagents, below it or, as the headless CLI keeps them, beside it. */
-export function childrenOf(path: string, turns: TranscriptTurn[], diagnostics: Diagnostics): Child[] {
+/**
+ * Reads a conversation's subagents. Their transcripts are in its `subagents` folder or, from the headless CLI, beside
+ * its own, where they are recognised by their first prompt.
+ */
+export function readSubagentTurns(path: string, turns: TranscriptTurn[], diagnostics: Diagnostics): SubagentTurn[] {
   if (basename(dirname(path)) === "subagents") return [];
   const isFlat = basename(dirname(path)) !== basename(path, ".jsonl");
   const below = listFiles(isFlat ? join(path.replace(/\.jsonl$/, ""), "subagents") : subagentsFolder(path), ".jsonl");
   const beside = new Set<string>();
-  const tasks = tasksIn(turns);
+  const tasks = taskHashes(turns);
   for (const task of tasks) {
-    for (const other of indexAround(path)) {
-      if (other.opening !== task || other.path === path || beside.has(other.path)) continue;
+    for (const other of loadProjectIndex(path)) {
+      if (other.firstPrompt !== task || other.path === path || beside.has(other.path)) continue;
       beside.add(other.path);
       tasks.push(...other.tasks);
     }
@@ -42,35 +45,35 @@ export function childrenOf(path: string, turns: TranscriptTurn[], diagnostics: D
   );
 }
 
-/** Whether this is a subagent's transcript that lies beside its parent's, and so is read with that. */
-export function isLaunchedElsewhere(path: string, turns: TranscriptTurn[]): boolean {
-  const opening = openingOf(turns);
-  return indexAround(path).some(
-    (other) => other.path !== path && other.opening !== opening && other.tasks.includes(opening),
+/** Whether this is a subagent's transcript stored beside its parent's. It is imported with the parent. */
+export function isSiblingSubagent(path: string, turns: TranscriptTurn[]): boolean {
+  const firstPrompt = firstPromptHash(turns);
+  return loadProjectIndex(path).some(
+    (other) => other.path !== path && other.firstPrompt !== firstPrompt && other.tasks.includes(firstPrompt),
   );
 }
 
-/** An import goes through one project after another, so one index at a time is kept. */
-function indexAround(path: string): ProjectIndex {
+/** Indexes the transcript's project. An import reads one project after another, so only the last index is cached. */
+function loadProjectIndex(path: string): ProjectIndex {
   const folder = dirname(dirname(path));
   if (basename(folder) !== "agent-transcripts") return [];
-  if (indexed?.folder !== folder || !indexed.index.some((entry) => entry.path === path)) {
+  if (cachedIndex?.folder !== folder || !cachedIndex.index.some((entry) => entry.path === path)) {
     const files = listFiles(folder, ".jsonl").filter((file) => dirname(dirname(file)) === folder);
     const index = files.map((file) => {
-      const turns = transcriptIfReadable(file);
-      return { path: file, opening: openingOf(turns), tasks: tasksIn(turns) };
+      const turns = readTranscriptOrEmpty(file);
+      return { path: file, firstPrompt: firstPromptHash(turns), tasks: taskHashes(turns) };
     });
-    indexed = { folder, index };
+    cachedIndex = { folder, index };
   }
-  return indexed.index;
+  return cachedIndex.index;
 }
 
-function openingOf(turns: TranscriptTurn[]): string {
+function firstPromptHash(turns: TranscriptTurn[]): string {
   return digest(turns[0]?.prompt ?? "");
 }
 
-function tasksIn(turns: TranscriptTurn[]): string[] {
-  return launchesIn(turns)
-    .flatMap((launch) => taskOf(launch) || [])
+function taskHashes(turns: TranscriptTurn[]): string[] {
+  return findLaunches(turns)
+    .flatMap((launch) => parseTask(launch) || [])
     .map((task) => digest(task));
 }

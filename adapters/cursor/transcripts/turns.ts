@@ -5,35 +5,35 @@ import { statIfPresent } from "../../../src/files/text.ts";
 import type { Reading, ReadRequest } from "../../api.ts";
 import { silenceEnds } from "../../shared/turn-end.ts";
 import { promptContent } from "../images.ts";
-import { actionOf, familyOf, type ToolCall } from "../tools.ts";
-import { alreadyStored, importKeys } from "./match-stored-turns.ts";
-import { readTranscript, type TranscriptTurn, taskOf } from "./records.ts";
-import { type Child, childrenOf, isLaunchedElsewhere } from "./subagents.ts";
-import { workspaceFolderOf } from "./workspace.ts";
+import { parseAction, type ToolCall, toolFamily } from "../tools.ts";
+import { findStoredTurns, importKeys } from "./match-stored-turns.ts";
+import { parseTask, readTranscript, type TranscriptTurn } from "./records.ts";
+import { isSiblingSubagent, readSubagentTurns, type SubagentTurn } from "./subagents.ts";
+import { findWorkspaceFolder } from "./workspace.ts";
 
 /** Keeps turns in order where the transcript gives them the same minute, or no time. */
 const TURN_GAP_MS = 1000;
 const LONGEST_TURN_MS = 24 * 60 * 60_000;
 
-/** What the events of one turn are made from. */
-interface Scope {
+/** What all the events of one imported turn share. */
+interface ImportScope {
   at: number;
-  /** Subagent transcripts that no launch has taken yet. */
-  children: Child[];
+  /** Subagent turns that no launch has claimed yet. */
+  children: SubagentTurn[];
 }
 
-/** Reads a whole transcript. It keeps no position: what is stored already is known from the store. */
+/** Reads a whole transcript. No position is saved: turns that the store already has are skipped. */
 export function importTranscript(request: ReadRequest): Reading {
   const { source, diagnostics } = request;
   const modifiedAt = statIfPresent(source)?.mtimeMs;
   const turns = readTranscript(source, diagnostics);
-  if (modifiedAt === undefined || isLaunchedElsewhere(source, turns)) return { turns: [], state: null };
+  if (modifiedAt === undefined || isSiblingSubagent(source, turns)) return { turns: [], state: null };
   const session = basename(source, ".jsonl");
   const stored = request.storedTurns(session);
-  const known = alreadyStored(session, turns, stored);
+  const known = findStoredTurns(session, turns, stored);
   const keys = importKeys(session, turns);
-  const times = timesOf(turns, modifiedAt);
-  const children = childrenOf(source, turns, diagnostics);
+  const times = estimateStartTimes(turns, modifiedAt);
+  const children = readSubagentTurns(source, turns, diagnostics);
   const lastRecordAt = (times.at(-1) ?? modifiedAt) + LONGEST_TURN_MS;
   const until = silenceEnds(request, { modifiedAt, lastRecordAt, hooked: false });
   const hasMarkers = turns.some(({ outcome }) => outcome);
@@ -50,9 +50,9 @@ export function importTranscript(request: ReadRequest): Reading {
       session,
       startedAt: times[index] ?? modifiedAt,
       sessionLabel: turns[0]?.prompt,
-      cwd: workspaceFolderOf(source),
+      cwd: findWorkspaceFolder(source),
     };
-    // A known turn is built too, so that its launches take their own subagents.
+    // Build a stored turn too, so that its launches claim their subagents and a later turn cannot.
     const built = buildTurn(header, turn, outcome ?? "unfinished", { at: header.startedAt, children });
     if (!known.has(turn)) reading.turns.push(built);
   }
@@ -64,7 +64,7 @@ export function importTranscript(request: ReadRequest): Reading {
 }
 
 /** A turn with no time is put just after the one before it or, at the top of the file, just before the next. */
-function timesOf(turns: TranscriptTurn[], modifiedAt: number): number[] {
+function estimateStartTimes(turns: TranscriptTurn[], modifiedAt: number): number[] {
   const first = turns.findIndex(({ stamp }) => stamp !== undefined);
   const anchor = turns[first]?.stamp ?? Math.floor(modifiedAt);
   let time = anchor - (first === -1 ? turns.length + 1 : first + 1) * TURN_GAP_MS;
@@ -74,7 +74,7 @@ function timesOf(turns: TranscriptTurn[], modifiedAt: number): number[] {
   });
 }
 
-function buildTurn(header: Omit<Turn, "events">, turn: TranscriptTurn, outcome: Outcome, scope: Scope): Turn {
+function buildTurn(header: Omit<Turn, "events">, turn: TranscriptTurn, outcome: Outcome, scope: ImportScope): Turn {
   const { at } = scope;
   const events: NormalizedEvent[] = [
     {
@@ -85,13 +85,18 @@ function buildTurn(header: Omit<Turn, "events">, turn: TranscriptTurn, outcome: 
       origin: turn.prompt === undefined ? "agent" : "user",
       metadata: { source: "transcript", time_approximate: true },
     },
-    ...workOf(turn, header.key, undefined, scope),
+    ...buildWorkEvents(turn, header.key, undefined, scope),
     { type: "turn_end", at, outcome, answer: turn.answer, error: turn.error },
   ];
   return { ...header, events };
 }
 
-function workOf(turn: TranscriptTurn, key: string, thread: string | undefined, scope: Scope): NormalizedEvent[] {
+function buildWorkEvents(
+  turn: TranscriptTurn,
+  key: string,
+  thread: string | undefined,
+  scope: ImportScope,
+): NormalizedEvent[] {
   const { at } = scope;
   const text = turn.messages.join("\n\n");
   const unknown = turn.unknownBlocks.map((value) => ({ type: "unknown", value }) as const);
@@ -101,12 +106,12 @@ function workOf(turn: TranscriptTurn, key: string, thread: string | undefined, s
   return [...events, { type: "model_call", key, thread, at, endedAt: at, output }];
 }
 
-/** A transcript has the request alone, so a call's span has no result and no status. */
-function callEvents(call: ToolCall, key: string, thread: string | undefined, scope: Scope): NormalizedEvent[] {
+/** A transcript records the request but not the result, so a tool's span has no output and no status. */
+function callEvents(call: ToolCall, key: string, thread: string | undefined, scope: ImportScope): NormalizedEvent[] {
   const { at, children } = scope;
-  if (familyOf(call.name) !== "launch")
-    return [{ type: "tool_start", key, thread, at, ...call, action: actionOf(call) }];
-  const task = taskOf(call);
+  if (toolFamily(call.name) !== "launch")
+    return [{ type: "tool_start", key, thread, at, ...call, action: parseAction(call) }];
+  const task = parseTask(call);
   const index = children.findIndex(({ turn }) => turn.prompt === task);
   const [child] = index === -1 ? [] : children.splice(index, 1);
   const { subagent_type, description } = asObject(call.input);
@@ -122,7 +127,7 @@ function callEvents(call: ToolCall, key: string, thread: string | undefined, sco
       task,
       metadata: { description, conversation_id: child?.conversation },
     },
-    ...(child ? workOf(child.turn, key, key, scope) : []),
+    ...(child ? buildWorkEvents(child.turn, key, key, scope) : []),
     { type: "subagent_end", key, thread, at, outcome, result: child?.turn.answer, error: child?.turn.error },
   ];
 }

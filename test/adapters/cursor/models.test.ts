@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { modelOf } from "../../../adapters/cursor/models.ts";
+import { parseModel } from "../../../adapters/cursor/models.ts";
 import { calculateCost } from "../../../src/core/cost.ts";
 
 test.each([
@@ -19,13 +19,13 @@ test.each([
   ["composer-2.5-fast", "composer-2.5-fast", "cursor"],
   ["kimi-k2.5", "kimi-k2.5", "moonshot"],
 ])("%s is priced as %s", (slug, model, provider) => {
-  expect(modelOf(slug)).toEqual({ model, provider });
+  expect(parseModel(slug)).toEqual({ model, provider });
   expect(
     calculateCost({ model, provider, usage: { input: 1000, output: 10 } }, Date.UTC(2026, 10))?.dollars,
   ).toBeGreaterThan(0);
 });
 
 test("Auto names no model, and a name of the user's own is left alone", () => {
-  expect(modelOf("default")).toEqual({});
-  expect(modelOf("Our-Model-medium")).toEqual({ model: "Our-Model-medium" });
+  expect(parseModel("default")).toEqual({});
+  expect(parseModel("Our-Model-medium")).toEqual({ model: "Our-Model-medium" });
 });
