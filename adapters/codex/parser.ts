@@ -3,37 +3,37 @@ import type { Compaction, NormalizedEvent } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import type { Entry, Memory } from "../shared/log/format.ts";
 import type { Bookmark } from "../shared/log/turn-draft.ts";
-import { contentOf, promptIn, usageOf } from "./records.ts";
-import { Task } from "./run.ts";
+import { parseContent, parsePrompt, parseUsage } from "./records.ts";
+import { CodexRun } from "./run.ts";
 
-const QUIET_RECORDS = /^(session_meta|world_state|inter_agent_communication.*|.*_(state|context|metadata))$/;
-const QUIET_ITEMS = new Set(["additional_tools", "ghost_snapshot", "configuration_update", "compaction_trigger"]);
+const IGNORED_RECORDS = /^(session_meta|world_state|inter_agent_communication.*|.*_(state|context|metadata))$/;
+const IGNORED_ITEMS = new Set(["additional_tools", "ghost_snapshot", "configuration_update", "compaction_trigger"]);
 
-export interface ThreadOptions {
+export interface RolloutParserOptions {
   meta: JsonObject;
   memory: Memory;
   diagnostics?: Diagnostics;
   /** Replaces the calls that spawned subagents with the subagents' own events. */
-  nest(task: Task, events: NormalizedEvent[]): NormalizedEvent[];
-  /** Called once a task shows that it is a turn: `/compact` is a task too. */
-  begin(task: Task, bookmark: Bookmark, promptOffset?: number): void;
+  nest(run: CodexRun, events: NormalizedEvent[]): NormalizedEvent[];
+  /** Called once a run proves to be a turn. Codex also logs `/compact` as a run, and that is not one. */
+  begin(run: CodexRun, bookmark: Bookmark, promptOffset?: number): void;
   /**
-   * Offered a compaction that came before any prompt of its task. Returns whether it found a place for it.
-   * Without it, every task is a turn from its start.
+   * Receives a compaction from a run with no prompt, and returns whether there was an earlier turn to add it to. If
+   * this option is absent, every run is a turn from its start.
    */
-  adopt?(compaction: Compaction): boolean;
+  addToPreviousTurn?(compaction: Compaction): boolean;
 }
 
-/** Splits one rollout's records into tasks. */
-export class Thread {
-  private task?: Task;
-  /** Kept until the task has been announced as a turn. */
+/** Splits one rollout's records into runs, which Codex calls tasks. */
+export class RolloutParser {
+  private run?: CodexRun;
+  /** Set from the start of a run until `begin` has been called for it. */
   private bookmark?: Bookmark;
-  /** The task was started to answer someone, which `/compact` is not. */
+  /** The run was started by a message, and not by `/compact`. */
   private prompted = false;
   private readonly firstOwnOrdinal: number;
 
-  constructor(private readonly options: ThreadOptions) {
+  constructor(private readonly options: RolloutParserOptions) {
     this.firstOwnOrdinal = asAmount(options.meta.subagent_history_start_ordinal) ?? 0;
   }
 
@@ -47,12 +47,12 @@ export class Thread {
     else if (type === "turn_context") this.takeContext(payload);
     else if (type === "token_usage_record") this.takeUsage(payload, entry);
     else if (type === "compacted") this.takeCompaction(payload, entry);
-    else if (!QUIET_RECORDS.test(String(type))) this.options.diagnostics?.unknown(`record type ${asText(type)}`);
+    else if (!IGNORED_RECORDS.test(String(type))) this.options.diagnostics?.unknown(`record type ${asText(type)}`);
   }
 
   private takeEvent(event: JsonObject, entry: Entry): void {
-    const { task } = this;
-    const isOwn = event.turn_id === undefined || event.turn_id === task?.key;
+    const { run } = this;
+    const isOwn = event.turn_id === undefined || event.turn_id === run?.key;
     switch (event.type) {
       case "task_started":
       case "turn_started":
@@ -61,128 +61,128 @@ export class Thread {
           awaitsRecord: true,
         });
         this.prompted = event.turn_attribution !== undefined;
-        if (!this.options.adopt) this.announce();
+        if (!this.options.addToPreviousTurn) this.beginTurnOnce();
         break;
       case "user_message":
         // The oldest releases mark neither the start of a turn nor its end.
-        this.takePrompt(task?.awaitsRecord && !task.ending ? task : this.start(undefined, entry), entry);
+        this.takePrompt(run?.awaitsRecord && !run.ending ? run : this.start(undefined, entry), entry);
         break;
       case "item_completed":
-        if (task) this.takeItem(task, event, entry, isOwn);
+        if (run) this.takeItem(run, event, entry, isOwn);
         break;
       case "token_count":
-        this.takeCount(asObject(event.info));
+        this.takeTokenCount(asObject(event.info));
         break;
       case "task_complete":
       case "turn_complete":
       case "turn_aborted":
-        if (task && isOwn) this.end(task, event, entry.at);
+        if (run && isOwn) this.end(run, event, entry.at);
     }
   }
 
-  private takeItem(task: Task, event: JsonObject, entry: Entry, isOwn: boolean): void {
+  private takeItem(run: CodexRun, event: JsonObject, entry: Entry, isOwn: boolean): void {
     const item = asObject(event.item);
     const id = asText(item.id);
-    if (item.type === "UserMessage") this.takePrompt(task, entry);
-    else if (item.type === "HookPrompt") task.hear(contentOf(item.fragments), entry.at);
+    if (item.type === "UserMessage") this.takePrompt(run, entry);
+    else if (item.type === "HookPrompt") run.addInput(parseContent(item.fragments), entry.at);
     else if (item.type === "SubAgentActivity" || item.type === "CollabAgentToolCall") {
       const spawns = item.kind === "started" || item.tool === "spawn_agent";
       for (const thread of [item.agent_thread_id, ...asArray(item.receiver_thread_ids)]) {
-        if (isOwn && typeof thread === "string" && !task.links.get(thread))
-          task.links.set(thread, spawns ? id : undefined);
+        if (isOwn && typeof thread === "string" && !run.linkedThreads.get(thread))
+          run.linkedThreads.set(thread, spawns ? id : undefined);
       }
-    } else if ((isOwn || id?.startsWith("exec-")) && task.actions.item(event, item, entry.at)) {
+    } else if ((isOwn || id?.startsWith("exec-")) && run.toolCalls.takeItem(event, item, entry.at)) {
       const typed = item.source === "user_shell" && asArray(item.command).at(-1);
-      if (typed && this.bookmark) task.takePrompt(`!${typed}`, entry.at);
-      task.touch(entry.at);
-      this.announce();
+      if (typed && this.bookmark) run.takePrompt(`!${typed}`, entry.at);
+      run.touch(entry.at);
+      this.beginTurnOnce();
     }
   }
 
-  private takePrompt(task: Task, entry: Entry): void {
-    task.takePrompt(promptIn(entry.value, this.options.diagnostics), entry.at);
-    this.announce(entry.offset);
+  private takePrompt(run: CodexRun, entry: Entry): void {
+    run.takePrompt(parsePrompt(entry.value, this.options.diagnostics), entry.at);
+    this.beginTurnOnce(entry.offset);
   }
 
   private takeResponseItem(item: JsonObject, { value, at }: Entry): void {
-    const { task } = this;
+    const { run } = this;
     const { diagnostics } = this.options;
     const type = String(item.type);
-    if (!task || QUIET_ITEMS.has(type) || (type === "message" && item.role !== "assistant")) return;
-    const compacts = /compaction/.test(type) || asObject(value.metadata).compaction_output === true;
-    if (!compacts && !/^(agent_message|message|reasoning|.*_call|.*_output)$/.test(type)) {
+    if (!run || IGNORED_ITEMS.has(type) || (type === "message" && item.role !== "assistant")) return;
+    const isCompaction = /compaction/.test(type) || asObject(value.metadata).compaction_output === true;
+    if (!isCompaction && !/^(agent_message|message|reasoning|.*_call|.*_output)$/.test(type)) {
       diagnostics?.unknown(`response item ${type}`);
       return;
     }
-    if (type === "agent_message") task.hear(contentOf(item.content, diagnostics), at);
-    else if (type.endsWith("_output")) task.takeToolOutput(item, at, diagnostics);
-    else task.takeOutput(item, at, compacts, diagnostics);
-    if (!compacts && type.endsWith("_call")) this.announce();
+    if (type === "agent_message") run.addInput(parseContent(item.content, diagnostics), at);
+    else if (type.endsWith("_output")) run.takeToolOutput(item, at, diagnostics);
+    else run.takeOutput(item, at, isCompaction, diagnostics);
+    if (!isCompaction && type.endsWith("_call")) this.beginTurnOnce();
   }
 
   private takeContext(context: JsonObject): void {
     const model = asText(context.model);
     if (model) this.options.memory.model = model;
-    if (!this.task || this.task.ending) return;
-    this.task.model = model ?? this.task.model;
-    this.task.cwd ??= asText(context.cwd);
+    if (!this.run || this.run.ending) return;
+    this.run.model = model ?? this.run.model;
+    this.run.cwd ??= asText(context.cwd);
   }
 
   private takeUsage(record: JsonObject, { at }: Entry): void {
-    const { task, options } = this;
+    const { run, options } = this;
     options.memory.recordsUsage = 1;
-    if (!task) return;
-    task.model = asText(record.model) ?? task.model;
-    task.takeUsage(usageOf(asObject(record.usage)), asText(record.response_id), at);
-    if (task.answer !== undefined) this.announce();
+    if (!run) return;
+    run.model = asText(record.model) ?? run.model;
+    run.takeUsage(parseUsage(asObject(record.usage)), asText(record.response_id), at);
+    if (run.answer !== undefined) this.beginTurnOnce();
   }
 
   /** The event is repeated with every rate-limit update, so only a new running total marks a new call. */
-  private takeCount(info: JsonObject): void {
+  private takeTokenCount(info: JsonObject): void {
     const { memory } = this.options;
     const total = asAmount(asObject(info.total_token_usage).total_tokens);
     if (total === undefined || total === memory.total) return;
     memory.total = total;
-    const usage = usageOf(asObject(info.last_token_usage));
-    if (!memory.recordsUsage && usage.input) this.task?.takeCount(usage);
+    const usage = parseUsage(asObject(info.last_token_usage));
+    if (!memory.recordsUsage && usage.input) this.run?.takeTokenCount(usage);
   }
 
   private takeCompaction(record: JsonObject, { at }: Entry): void {
-    const { task } = this;
-    if (!task) return;
-    const compaction = task.compaction(asText(record.message), at);
+    const { run } = this;
+    if (!run) return;
+    const compaction = run.takeCompaction(asText(record.message), at);
     compaction.trigger = this.bookmark && !this.prompted ? "manual" : "auto";
-    if (this.bookmark && this.options.adopt?.(compaction)) return;
-    task.events.push(compaction);
-    task.touch(at);
+    if (this.bookmark && this.options.addToPreviousTurn?.(compaction)) return;
+    run.events.push(compaction);
+    run.touch(at);
   }
 
-  private start(id: string | undefined, { at, offset }: Entry): Task {
+  private start(id: string | undefined, { at, offset }: Entry): CodexRun {
     const { meta, memory, nest } = this.options;
-    this.finishTask();
-    this.task?.close();
+    this.finishRun();
+    this.run?.close();
     this.bookmark = { offset, memory: { ...memory } };
-    this.task = new Task(id ?? `${asText(meta.id)}:${at}`, at, nest);
-    this.task.model = asText(memory.model);
-    return this.task;
+    this.run = new CodexRun(id ?? `${asText(meta.id)}:${at}`, at, nest);
+    this.run.model = asText(memory.model);
+    return this.run;
   }
 
-  private end(task: Task, event: JsonObject, at: number): void {
+  private end(run: CodexRun, event: JsonObject, at: number): void {
     const error = asText(asObject(event.error).message ?? event.error);
-    this.finishTask();
-    if (error) this.announce();
-    task.answer = asText(event.last_agent_message) ?? task.answer;
-    task.end(event.type === "turn_aborted" ? "interrupted" : error ? "error" : "completed", at, error);
+    this.finishRun();
+    if (error) this.beginTurnOnce();
+    run.answer = asText(event.last_agent_message) ?? run.answer;
+    run.end(event.type === "turn_aborted" ? "interrupted" : error ? "error" : "completed", at, error);
   }
 
-  /** Whatever was spent must have a turn to go in, prompt or not. */
-  private finishTask(): void {
-    this.task?.finishReply();
-    if (this.task?.events.length) this.announce();
+  /** A run that made a model call becomes a turn even with no prompt, so that its tokens are counted. */
+  private finishRun(): void {
+    this.run?.finishModelCall();
+    if (this.run?.events.length) this.beginTurnOnce();
   }
 
-  private announce(promptOffset?: number): void {
-    if (this.task && this.bookmark) this.options.begin(this.task, this.bookmark, promptOffset);
+  private beginTurnOnce(promptOffset?: number): void {
+    if (this.run && this.bookmark) this.options.begin(this.run, this.bookmark, promptOffset);
     this.bookmark = undefined;
   }
 }

@@ -1,17 +1,17 @@
 import { dirname, join } from "node:path";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { listFiles } from "../../src/files/walk.ts";
-import { readRecordAt } from "../shared/log/begin-turn.ts";
+import { readRecordAt } from "../shared/log/entries.ts";
 
 export const ROLLOUT_NAME = /(^|[/\\])rollout-[^/\\]*\.jsonl$/;
 const BELOW_CODEX_FOLDER = /[/\\](sessions[/\\]\d{4}[/\\]\d\d[/\\]\d\d|archived_sessions)$/;
 const MAX_DEPTH = 16;
 
-/** The rollout whose turns hold this one's: that of the topmost ancestor that is still on disk. */
+/** The rollout in whose turns this one is nested: that of its topmost ancestor still on disk, or else itself. */
 export function findRootRollout(path: string): string {
   let root = path;
   for (let depth = 0; depth < MAX_DEPTH; depth++) {
-    const parent = asText(spawnOf(asObject(readRecordAt(root, 0).payload)).parent_thread_id);
+    const parent = asText(parseSpawn(asObject(readRecordAt(root, 0).payload)).parent_thread_id);
     const parentPath = parent && findRollout(parent, root);
     if (!parentPath) break;
     root = parentPath;
@@ -19,8 +19,8 @@ export function findRootRollout(path: string): string {
   return root;
 }
 
-/** Empty unless another thread's tool call started this one. Reviews and the like have no such link. */
-export function spawnOf(meta: JsonObject): JsonObject {
+/** How a subagent was spawned. Empty unless another thread's tool call started it, which is not so for a review. */
+export function parseSpawn(meta: JsonObject): JsonObject {
   return asObject(asObject(asObject(meta.source).subagent).thread_spawn);
 }
 
@@ -34,6 +34,7 @@ export function findRollout(thread: string, related: string): string | undefined
   )[0];
 }
 
+/** The Codex home that holds this rollout, normally `~/.codex`. */
 export function codexFolderAbove(path: string): string {
   return dirname(path).replace(BELOW_CODEX_FOLDER, "");
 }

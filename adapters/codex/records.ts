@@ -5,21 +5,21 @@ import { asAmount, asObject, asText, isObject, type JsonObject } from "../../src
 const DATA_URL = /^data:([^;,]*)[^,]*;base64,/;
 
 /** Reads a prompt, a message or a tool's output. */
-export function contentOf(value: unknown, diagnostics?: Diagnostics): Content | undefined {
+export function parseContent(value: unknown, diagnostics?: Diagnostics): Content | undefined {
   if (!Array.isArray(value)) return isObject(value) ? JSON.stringify(value) : asText(value);
-  return value.flatMap((block) => partsOf(block, diagnostics));
+  return value.flatMap((block) => parseBlock(block, diagnostics));
 }
 
 /** The prompt in a `UserMessage` item, or in the `user_message` event of older releases. */
-export function promptIn(record: JsonObject, diagnostics?: Diagnostics): Content | undefined {
+export function parsePrompt(record: JsonObject, diagnostics?: Diagnostics): Content | undefined {
   const { item, message, images } = asObject(record.payload);
-  if (item) return contentOf(asObject(item).content, diagnostics);
+  if (item) return parseContent(asObject(item).content, diagnostics);
   const pictures = Array.isArray(images) ? images.map((url) => ({ type: "image", image_url: url })) : [];
-  return contentOf([{ text: message }, ...pictures], diagnostics);
+  return parseContent([{ text: message }, ...pictures], diagnostics);
 }
 
-/** OpenAI's convention is ours: input includes the cache, and output includes reasoning. */
-export function usageOf(usage: JsonObject): Usage {
+/** As in `Usage`, OpenAI's input count includes cached tokens, and its output count includes reasoning. */
+export function parseUsage(usage: JsonObject): Usage {
   return {
     input: asAmount(usage.input_tokens),
     output: asAmount(usage.output_tokens),
@@ -29,11 +29,11 @@ export function usageOf(usage: JsonObject): Usage {
   };
 }
 
-function partsOf(value: unknown, diagnostics?: Diagnostics): Part[] {
+function parseBlock(value: unknown, diagnostics?: Diagnostics): Part[] {
   const block = asObject(value);
   const text = block.text ?? block.refusal;
   if (typeof text === "string") return [{ type: "text", text }];
-  // A skill or a mention repeats a name that the text has, and only the service can read what is encrypted.
+  // A skill or a mention only repeats a name in the text, and encrypted content cannot be read.
   if (block.type === "skill" || block.type === "mention" || block.type === "encrypted_content") return [];
   if (typeof block.data === "string") return [{ type: "media", mediaType: asText(block.mimeType), base64: block.data }];
   const url = asText(block.image_url ?? block.audio_url ?? block.file_data);

@@ -3,30 +3,33 @@ import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { beginTurn } from "../shared/log/begin-turn.ts";
 import type { Parser, Transcript } from "../shared/log/format.ts";
 import type { Bookmark, TurnDraft } from "../shared/log/turn-draft.ts";
-import { Thread } from "./parser.ts";
-import { promptIn } from "./records.ts";
-import type { Task } from "./run.ts";
+import { RolloutParser } from "./parser.ts";
+import { parsePrompt } from "./records.ts";
+import type { CodexRun } from "./run.ts";
 import { nestSubagents } from "./subagents.ts";
 
-/** Reads a rollout whose tasks are turns: the user's own, or a subagent's that no turn on disk launched. */
+/**
+ * Returns a parser that adds each run in a rollout (Codex's log) to the drafts as a turn. A subagent's rollout is read
+ * this way only if its parent's is gone.
+ */
 export function openRollout(log: Transcript): Parser {
   const { path, memory, diagnostics, drafts } = log;
   const meta = asObject(log.header.payload);
-  const lineage = { path, ancestors: [asText(meta.id) ?? ""], diagnostics };
-  return new Thread({
+  const context = { path, ancestors: [asText(meta.id) ?? ""], diagnostics };
+  return new RolloutParser({
     meta,
     memory,
     diagnostics,
-    nest: (task, events) => nestSubagents(task, events, lineage),
-    begin: (task, bookmark, promptOffset) => begin(log, meta, task, bookmark, promptOffset),
-    adopt: (compaction) => drafts.at(-1)?.late.push(compaction) !== undefined,
+    nest: (run, events) => nestSubagents(run, events, context),
+    begin: (run, bookmark, promptOffset) => begin(log, meta, run, bookmark, promptOffset),
+    addToPreviousTurn: (compaction) => drafts.at(-1)?.late.push(compaction) !== undefined,
   });
 }
 
 function begin(
   log: Transcript,
   meta: JsonObject,
-  run: Task,
+  run: CodexRun,
   bookmark: Bookmark,
   promptOffset: number | undefined,
 ): void {
@@ -36,20 +39,24 @@ function begin(
     startedAt: run.startedAt,
     cwd: run.cwd ?? asText(meta.cwd),
     agentVersion: asText(meta.cli_version),
-    git: gitOf(asObject(meta.git), log.memory.session === undefined),
+    git: parseGitFacts(asObject(meta.git), log.memory.session === undefined),
   };
-  const sessionFacts = { mode: asText(meta.source), client: meta.originator, forked_from: meta.forked_from_id };
-  beginTurn(log, { header, opening: openingOf(run, meta), run, bookmark, sessionFacts, promptOffset }, promptIn);
+  const sessionMetadata = { mode: asText(meta.source), client: meta.originator, forked_from: meta.forked_from_id };
+  beginTurn(
+    log,
+    { header, opening: describeOpening(run, meta), run, bookmark, sessionMetadata, promptOffset },
+    parsePrompt,
+  );
 }
 
-function openingOf({ prompt }: Task, meta: JsonObject): TurnDraft["opening"] {
+function describeOpening({ prompt }: CodexRun, meta: JsonObject): TurnDraft["opening"] {
   const { subagent } = asObject(meta.source);
   if (subagent) return { prompt, origin: "none", label: `Subagent with no turn: ${asText(subagent) ?? "spawned"}` };
   return prompt === undefined ? { origin: "agent", label: "Turn with no prompt" } : { prompt };
 }
 
-/** The rollout tells the branch and the commit once, so they are known only for its first turn. */
-function gitOf(git: JsonObject, isFirst: boolean): GitFacts | undefined {
+/** A rollout records the branch and commit only at its start, so they apply only to its first turn. */
+function parseGitFacts(git: JsonObject, isFirst: boolean): GitFacts | undefined {
   return isFirst && (git.branch || git.commit_hash)
     ? { branch: asText(git.branch), commit: asText(git.commit_hash) }
     : undefined;

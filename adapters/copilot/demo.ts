@@ -13,15 +13,15 @@ const model = "gpt-4.1";
 
 export function demoConversation(now: number, folder: string): DemoConversation {
   const sessionId = randomUUID();
-  const recording = new DemoTranscript();
+  const transcript = new DemoTranscript();
   const add = (pauseMs: number, type: string, data: object = {}) =>
-    recording.add(pauseMs, (timestamp) => ({ type, data, id: randomUUID(), timestamp }));
+    transcript.add(pauseMs, (timestamp) => ({ type, data, id: randomUUID(), timestamp }));
   add(0, "session.start", { sessionId, copilotVersion: "1.0.102", context: { cwd } });
   let calls = 0;
-  for (const { prompt, steps } of demoScenario) {
+  for (const { prompt, modelCalls } of demoScenario) {
     add(20_000, "user.message", { content: prompt });
-    for (const step of steps) {
-      const { input, cached, output, reasoning } = demoTokens(calls++, step);
+    for (const modelCall of modelCalls) {
+      const { input, cached, output, reasoning } = demoTokens(calls++, modelCall);
       const usage = {
         model,
         inputTokens: input,
@@ -30,14 +30,14 @@ export function demoConversation(now: number, folder: string): DemoConversation 
         reasoningTokens: reasoning,
       };
       const toolCallId = `call_${calls}`;
-      const tool = toolOf(step);
+      const tool = demoTool(modelCall);
       const toolRequests = tool ? [{ toolCallId, name: tool.name, arguments: tool.input }] : [];
       add(10, "assistant.turn_start");
-      add(step.thought ? 3900 : 1600, "session.usage_record", { usage });
-      add(10, "assistant.message", { model, content: step.text, reasoningText: step.thought, toolRequests });
+      add(modelCall.thought ? 3900 : 1600, "session.usage_record", { usage });
+      add(10, "assistant.message", { model, content: modelCall.text, reasoningText: modelCall.thought, toolRequests });
       if (tool) {
         add(5, "tool.execution_start", { toolCallId, toolName: tool.name, arguments: tool.input });
-        add(step.shell ? 1900 : 40, "tool.execution_complete", { toolCallId, success: true, ...tool.outcome });
+        add(modelCall.shell ? 1900 : 40, "tool.execution_complete", { toolCallId, success: true, ...tool.outcome });
       }
       add(5, "assistant.turn_end");
     }
@@ -46,12 +46,12 @@ export function demoConversation(now: number, folder: string): DemoConversation 
   const transcriptPath = join(folder, sessionId, "events.jsonl");
   const payload = { sessionId, timestamp: Math.floor(now), cwd, transcriptPath, stopReason: "end_turn" };
   return {
-    files: { [transcriptPath]: recording.textEndingAt(now) },
+    files: { [transcriptPath]: transcript.textEndingAt(now) },
     hooks: [{ at: now, event: "agentStop", payload }],
   };
 }
 
-function toolOf({ shell, edit }: DemoCall) {
+function demoTool({ shell, edit }: DemoCall) {
   if (shell) {
     const outcome = { result: { content: shell.output }, shellExecution: { exitCode: shell.exitCode } };
     return { name: "bash", input: { command: shell.command }, outcome };

@@ -9,8 +9,8 @@ export interface Fork {
   from: string;
 }
 
-/** The forks that led to this log, oldest first. A fork copies the history, and notes its origin only after it. */
-export function forksIn(path: string): Fork[] {
+/** The forks that led to this log, oldest first. Each writes its parent's id after the history that it copied. */
+export function readForks(path: string): Fork[] {
   const records = readRecords(path, { ignore: (bytes) => !bytes.includes("session.info") });
   return [...records].flatMap(({ value }) => {
     const { infoType, message } = asObject(value.data);

@@ -8,7 +8,7 @@ import type { HookHint, Transcript } from "../shared/log/format.ts";
 import { countHandlers } from "../shared/log/stop-hooks.ts";
 import { hooksFormat, setup } from "./setup.ts";
 import { identify, route, sources } from "./sources.ts";
-import { SessionParser } from "./turns.ts";
+import { openSession } from "./turns.ts";
 
 export const copilot: Adapter = {
   id: "copilot",
@@ -18,7 +18,7 @@ export const copilot: Adapter = {
   integration: jsonHooksFile(hooksFormat),
   identify,
   route,
-  read: (request) => followLog(request, { open: (log) => new SessionParser(log), parseHook, lags: true }),
+  read: (request) => followLog(request, { open: openSession, parseHook, lags: true }),
   demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   sources,
 };

@@ -1,30 +1,31 @@
 import type { Content, ModelCall, NormalizedEvent, SubagentStart, ToolStart } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
+import { AgentRun, nestInSubagent, subagentEnd } from "../shared/log/agent-run.ts";
 import { inferProvider } from "../shared/log/provider.ts";
-import { AgentRun, inThread, subagentEnd } from "../shared/log/turn-draft.ts";
-import { type Assets, actionOf, resultOf, usageOf } from "./records.ts";
+import { parseUsage, type ReadAsset } from "./records.ts";
+import { parseAction, parseToolResult } from "./tools.ts";
 
 /** One model call: a usage record, then one message or several. */
-interface Reply {
+interface PendingModelCall {
   call: ModelCall;
   apiCallId?: string;
   thoughts: string[];
 }
 
 interface Subagent {
-  loop: Loop;
+  run: CopilotRun;
   start: SubagentStart;
 }
 
 /** One run of Copilot's loop: a user's turn, or a subagent's task. */
-export class Loop extends AgentRun {
+export class CopilotRun extends AgentRun {
   private readonly events: NormalizedEvent[] = [];
   private readonly calls = new Map<string, ToolStart>();
-  /** By the event that each takes the place of. */
+  /** Keyed by the event that the subagent's events replace. */
   private readonly subagents = new Map<NormalizedEvent, Subagent>();
-  private reply?: Reply;
-  private askedAt: number;
-  private isAsking = false;
+  private modelCall?: PendingModelCall;
+  private requestedAt: number;
+  private isCallingModel = false;
 
   constructor(
     readonly key: string,
@@ -32,57 +33,57 @@ export class Loop extends AgentRun {
     public model?: string,
   ) {
     super(at);
-    this.askedAt = at;
+    this.requestedAt = at;
   }
 
   toEvents(): NormalizedEvent[] {
-    if (this.ending) this.finishReply();
+    if (this.ending) this.finishModelCall();
     return this.events.flatMap((event) => {
-      const { loop, start } = this.subagents.get(event) ?? {};
-      if (!loop || !start) return [event];
-      if (this.ending?.outcome === "interrupted" && !start.background) loop.end("interrupted");
-      return [start, ...inThread(start.key, loop.toEvents()), ...subagentEnd(start.key, loop)];
+      const { run, start } = this.subagents.get(event) ?? {};
+      if (!run || !start) return [event];
+      if (this.ending?.outcome === "interrupted" && !start.background) run.end("interrupted");
+      return [start, ...nestInSubagent(start.key, run.toEvents()), ...subagentEnd(start.key, run)];
     });
   }
 
   add(event: NormalizedEvent): void {
-    this.finishReply();
+    this.finishModelCall();
     this.events.push(event);
     this.touch(event.at);
   }
 
-  hear(content: Content, at: number): void {
+  addInput(content: Content, at: number): void {
     this.add({ type: "user_message", at, content });
     this.answer = undefined;
   }
 
-  ask(at: number): void {
-    this.finishReply();
+  startModelCall(at: number): void {
+    this.finishModelCall();
     // Copilot can go on after an error, as when it switches to another model.
     if (this.ending?.outcome === "error") this.ending = undefined;
-    this.askedAt = at;
-    this.isAsking = true;
+    this.requestedAt = at;
+    this.isCallingModel = true;
     this.answer = undefined;
     this.touch(at);
   }
 
   takeUsage(id: string, usage: JsonObject, at: number): void {
     const apiCallId = asText(usage.apiCallId);
-    if (this.reply && (this.reply.apiCallId !== apiCallId || this.reply.call.usage?.input !== undefined))
-      this.finishReply();
-    const { call } = this.replyTo(id, apiCallId, usage, at);
+    if (this.modelCall && (this.modelCall.apiCallId !== apiCallId || this.modelCall.call.usage?.input !== undefined))
+      this.finishModelCall();
+    const { call } = this.currentModelCall(id, apiCallId, usage, at);
     const duration = asAmount(usage.duration);
-    if (duration !== undefined) call.at = Math.max(this.askedAt, at - duration);
-    call.usage = usageOf(usage);
+    if (duration !== undefined) call.at = Math.max(this.requestedAt, at - duration);
+    call.usage = parseUsage(usage);
     call.metadata = { time_to_first_token_ms: asAmount(usage.timeToFirstTokenMs), finish_reason: usage.finishReason };
   }
 
   takeMessage(id: string, message: JsonObject, at: number): void {
     const apiCallId = asText(message.apiCallId);
     // Copilot writes a message in the model's name when it fetches a subagent's result by itself.
-    if (!this.reply && !this.isAsking && !apiCallId && !message.model) return;
-    if (apiCallId && this.reply?.apiCallId && this.reply.apiCallId !== apiCallId) this.finishReply();
-    const { call, thoughts } = this.replyTo(id, apiCallId, message, at);
+    if (!this.modelCall && !this.isCallingModel && !apiCallId && !message.model) return;
+    if (apiCallId && this.modelCall?.apiCallId && this.modelCall.apiCallId !== apiCallId) this.finishModelCall();
+    const { call, thoughts } = this.currentModelCall(id, apiCallId, message, at);
     call.output = [call.output, message.content].filter(asText).join("\n\n") || undefined;
     for (const { toolCallId, name, arguments: input } of asArray(message.toolRequests).map(asObject)) {
       call.toolRequests?.push({ id: asText(toolCallId), name: asText(name) ?? "unknown", input });
@@ -95,65 +96,71 @@ export class Loop extends AgentRun {
 
   startTool(data: JsonObject, at: number): void {
     const callId = asText(data.toolCallId) ?? `at-${at}`;
-    const call = { callId, name: asText(data.toolName) ?? "unknown", action: actionOf(data), input: data.arguments };
+    const call = { callId, name: asText(data.toolName) ?? "unknown", action: parseAction(data), input: data.arguments };
     const start: ToolStart = { type: "tool_start", key: `${this.key}:${callId}`, at, ...call };
     this.calls.set(callId, start);
     this.add(start);
   }
 
-  endTool(data: JsonObject, at: number, assets: Assets): void {
+  endTool(data: JsonObject, at: number, readAsset: ReadAsset): void {
     const start = this.calls.get(asText(data.toolCallId) ?? "");
-    if (start) this.add({ type: "tool_end", key: start.key, at, ...resultOf(data, start.action, assets) });
-    if (start && data.isUserRequested === true && this.calls.size === 1 && !this.isAsking) this.end("completed");
+    if (start) this.add({ type: "tool_end", key: start.key, at, ...parseToolResult(data, start.action, readAsset) });
+    if (start && data.isUserRequested === true && this.calls.size === 1 && !this.isCallingModel) this.end("completed");
   }
 
-  /** Undefined unless this loop made the call. */
-  startSubagent(callId: string, subagentType: string, started: JsonObject, at: number): Loop | undefined {
+  /** Returns the new subagent's run, or undefined if this run did not make the launching call. */
+  startSubagent(callId: string, subagentType: string, started: JsonObject, at: number): CopilotRun | undefined {
     const call = this.calls.get(callId);
     if (!call) return undefined;
     const { mode, prompt } = asObject(call.input);
     const background = (started.executionMode ?? mode) === "background";
     const metadata = { name: started.agentDisplayName, description: started.agentDescription };
     const launch = { callId, toolName: call.name, subagentType, background, task: asText(prompt), metadata };
-    const loop = new Loop(call.key, at, asText(started.model) ?? this.model);
-    loop.awaitsRecord = true;
-    this.subagents.set(call, { loop, start: { type: "subagent_start", key: call.key, at: call.at, ...launch } });
-    return loop;
+    const run = new CopilotRun(call.key, at, asText(started.model) ?? this.model);
+    run.awaitsRecord = true;
+    this.subagents.set(call, { run, start: { type: "subagent_start", key: call.key, at: call.at, ...launch } });
+    return run;
   }
 
-  wakeSubagent(key: string, subagentType: string, task: string | undefined, at: number): Loop {
+  /** Starts a run for a further task given to an idle subagent. */
+  resumeSubagent(key: string, subagentType: string, task: string | undefined, at: number): CopilotRun {
     const start: SubagentStart = { type: "subagent_start", key, at, subagentType, task, background: true };
-    const loop = new Loop(key, at, this.model);
+    const run = new CopilotRun(key, at, this.model);
     this.events.push(start);
-    this.subagents.set(start, { loop, start });
+    this.subagents.set(start, { run, start });
     this.changes++;
-    return loop;
+    return run;
   }
 
-  finishReply(): void {
-    if (!this.reply) return;
-    const { call, thoughts } = this.reply;
+  finishModelCall(): void {
+    if (!this.modelCall) return;
+    const { call, thoughts } = this.modelCall;
     const text = thoughts.join("\n\n");
     this.events.push(call);
     if (text) this.events.push({ type: "thinking", key: call.key, at: call.at, endedAt: call.endedAt, text });
     this.answer = call.toolRequests?.length ? undefined : (asText(call.output) ?? this.answer ?? "");
-    this.askedAt = call.endedAt;
-    this.isAsking = false;
-    this.reply = undefined;
+    this.requestedAt = call.endedAt;
+    this.isCallingModel = false;
+    this.modelCall = undefined;
   }
 
   override close(): void {
-    this.finishReply();
+    this.finishModelCall();
     super.close();
   }
 
-  private replyTo(key: string, apiCallId: string | undefined, { model: named }: JsonObject, at: number): Reply {
+  private currentModelCall(
+    key: string,
+    apiCallId: string | undefined,
+    { model: named }: JsonObject,
+    at: number,
+  ): PendingModelCall {
     const model = asText(named) ?? this.model;
-    this.reply ??= {
+    this.modelCall ??= {
       call: {
         type: "model_call",
         key,
-        at: this.askedAt,
+        at: this.requestedAt,
         endedAt: at,
         model,
         provider: inferProvider(model),
@@ -163,6 +170,6 @@ export class Loop extends AgentRun {
       thoughts: [],
     };
     this.touch(at);
-    return this.reply;
+    return this.modelCall;
   }
 }

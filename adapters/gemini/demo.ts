@@ -11,30 +11,30 @@ import {
 
 export function demoConversation(now: number, folder: string): DemoConversation {
   const sessionId = randomUUID();
-  const recording = new DemoTranscript();
-  const add = (pauseMs: number, message: object) => recording.add(pauseMs, (timestamp) => ({ timestamp, ...message }));
-  recording.add(0, (startTime) => ({ sessionId, projectHash: "demo", startTime, kind: "main" }));
+  const transcript = new DemoTranscript();
+  const add = (pauseMs: number, message: object) => transcript.add(pauseMs, (timestamp) => ({ timestamp, ...message }));
+  transcript.add(0, (startTime) => ({ sessionId, projectHash: "demo", startTime, kind: "main" }));
   let calls = 0;
-  for (const { prompt, steps } of demoScenario) {
+  for (const { prompt, modelCalls } of demoScenario) {
     add(20_000, { id: randomUUID(), type: "user", content: [{ text: prompt }] });
-    for (const step of steps) {
-      const { input, cached, output, reasoning } = demoTokens(calls++, step);
+    for (const modelCall of modelCalls) {
+      const { input, cached, output, reasoning } = demoTokens(calls++, modelCall);
       const tokens = { input, cached, output: output - reasoning, thoughts: reasoning };
-      const thoughts = step.thought ? [{ description: step.thought }] : [];
+      const thoughts = modelCall.thought ? [{ description: modelCall.thought }] : [];
       const message = {
         id: randomUUID(),
         type: "gemini",
         model: "gemini-2.5-pro",
-        content: step.text,
+        content: modelCall.text,
         thoughts,
         tokens,
       };
-      const tool = toolOf(step);
+      const tool = demoTool(modelCall);
       const call = { id: `call_${calls}`, name: tool?.name, args: tool?.args };
-      add(step.thought ? 5200 : 2100, { ...message, toolCalls: tool && [{ ...call, status: "scheduled" }] });
+      add(modelCall.thought ? 5200 : 2100, { ...message, toolCalls: tool && [{ ...call, status: "scheduled" }] });
       if (!tool) continue;
       const result = [{ functionResponse: { id: call.id, response: { output: tool.output } } }];
-      recording.add(step.shell ? 1900 : 40, (timestamp) => ({
+      transcript.add(modelCall.shell ? 1900 : 40, (timestamp) => ({
         ...message,
         toolCalls: [{ ...call, status: "success", result, timestamp }],
       }));
@@ -43,10 +43,10 @@ export function demoConversation(now: number, folder: string): DemoConversation 
   }
   const path = join(folder, "chats", `session-${sessionId.slice(0, 8)}.jsonl`);
   const payload = { hook_event_name: "SessionEnd", session_id: sessionId, transcript_path: path, cwd, reason: "exit" };
-  return { files: { [path]: recording.textEndingAt(now) }, hooks: [{ at: now, event: "SessionEnd", payload }] };
+  return { files: { [path]: transcript.textEndingAt(now) }, hooks: [{ at: now, event: "SessionEnd", payload }] };
 }
 
-function toolOf({ shell, edit }: DemoCall) {
+function demoTool({ shell, edit }: DemoCall) {
   if (shell) {
     const output = `Output: ${shell.output}${shell.exitCode ? `\nExit Code: ${shell.exitCode}` : ""}`;
     return { name: "run_shell_command", args: { command: shell.command }, output };

@@ -1,82 +1,82 @@
 import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Compaction } from "../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import { plainText } from "../shared/log/begin-turn.ts";
 import type { Entry, Parser } from "../shared/log/format.ts";
-import { blocksOf, contentOf, promptIn } from "./records.ts";
-import { Exchange, type Nest } from "./run.ts";
+import { plainText } from "../shared/log/plain-text.ts";
+import { contentBlocks, parseContent, parsePrompt } from "./records.ts";
+import { GeminiRun, type NestSubagent } from "./run.ts";
 
-const CONTEXT = /^\s*(<session_context>|Here is (a summary of changes in )?the user's editor context)/;
-const NUDGE = /^System: (Please continue|Potential loop detected)/;
+const INJECTED_CONTEXT = /^\s*(<session_context>|Here is (a summary of changes in )?the user's editor context)/;
+const AUTO_CONTINUE = /^System: (Please continue|Potential loop detected)/;
 const TYPED_COMMAND =
   /^I ran the following shell command:\n```sh\n(.*?)\n```\n\nThis produced the following result:\n```\n(.*)\n```$/s;
-const EDITS = ["$set", "$patch", "$rewindTo", "sessionId"];
+const EDIT_FIELDS = ["$set", "$patch", "$rewindTo", "sessionId"];
 
-export interface JournalOptions {
+export interface ChatParserOptions {
   diagnostics: Diagnostics;
-  nest: Nest;
-  /** A subagent's log is one run: later messages from its parent go on with it. */
+  nest: NestSubagent;
+  /** A subagent's log is a single run: later messages from its parent do not start another. */
   isSubagent: boolean;
-  begin(exchange: Exchange, offset: number): void;
-  /** Takes a compression that came after an exchange. */
+  begin(run: GeminiRun, offset: number): void;
+  /** Receives a compaction (Gemini's "compression") that came after a run had ended. */
   late(compaction: Compaction): void;
 }
 
 /**
- * Reads a chat log for what happened, not for what the chat now holds: removals and rewinds are never applied,
- * because what they take out was paid for.
+ * Splits a chat log into runs. Records that remove or rewind messages are ignored, because those model calls still
+ * happened and were paid for.
  */
-export class Journal implements Parser {
-  private exchange?: Exchange;
-  /** Only the record after a user's message shows whether it was a prompt or the summary of a compression. */
-  private held?: Entry;
-  /** Compression writes the messages that it keeps again, under new ids, and then edits the journal. */
+export class ChatParser implements Parser {
+  private run?: GeminiRun;
+  /** A user message that waits for the next record, which shows whether it is a prompt or a compaction's summary. */
+  private pendingMessage?: Entry;
+  /** True while a compaction rewrites the messages that it keeps, under new ids. An edit record ends that. */
   private isCopying = false;
 
-  constructor(private readonly options: JournalOptions) {}
+  constructor(private readonly options: ChatParserOptions) {}
 
   take(entry: Entry): void {
     const { value } = entry;
     const isCopy = value.type === "gemini" && !("tokens" in value) && !value.model;
-    if (this.held && isCopy) this.takeSummary(this.held);
+    if (this.pendingMessage && isCopy) this.takeSummary(this.pendingMessage);
     this.finish();
-    if (EDITS.some((name) => name in value)) this.isCopying = false;
+    if (EDIT_FIELDS.some((name) => name in value)) this.isCopying = false;
     else if (this.isCopying || isCopy) return;
     else if (value.type === "user") this.takeUserMessage(entry);
-    else if (value.type === "gemini") this.takeReply(entry);
+    else if (value.type === "gemini") this.takeModelMessage(entry);
     else if (/^(info|warning|error)$/.test(String(value.type))) this.takeNotice(entry);
     else this.options.diagnostics.unknown(`record type ${asText(value.type)}`);
   }
 
   finish(): void {
-    if (this.held) this.takePrompt(this.held);
-    this.held = undefined;
+    if (this.pendingMessage) this.takePrompt(this.pendingMessage);
+    this.pendingMessage = undefined;
   }
 
   private takeUserMessage(entry: Entry): void {
     const { content } = entry.value;
-    const text = plainText(contentOf(content));
-    if (blocksOf(content).some((block) => asObject(block).functionResponse)) {
-      // After a crash, the next prompt brings made-up results for the calls that were left open.
-      if (!this.exchange?.ending && !this.exchange?.hasOpenCalls) this.exchange?.hear(entry.at);
+    const text = plainText(parseContent(content));
+    if (contentBlocks(content).some((block) => asObject(block).functionResponse)) {
+      // After a crash, Gemini writes placeholder results for unfinished calls at the next prompt. They are ignored.
+      if (!this.run?.ending && !this.run?.hasOpenCalls) this.run?.addInput(entry.at);
     } else if (text.trimStart().startsWith("<state_snapshot>")) this.takeSummary(entry);
-    else if (!CONTEXT.test(text)) this.held = entry;
+    else if (!INJECTED_CONTEXT.test(text)) this.pendingMessage = entry;
   }
 
   private takePrompt({ value, at, offset }: Entry): void {
     const { diagnostics, nest, isSubagent, begin } = this.options;
-    const prompt = promptIn(value, diagnostics);
+    const prompt = parsePrompt(value, diagnostics);
     if (prompt.length === 0) return;
-    const key = keyOf(value, at);
-    if (key === this.exchange?.key) return;
-    if (this.exchange && (isSubagent || NUDGE.test(plainText(prompt)))) {
-      this.exchange.add({ type: "user_message", at, content: prompt });
+    const key = messageKey(value, at);
+    if (key === this.run?.key) return;
+    if (this.run && (isSubagent || AUTO_CONTINUE.test(plainText(prompt)))) {
+      this.run.add({ type: "user_message", at, content: prompt });
       return;
     }
     const [, command, output] = TYPED_COMMAND.exec(plainText(prompt)) ?? [];
-    this.exchange = new Exchange(key, command === undefined ? prompt : `!${command}`, at, nest, diagnostics);
+    this.run = new GeminiRun(key, command === undefined ? prompt : `!${command}`, at, nest, diagnostics);
     if (command !== undefined) {
-      this.exchange.add({
+      this.run.add({
         type: "tool_start",
         key,
         at,
@@ -84,34 +84,34 @@ export class Journal implements Parser {
         action: { kind: "shell", command },
         input: { command },
       });
-      this.exchange.add({ type: "tool_end", key, at, status: "ok", output });
-      this.exchange.end("completed");
+      this.run.add({ type: "tool_end", key, at, status: "ok", output });
+      this.run.end("completed");
     }
-    begin(this.exchange, offset);
+    begin(this.run, offset);
   }
 
-  /** A message with neither a model nor tokens is made up, to keep the roles alternating. */
-  private takeReply({ value, at }: Entry): void {
-    if (value.model || value.tokens) this.exchange?.takeReply(keyOf(value, at), value, at);
+  /** Ignores a message with neither a model nor tokens, which Gemini inserts to keep the roles alternating. */
+  private takeModelMessage({ value, at }: Entry): void {
+    if (value.model || value.tokens) this.run?.takeModelMessage(messageKey(value, at), value, at);
   }
 
   private takeNotice({ value, at }: Entry): void {
-    const text = plainText(contentOf(value.content));
-    if (!this.exchange || this.exchange.isOver) return;
-    if (/^(Request cancelled|User cancelled)/.test(text)) this.exchange.end("interrupted", at);
-    else if (value.type === "error" && text.includes("API Error")) this.exchange.end("error", at, text);
+    const text = plainText(parseContent(value.content));
+    if (!this.run || this.run.isOver) return;
+    if (/^(Request cancelled|User cancelled)/.test(text)) this.run.end("interrupted", at);
+    else if (value.type === "error" && text.includes("API Error")) this.run.end("error", at, text);
   }
 
   private takeSummary({ value, at }: Entry): void {
-    const summary = plainText(contentOf(value.content));
-    const compaction: Compaction = { type: "compaction", key: keyOf(value, at), at, endedAt: at, summary };
-    if (this.exchange?.isOver) this.options.late(compaction);
-    else this.exchange?.add({ ...compaction, trigger: "auto" });
-    this.held = undefined;
+    const summary = plainText(parseContent(value.content));
+    const compaction: Compaction = { type: "compaction", key: messageKey(value, at), at, endedAt: at, summary };
+    if (this.run?.isOver) this.options.late(compaction);
+    else this.run?.add({ ...compaction, trigger: "auto" });
+    this.pendingMessage = undefined;
     this.isCopying = true;
   }
 }
 
-function keyOf(message: JsonObject, at: number): string {
+function messageKey(message: JsonObject, at: number): string {
   return asText(message.id) ?? `at-${at}`;
 }

@@ -2,13 +2,14 @@ import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { Content, NormalizedEvent, ToolRequest } from "../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
-import { plainText } from "../shared/log/begin-turn.ts";
-import { AgentRun } from "../shared/log/turn-draft.ts";
-import { actionOf, contentOf, type Result, resultOf, usageOf } from "./records.ts";
+import { AgentRun } from "../shared/log/agent-run.ts";
+import { plainText } from "../shared/log/plain-text.ts";
+import { parseContent, parseUsage } from "./records.ts";
+import { parseAction, parseToolResult, type ToolResult } from "./tools.ts";
 
 /** One model call. Gemini writes its message again as its tools are scheduled and as they finish. */
-interface Reply {
-  type: "reply";
+interface ModelMessage {
+  type: "model_message";
   key: string;
   at: number;
   endedAt: number;
@@ -20,22 +21,22 @@ export interface ToolCall {
   at: number;
   record: JsonObject;
   /** Undefined while it has not finished. */
-  result?: Result & { at: number };
+  result?: ToolResult & { at: number };
 }
 
-/** Gives a subagent's events in the place of the call that launched it, or undefined for any other call. */
-export type Nest = (call: ToolCall, parent: Exchange) => NormalizedEvent[] | undefined;
+/** Returns the subagent events that replace a launching call, or undefined for any other call. */
+export type NestSubagent = (call: ToolCall, parent: GeminiRun) => NormalizedEvent[] | undefined;
 
 /** A prompt and all that followed it, in the user's chat or in a subagent's. */
-export class Exchange extends AgentRun {
-  private readonly entries: (Reply | NormalizedEvent)[] = [];
-  private readonly replies = new Map<string, Reply>();
+export class GeminiRun extends AgentRun {
+  private readonly entries: (ModelMessage | NormalizedEvent)[] = [];
+  private readonly modelMessages = new Map<string, ModelMessage>();
 
   constructor(
     readonly key: string,
     readonly prompt: Content,
     at: number,
-    private readonly nest: Nest,
+    private readonly nest: NestSubagent,
     private readonly diagnostics: Diagnostics,
   ) {
     super(at);
@@ -43,55 +44,56 @@ export class Exchange extends AgentRun {
 
   get hasOpenCalls(): boolean {
     const last = this.entries.at(-1);
-    return last?.type === "reply" && callsOf(last.message).some(({ status }) => status === "scheduled");
+    return last?.type === "model_message" && toolCallRecords(last.message).some(({ status }) => status === "scheduled");
   }
 
   toEvents(): NormalizedEvent[] {
-    // The last reply may yet be written again with tool calls.
-    const isFinal = (entry: Reply) => this.ending || entry !== this.entries.at(-1) || callsOf(entry.message).length > 0;
+    // The last message may yet be written again with tool calls.
+    const isFinal = (entry: ModelMessage) =>
+      this.ending || entry !== this.entries.at(-1) || toolCallRecords(entry.message).length > 0;
     return this.entries.flatMap((entry) =>
-      entry.type !== "reply" ? [entry] : isFinal(entry) ? this.eventsOf(entry) : [],
+      entry.type !== "model_message" ? [entry] : isFinal(entry) ? this.modelCallEvents(entry) : [],
     );
   }
 
   add(event: NormalizedEvent): void {
     this.entries.push(event);
-    this.hear(event.at);
+    this.addInput(event.at);
   }
 
-  /** The model has been sent something, so its next call starts now. */
-  hear(at: number): void {
+  /** Notes that the model received input, so its next call starts at this time. */
+  addInput(at: number): void {
     this.answer = undefined;
     this.touch(at);
   }
 
-  takeReply(id: string, message: JsonObject, at: number): void {
-    const reply = this.replies.get(id) ?? {
-      type: "reply",
+  takeModelMessage(id: string, message: JsonObject, at: number): void {
+    const modelCall = this.modelMessages.get(id) ?? {
+      type: "model_message",
       key: `${this.key}:${id}`,
       at: this.lastAt,
       endedAt: at,
       message,
     };
-    if (!this.replies.has(id)) this.entries.push(reply);
-    this.replies.set(id, reply);
-    reply.message = message;
-    const calls = callsOf(message);
-    if (reply === this.entries.at(-1))
-      this.answer = calls.length === 0 ? plainText(contentOf(message.content)) : undefined;
+    if (!this.modelMessages.has(id)) this.entries.push(modelCall);
+    this.modelMessages.set(id, modelCall);
+    modelCall.message = message;
+    const calls = toolCallRecords(message);
+    if (modelCall === this.entries.at(-1))
+      this.answer = calls.length === 0 ? plainText(parseContent(message.content)) : undefined;
     this.touch(Math.max(at, ...calls.map((call) => parseTime(call.timestamp) ?? at)));
-    // This is how a subagent hands in its result.
+    // A subagent returns its result by calling `complete_task`.
     if (calls.some(({ name, status }) => name === "complete_task" && status === "success")) this.end("completed");
   }
 
-  private eventsOf({ key, at, endedAt, message }: Reply): NormalizedEvent[] {
-    const calls = callsOf(message);
-    const output = contentOf(message.content, this.diagnostics);
+  private modelCallEvents({ key, at, endedAt, message }: ModelMessage): NormalizedEvent[] {
+    const calls = toolCallRecords(message);
+    const output = parseContent(message.content, this.diagnostics);
     const thoughts = asArray(message.thoughts).map(asObject);
     const text = thoughts
       .map(({ subject, description }) => [subject, description].filter(asText).join("\n"))
       .join("\n\n");
-    const use = { model: asText(message.model), provider: "google", usage: usageOf(message.tokens) };
+    const use = { model: asText(message.model), provider: "google", usage: parseUsage(message.tokens) };
     const thoughtUntil = Math.min(parseTime(thoughts.at(-1)?.timestamp) ?? endedAt, endedAt);
     return [
       {
@@ -100,12 +102,12 @@ export class Exchange extends AgentRun {
         at,
         endedAt,
         output: output.length > 0 ? output : undefined,
-        toolRequests: calls.map(requestOf),
+        toolRequests: calls.map(parseToolRequest),
         ...use,
       },
       ...(text ? [{ type: "thinking", key, at, endedAt: thoughtUntil, text } as const] : []),
       ...calls.flatMap((record, index) => {
-        const result = resultOf(record, this.diagnostics);
+        const result = parseToolResult(record, this.diagnostics);
         const finished = result && { ...result, at: parseTime(record.timestamp) ?? endedAt };
         const call = { key: `${key}:${asText(record.id) ?? index}`, at: endedAt, record, result: finished };
         return this.nest(call, this) ?? toolEvents(call);
@@ -115,15 +117,15 @@ export class Exchange extends AgentRun {
 }
 
 function toolEvents({ key, at, record, result }: ToolCall): NormalizedEvent[] {
-  const { id: callId, name, input } = requestOf(record);
-  const start: NormalizedEvent = { type: "tool_start", key, at, callId, name, input, action: actionOf(record) };
+  const { id: callId, name, input } = parseToolRequest(record);
+  const start: NormalizedEvent = { type: "tool_start", key, at, callId, name, input, action: parseAction(record) };
   return result ? [start, { type: "tool_end", key, ...result }] : [start];
 }
 
-function callsOf(message: JsonObject): JsonObject[] {
+function toolCallRecords(message: JsonObject): JsonObject[] {
   return asArray(message.toolCalls).map(asObject);
 }
 
-function requestOf({ id, name, args }: JsonObject): ToolRequest {
+function parseToolRequest({ id, name, args }: JsonObject): ToolRequest {
   return { id: asText(id), name: asText(name) ?? "unknown", input: args };
 }

@@ -5,12 +5,12 @@ import { asObject, asText } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import { listFiles } from "../../src/files/walk.ts";
-import { plainText, readRecordAt } from "../shared/log/begin-turn.ts";
-import { readEntries } from "../shared/log/entries.ts";
-import { inThread } from "../shared/log/turn-draft.ts";
-import { Journal } from "./parser.ts";
-import { subagentFolderOf } from "./paths.ts";
-import type { Exchange, Nest, ToolCall } from "./run.ts";
+import { nestInSubagent } from "../shared/log/agent-run.ts";
+import { readEntries, readRecordAt } from "../shared/log/entries.ts";
+import { plainText } from "../shared/log/plain-text.ts";
+import { ChatParser } from "./parser.ts";
+import { findSubagentFolder } from "./paths.ts";
+import type { GeminiRun, NestSubagent, ToolCall } from "./run.ts";
 
 const LAUNCH_TOOL = "invoke_agent";
 const OUTCOMES = new Map<unknown, Outcome>([
@@ -18,15 +18,15 @@ const OUTCOMES = new Map<unknown, Outcome>([
   ["ABORTED", "interrupted"],
 ]);
 
-/** Finds the subagents of the chat in the last of `paths`. The others are the chats above it. */
-export function subagentsOf(paths: string[], diagnostics: Diagnostics): Nest {
+/** `paths` is the chain of logs from the main chat down to the one whose subagents are to be nested. */
+export function createSubagentNester(paths: string[], diagnostics: Diagnostics): NestSubagent {
   return (call, parent) => {
     const { agentId, name, args, id } = call.record;
     if (name !== LAUNCH_TOOL && !agentId) return undefined;
-    const folder = subagentFolderOf(paths.at(-1) ?? "");
+    const folder = findSubagentFolder(paths.at(-1) ?? "");
     const read = (path: string) => (paths.includes(path) ? undefined : readSubagent([...paths, path], diagnostics));
     const { prompt, agent_name } = asObject(args);
-    // The link is written only when the call succeeds. Without it, the task and the time identify the log.
+    // `agentId` is written only when the call succeeds. Without it, the task and the time identify the log.
     const logs = agentId ? [join(folder, `${basename(String(agentId))}.jsonl`)] : logsStartedDuring(call, folder);
     const runs = logs.map((path) => ({ path, run: read(path) }));
     const { path, run } = runs.find(({ run }) => agentId || plainText(run?.prompt).includes(String(prompt))) ?? {};
@@ -41,8 +41,8 @@ export function subagentsOf(paths: string[], diagnostics: Diagnostics): Nest {
     const task = asText(prompt) ?? run?.prompt;
     return [
       { type: "subagent_start", key, at, task, ...launch },
-      ...inThread(key, run?.toEvents() ?? []),
-      ...endOf(call),
+      ...nestInSubagent(key, run?.toEvents() ?? []),
+      ...parseSubagentEnd(call),
     ];
   };
 }
@@ -56,27 +56,27 @@ function logsStartedDuring({ at, result }: ToolCall, folder: string): string[] {
   return during.sort((a, b) => a.start - b.start).map(({ path }) => path);
 }
 
-function readSubagent(paths: string[], diagnostics: Diagnostics): Exchange | undefined {
-  let run: Exchange | undefined;
-  const journal = new Journal({
+function readSubagent(paths: string[], diagnostics: Diagnostics): GeminiRun | undefined {
+  let run: GeminiRun | undefined;
+  const parser = new ChatParser({
     diagnostics,
-    nest: subagentsOf(paths, diagnostics),
+    nest: createSubagentNester(paths, diagnostics),
     isSubagent: true,
-    begin: (exchange) => {
-      run = exchange;
+    begin: (started) => {
+      run = started;
     },
     late: (compaction) => run?.add(compaction),
   });
-  for (const entry of readEntries(paths.at(-1) ?? "", 0, diagnostics)) journal.take(entry);
-  journal.finish();
+  for (const entry of readEntries(paths.at(-1) ?? "", 0, diagnostics)) parser.take(entry);
+  parser.finish();
   return run;
 }
 
-function endOf({ key, record, result }: ToolCall): NormalizedEvent[] {
+function parseSubagentEnd({ key, record, result }: ToolCall): NormalizedEvent[] {
   if (!result) return [];
   const { terminateReason, result: answer } = asObject(record.resultDisplay);
   const text = plainText(result.output);
-  // A subagent that failed is still a call that succeeded.
+  // Gemini marks the call as successful even if the subagent failed.
   const failure = /^Subagent '[^']*' failed\. Error: (.*)/s.exec(text)?.[1];
   const reason = asText(terminateReason) ?? /^Termination Reason: (\w+)/m.exec(text)?.[1] ?? "GOAL";
   const ownOutcome = (failure === undefined && OUTCOMES.get(reason)) || "error";

@@ -1,5 +1,4 @@
-/** The work that each demo conversation does, so that `cai demo` has something to compare between agents. */
-
+/** One model call of the demo, with the tool that it asks for, if any. */
 export interface DemoCall {
   thought?: string;
   text?: string;
@@ -9,10 +8,11 @@ export interface DemoCall {
 
 export const DEMO_FOLDER = "/demo/weather-cli";
 
-export const demoScenario: { prompt: string; steps: DemoCall[] }[] = [
+/** The turns that every agent's demo conversation acts out, so that `cai demo` can compare the agents. */
+export const demoScenario: { prompt: string; modelCalls: DemoCall[] }[] = [
   {
     prompt: "The forecast shows 20 °C as 52 °F. Find out why and fix it.",
-    steps: [
+    modelCalls: [
       {
         thought: "20 + 32 is 52, so the scale factor is probably missing. The tests should confirm it.",
         text: "I will run the tests first.",
@@ -25,14 +25,14 @@ export const demoScenario: { prompt: string; steps: DemoCall[] }[] = [
   },
   {
     prompt: "Does anything else convert temperatures?",
-    steps: [
+    modelCalls: [
       { shell: { command: "grep -rln celsius src", output: "src/units.js", exitCode: 0 } },
       { text: "No. src/units.js is the only place." },
     ],
   },
 ];
 
-/** Input includes `cached`, and output includes `reasoning`. */
+/** Token counts for the call at `index`. Input includes `cached`, and output includes `reasoning`. */
 export function demoTokens(index: number, { thought }: DemoCall) {
   const reasoning = thought ? 160 : 0;
   return { input: 9200 + 450 * index, cached: index === 0 ? 0 : 8960, output: 70 + reasoning, reasoning };

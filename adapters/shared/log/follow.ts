@@ -4,12 +4,12 @@ import { positionAt } from "../../../src/files/position.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Pending, Reading, ReadRequest } from "../../api.ts";
 import { type Activity, turnDeadline } from "../turn-end.ts";
-import { readRecordAt } from "./begin-turn.ts";
-import { endsMidRecord, readEntries } from "./entries.ts";
+import type { AgentRun } from "./agent-run.ts";
+import { endsMidRecord, readEntries, readRecordAt } from "./entries.ts";
 import type { LogFormat, Transcript } from "./format.ts";
 import { applyHint, attachHook, findHintedTurn, hintDeadline, type ReceivedHint } from "./hook-hints.ts";
 import { restoreState, type State } from "./state.ts";
-import type { AgentRun, TurnDraft } from "./turn-draft.ts";
+import type { TurnDraft } from "./turn-draft.ts";
 
 /** Reads a log from its saved position. A turn is ended by the log's own records, by a hook or by silence. */
 export function followLog(request: ReadRequest, format: LogFormat): Iterable<Reading> {

@@ -12,11 +12,12 @@ export interface LogFormat {
   lags?: boolean;
 }
 
+/** The log that is being read, and what has been parsed from it so far. */
 export interface Transcript {
   path: string;
   /** The first record, wherever the reading starts. */
   header: JsonObject;
-  /** What earlier turns leave to later ones. It is saved, so it holds ids, numbers and offsets, and no text. */
+  /** What a parser carries from one turn to the next. It is saved, so it holds ids, numbers and offsets, never text. */
   memory: Memory;
   /** A parser appends each turn as it begins, and goes on adding to it. */
   drafts: TurnDraft[];
