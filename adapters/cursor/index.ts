@@ -7,15 +7,19 @@ import { identify, sources } from "./sources.ts";
 import { AGENT } from "./transcripts/match-stored-turns.ts";
 import { importTranscript } from "./transcripts/turns.ts";
 
-/** Every other source is the absolute path of a transcript. */
-const HOOKS = "hooks";
+/** The one source of all hook events. Every other source is the absolute path of a transcript. */
+const HOOKS_SOURCE = "hooks";
 
 export const cursor: Adapter = {
   id: AGENT,
   label: "Cursor",
   identify,
-  route: (hook) => ({ source: HOOKS, session: parseConversationId(hook.payload), cwd: parseWorkspaceRoot(hook) }),
-  read: (request) => [request.source === HOOKS ? readHooks(request) : importTranscript(request)],
+  route: (hook) => ({
+    source: HOOKS_SOURCE,
+    session: parseConversationId(hook.payload),
+    cwd: parseWorkspaceRoot(hook),
+  }),
+  read: (request) => [request.source === HOOKS_SOURCE ? readHooks(request) : importTranscript(request)],
   sources,
   setup,
   integration: jsonHooksFile(hooksFormat),

@@ -16,7 +16,7 @@ import type { Source } from "../ingest/ingest-source.ts";
 const SETTLE_MS = 100;
 
 /** Watches the buffer and the agents' logs, and reports which sources have changed. */
-export class Changes {
+export class FileWatcher {
   private readonly startedAt = Date.now();
   private readonly locations = new Map<string, Adapter>();
   private readonly changedAt = new Map<string, number>();

@@ -5,7 +5,7 @@ import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
 import { nextDueAt } from "../store/sources.ts";
 import { newestSpanRow, spansAfter } from "../store/spans.ts";
-import { Changes } from "./file-watcher.ts";
+import { FileWatcher } from "./file-watcher.ts";
 import { sendQueued } from "./send-queued.ts";
 
 /** How often to look for an agent's folder that does not exist yet, and to retry a failed delivery. */
@@ -30,7 +30,7 @@ export async function watch(context: IngestContext, options: WatchOptions): Prom
     reported.add(problem);
     options.onProblem(problem);
   };
-  const changes = new Changes(context.settings, only, reportOnce);
+  const changes = new FileWatcher(context.settings, only, reportOnce);
   let sending: Promise<void> | undefined;
   const send = async () => {
     reportOnce(await sendQueued(context, { background: true, signal }).then(({ failure }) => failure, messageOf));

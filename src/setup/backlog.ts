@@ -9,7 +9,7 @@ import { openStoreToRead } from "../store/open.ts";
 import { outboxCounts, type SetAsideSpan, setAsideSpans } from "../store/outbox.ts";
 import { failedSources } from "../store/sources.ts";
 
-/** What has come in and has not yet gone out. */
+/** The events and spans that are buffered, queued or set aside, for `cai status` and `cai doctor`. */
 export interface Backlog {
   lastEvent?: Facts["lastEvent"];
   buffered: number;
@@ -35,7 +35,7 @@ export function readBacklog(paths: Paths): Backlog {
   }
 }
 
-export function labelOf(agent: string): string {
+export function findAgentLabel(agent: string): string {
   return findAdapter(agent)?.label ?? agent;
 }
 
@@ -43,7 +43,7 @@ function describeEvent(entry: BufferEntry): Facts["lastEvent"] | undefined {
   const event = readEvent(entry);
   if (event.kind !== "event") return undefined;
   const agent = identifySender(event.payload, event.agent)?.id;
-  // The name comes from the payload, so it is shown only if it looks like one.
+  // The name comes from the payload, so it is shown only if it looks like an event name.
   const name = /^\w{1,40}$/.exec(asText(event.payload.hook_event_name) ?? event.event ?? "")?.[0];
   return agent ? { at: entry.at, agent, name } : undefined;
 }

@@ -1,19 +1,19 @@
 import { existsSync } from "node:fs";
 import { makePrivateFolder } from "../files/private-folder.ts";
+import { type InstallRecord, saveInstallRecord } from "./install-record.ts";
 import type { Layout } from "./layout.ts";
-import { type InstallRecord, saveRecord } from "./record.ts";
-import { missingFolders, removeIfEmpty, requireWritable, writeAtomically } from "./write.ts";
+import { missingFolders, removeIfEmpty, requireWritable, writeAtomically } from "./safe-write.ts";
 
-/** One step of an install or an uninstall. All steps are worked out before the first is taken. */
+/** One step of an install or an uninstall. All steps are planned before the first is applied. */
 export interface Change {
-  /** What is done, as an order: "Register hooks for …". */
+  /** What is done, in the imperative: "Register hooks for …". */
   title: string;
   path: string;
-  /** What `--dry-run` shows below the title. Never a key. */
+  /** What `--dry-run` shows below the title. It never holds an API key. */
   details?: string[];
   /** Where the file's present content is saved first. */
   backup?: string;
-  /** Notes in `record` what undoing it will need. */
+  /** Makes the change, and adds to `record` what an uninstall needs to undo it. */
   apply(record: InstallRecord): void;
 }
 
@@ -21,25 +21,25 @@ export function applyChanges(
   layout: Layout,
   record: InstallRecord,
   changes: Change[],
-  done: (change: Change) => void,
+  onApplied: (change: Change) => void,
 ): void {
   for (const { path } of changes) requireWritable(path);
   makePrivateFolder(layout.home);
   try {
     for (const change of changes) {
       change.apply(record);
-      done(change);
+      onApplied(change);
     }
-    // The longest path is the deepest, and has to go before its parent can be empty.
+    // Longest paths first, so that a folder is removed before its parent.
     for (const folder of record.folders.toSorted((a, b) => b.length - a.length)) removeIfEmpty(folder);
     record.folders = record.folders.filter((folder) => existsSync(folder));
   } finally {
-    saveRecord(layout, record);
+    saveInstallRecord(layout, record);
   }
 }
 
-/** Writes a file outside `CAI_HOME`, and notes the folders that this makes, so that uninstall can remove them. */
-export function writeOutside(record: InstallRecord, path: string, content: string | Buffer): void {
+/** Writes a file outside `CAI_HOME`, and records the folders that this creates, so that uninstall can remove them. */
+export function writeOutsideHome(record: InstallRecord, path: string, content: string | Buffer): void {
   record.folders = [...new Set([...record.folders, ...missingFolders(path)])];
   writeAtomically(path, content);
 }

@@ -4,11 +4,11 @@ import { Lookup } from "../config/layer.ts";
 import { readProjectName, resolvePolicy } from "../config/policy.ts";
 import type { Answers } from "./answers.ts";
 import type { Change } from "./change.ts";
-import { joinLists, readLegacySettings } from "./legacy.ts";
-import { SERVER_NAMES, serverIn, withoutLogin } from "./server-settings.ts";
-import type { InstallContext } from "./site.ts";
+import type { InstallContext } from "./install-context.ts";
+import { joinLists, readLegacySettings } from "./legacy-settings.ts";
+import { writeAtomically } from "./safe-write.ts";
+import { readServer, SERVER_NAMES, withoutLogin } from "./server-settings.ts";
 import { encodeLike, readUserFile, type UserFile } from "./user-file.ts";
-import { writeAtomically } from "./write.ts";
 
 type Updates = Record<string, string | undefined>;
 
@@ -39,12 +39,15 @@ export function readEarlierSettings({ paths, variables, record }: InstallContext
   };
 }
 
-/** `server` is a URL or `none`. It and the project are always written, so that no shell can redirect a hook's flush. */
+/**
+ * Plans the edit of `config.env`. `server` is a URL or `none`. It and the project are always written, so that
+ * variables in the agent's shell cannot send a hook's traces elsewhere.
+ */
 export function planSettings({ file, values }: EarlierSettings, answers: Answers, server: string): Change[] {
-  const moved = server !== (serverIn(values) ?? DEFAULT_URL);
+  const isNewServer = server !== (readServer(values) ?? DEFAULT_URL);
   const wanted: Updates = {
     ...values,
-    ...(moved && Object.fromEntries(SERVER_NAMES.map((name) => [name, undefined]))),
+    ...(isNewServer && Object.fromEntries(SERVER_NAMES.map((name) => [name, undefined]))),
     PHOENIX_HOST: server,
     PHOENIX_PROJECT: answers.project,
     ...answers.credentials,
@@ -56,7 +59,7 @@ export function planSettings({ file, values }: EarlierSettings, answers: Answers
   if (updates.length === 0) return [];
   const text = updateEnv(file.bytes ? file.text : HEADING, Object.fromEntries(updates));
   const apply = () => writeAtomically(file.path, encodeLike(file, text), 0o600);
-  return [{ title: "Save the settings", path: file.path, details: updates.map(describe), apply }];
+  return [{ title: "Save the settings", path: file.path, details: updates.map(describeUpdate), apply }];
 }
 
 function validate(layer: { origin: string; values: Updates }): void {
@@ -65,7 +68,7 @@ function validate(layer: { origin: string; values: Updates }): void {
   resolvePolicy(lookup, readProjectName(lookup));
 }
 
-function describe([name, value]: [string, string | undefined]): string {
+function describeUpdate([name, value]: [string, string | undefined]): string {
   if (value === undefined) return `- ${name}`;
   return `+ ${name}=${SECRET_NAME.test(name) ? "(hidden)" : withoutLogin(value)}`;
 }

@@ -2,30 +2,30 @@ import { join, resolve } from "node:path";
 import type { Adapter, Registration, Variables } from "../../adapters/api.ts";
 import { adapters } from "../../adapters/registry.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
-import { quoteForPowerShell, quoteForShell, splitWords } from "./shell.ts";
+import { quoteForPowerShell, quoteForShell, splitWords } from "./shell-quoting.ts";
 
 /**
- * The hook exits by itself, so what follows it runs only if the hook is gone or damaged. Sourcing it saves a process.
+ * Sources the hook, which saves a process. The hook exits, so the rest runs only if the hook is missing or damaged.
  * Changing this text makes agents that ask for trust ask again.
  */
-const GUARD = '[ -r "$0" ] && command . "$0"; command -p cat >/dev/null; echo {}';
+const HOOK_WRAPPER = '[ -r "$0" ] && command . "$0"; command -p cat >/dev/null; echo {}';
 
 /** Words that may stand in front of the program that a command really runs. */
-const PREAMBLE = /^(\w+=.*|-.*|(.*[/\\])?(env|sh|bash|zsh|node|node\.exe|npx))$/;
+const WRAPPER_WORD = /^(\w+=.*|-.*|(.*[/\\])?(env|sh|bash|zsh|node|node\.exe|npx))$/;
 
 /**
- * What an agent is told to run. It is one simple command, with no `||` outside quotes: the user's shell may be fish,
+ * The command that is registered with an agent. It is one simple command, with no `||` outside quotes: the user's shell may be fish,
  * and an agent may append a here-document, which would reach only the last command of a list.
  */
 export function hookCommand(layout: Layout, agent: string, { event, flush }: Registration, windows = WINDOWS): string {
   const flags = ["--home", layout.home, "--agent", agent, "--event", event, flush ? "--flush" : "--no-flush"];
   if (windows) return `& ${[process.execPath, layout.entry, "hook", ...flags].map(quoteForPowerShell).join(" ")}`;
-  return `/bin/sh -c '${GUARD}' ${[layout.hook, ...flags].map(quoteForShell).join(" ")}`;
+  return `/bin/sh -c '${HOOK_WRAPPER}' ${[layout.hook, ...flags].map(quoteForShell).join(" ")}`;
 }
 
 /** Whether a command runs cai's hook and nothing else, be it the installer's or written by hand. */
 export function runsOurHook(command: string): boolean {
-  const [program = "", argument] = programIn(command);
+  const [program = "", argument] = findProgramWords(command);
   const name = program.replace(/.*[/\\]/, "");
   return name === "cai-hook" || (/^(cai(\.js|\.cmd)?|coding-agent-insights)$/.test(name) && argument === "hook");
 }
@@ -34,14 +34,14 @@ export function runsOurHook(command: string): boolean {
 export function runsLegacyHook(command: string, adapter: Adapter, variables: Variables): boolean {
   const installs = adapters.flatMap(({ setup }) => setup.legacy ?? []);
   const scripts = installs.flatMap(({ folder }) => installs.map(({ script }) => join(folder(variables), script)));
-  const [program = ""] = programIn(command);
+  const [program = ""] = findProgramWords(command);
   const expanded = program.replace(/^(~|\$HOME|\$\{HOME\})(?=\/)/, () => variables.HOME ?? "");
   // Its installer did not quote the path, so a space in it splits the word.
   return [command.trim(), resolve(adapter.setup.folder(variables), expanded)].some((path) => scripts.includes(path));
 }
 
-function programIn(command: string): string[] {
+function findProgramWords(command: string): string[] {
   const words = splitWords(command) ?? [];
-  const first = words.findIndex((word) => !PREAMBLE.test(word) && !word.includes('. "$0"'));
+  const first = words.findIndex((word) => !WRAPPER_WORD.test(word) && !word.includes('. "$0"'));
   return first === -1 ? [] : words.slice(first);
 }

@@ -4,14 +4,14 @@ import { basename, join } from "node:path";
 import type { Inspection, IntegrationContext } from "../../adapters/api.ts";
 import { UserError } from "../core/errors.ts";
 import { readText } from "../files/text.ts";
-import { toProblem } from "./advice.ts";
-import { type Change, writeOutside } from "./change.ts";
+import { type Change, writeOutsideHome } from "./change.ts";
 import { hookCommand, runsLegacyHook, runsOurHook } from "./hook-command.ts";
+import type { Agent, InstallContext } from "./install-context.ts";
+import type { EditedFile, InstallRecord } from "./install-record.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
-import type { EditedFile, InstallRecord } from "./record.ts";
-import type { Agent, InstallContext } from "./site.ts";
+import { toProblem } from "./problem.ts";
+import { linkTarget, writeAtomically } from "./safe-write.ts";
 import { encodeLike, readUserFile, type UserFile } from "./user-file.ts";
-import { linkTarget, writeAtomically } from "./write.ts";
 
 /** Connects an agent to cai. The adapter supplies the file's new text; the backup and the record are made here. */
 export async function planIntegration(
@@ -29,7 +29,7 @@ export async function planIntegration(
   const apply = (next: InstallRecord) => {
     const bytes = encodeLike(file, text);
     saveBackup(file, backup);
-    writeOutside(next, file.path, bytes);
+    writeOutsideHome(next, file.path, bytes);
     next.hookFiles[file.path] = {
       agent: id,
       backup: isUnedited ? earlier?.backup : backup && basename(backup),

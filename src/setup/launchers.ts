@@ -3,11 +3,11 @@ import { basename, dirname, join, resolve } from "node:path";
 import type { Variables } from "../../adapters/api.ts";
 import { readText } from "../files/text.ts";
 import type { Change } from "./change.ts";
-import { isExecutable, searchPath } from "./detect.ts";
+import { isExecutable, listPathFolders } from "./detect-agents.ts";
+import type { InstallRecord } from "./install-record.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
-import type { InstallRecord } from "./record.ts";
-import { quoteForShell } from "./shell.ts";
-import { isWritable, linkTarget } from "./write.ts";
+import { isWritable, linkTarget } from "./safe-write.ts";
+import { quoteForShell } from "./shell-quoting.ts";
 
 export interface Launcher {
   path: string;
@@ -15,8 +15,8 @@ export interface Launcher {
   mode: number;
 }
 
-/** The files with fixed paths that lead to the runtime in `folder`. */
-export function launchers(layout: Layout, folder: string, shellHook: string): Launcher[] {
+/** The files at fixed paths that start the runtime in `folder`. An upgrade rewrites these, not the agents' settings. */
+export function buildLaunchers(layout: Layout, folder: string, shellHook: string): Launcher[] {
   const entry = JSON.stringify(`../runtime/${basename(folder)}/bin/cai.js`);
   return [
     { path: layout.launcher, text: `${process.execPath}\n${join(folder, "bin/cai.js")}\n`, mode: 0o600 },
@@ -34,7 +34,7 @@ export function readLauncher(layout: Layout): { node: string; entry: string; run
 
 /** Whether typing `cai` will work in a new shell. What npx puts on the PATH lasts only for this run. */
 export function isOnPath(variables: Variables): boolean {
-  return searchPath(variables)
+  return listPathFolders(variables)
     .filter((folder) => basename(folder) !== ".bin")
     .some((folder) => isExecutable(join(folder, WINDOWS ? "cai.cmd" : "cai")));
 }
@@ -42,7 +42,7 @@ export function isOnPath(variables: Variables): boolean {
 /** Links the command into a folder of the user's own that is on the PATH already. Shell profiles are never edited. */
 export function planLink(layout: Layout, variables: Variables): Change[] {
   if (WINDOWS || isOnPath(variables)) return [];
-  const onPath = searchPath(variables).map((folder) => resolve(folder));
+  const onPath = listPathFolders(variables).map((folder) => resolve(folder));
   const path = [".local/bin", "bin"]
     .map((name) => join(variables.HOME ?? "", name, "cai"))
     .find((link) => onPath.includes(dirname(link)) && isWritable(dirname(link)));

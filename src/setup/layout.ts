@@ -2,10 +2,10 @@ import { join } from "node:path";
 
 export const WINDOWS = process.platform === "win32";
 
-export type Layout = ReturnType<typeof layoutIn>;
+export type Layout = ReturnType<typeof createLayout>;
 
-/** What the installer keeps in `CAI_HOME`. The paths under `bin` never change, so agents can be given them. */
-export function layoutIn(home: string) {
+/** What the installer keeps in `CAI_HOME`. The paths under `bin` never change, so agents' settings can name them. */
+export function createLayout(home: string) {
   const bin = join(home, "bin");
   return {
     home,

@@ -6,10 +6,10 @@ import manifest from "../../package.json" with { type: "json" };
 import { statIfPresent, unlessMissing } from "../files/text.ts";
 import { shippedFile } from "../local-phoenix/shipped.ts";
 import type { Change } from "./change.ts";
-import { launchers, readLauncher } from "./launchers.ts";
+import { buildLaunchers, readLauncher } from "./launchers.ts";
 import type { Layout } from "./layout.ts";
+import { writeAtomically } from "./safe-write.ts";
 import { readBytes } from "./user-file.ts";
-import { writeAtomically } from "./write.ts";
 
 const SQLITE = "@photostructure/sqlite";
 const RUNTIME_NAME = /^\d.*-[\da-f]{12}(\.\d+\.tmp)?$/;
@@ -25,24 +25,24 @@ export function planRuntime(layout: Layout): (Change & { apply(): void })[] {
   const files = collectFiles();
   const folder = join(layout.runtimes, `${manifest.version}-${fingerprint(files)}`);
   const missing = new Map([...files].filter(([name, bytes]) => !readBytes(join(folder, name))?.equals(bytes)));
-  const outdated = launchers(layout, folder, readFileSync(shippedFile("bin/cai-hook"), "utf8")).filter(
+  const outdated = buildLaunchers(layout, folder, readFileSync(shippedFile("bin/cai-hook"), "utf8")).filter(
     ({ path, text, mode }) => readBytes(path)?.toString() !== text || !hasOwnerBits(path, mode),
   );
   if (missing.size === 0 && outdated.length === 0) return [];
   const apply = () => {
     const previous = readLauncher(layout)?.runtime;
     if (!existsSync(folder)) createRuntime(folder, files);
-    else for (const [name, bytes] of missing) writeAtomically(join(folder, name), bytes, modeOf(name));
+    else for (const [name, bytes] of missing) writeAtomically(join(folder, name), bytes, chooseMode(name));
     for (const { path, text, mode } of outdated) writeAtomically(path, text, mode);
     if (previous !== folder) removeRuntimes(layout, [folder, previous]);
   };
   return [{ title: `Install cai ${manifest.version}`, path: layout.command, apply }];
 }
 
-/** A runtime's name ends with the digest of its files. */
+/** Whether a runtime's files still match the digest at the end of its folder's name. */
 export function isIntact(runtime: string): boolean {
   return (
-    existsSync(runtime) && runtime.endsWith(`-${fingerprint(new Map(filesIn(runtime, "", readdirSync(runtime))))}`)
+    existsSync(runtime) && runtime.endsWith(`-${fingerprint(new Map(readFiles(runtime, "", readdirSync(runtime))))}`)
   );
 }
 
@@ -53,7 +53,7 @@ export function removeRuntimes(layout: Layout, keep: (string | undefined)[] = []
     try {
       rmSync(folder, { recursive: true });
     } catch {
-      // Windows keeps a loaded library in place. The next install removes what is left.
+      // Windows cannot delete a library that is loaded. The next install removes what is left.
     }
   }
 }
@@ -63,11 +63,13 @@ function collectFiles(): Files {
   const loader = createRequire(sqlite).resolve("node-gyp-build/package.json");
   const prebuilds = `prebuilds/${process.platform}-${process.arch}`;
   return new Map([
-    ...filesIn(shippedFile(""), "", ["package.json", ...manifest.files]),
+    ...readFiles(shippedFile(""), "", ["package.json", ...manifest.files]),
     // `build/Release` exists only on a platform with no prebuilt library, where npm compiled one.
-    ...filesIn(dirname(sqlite), `node_modules/${SQLITE}`, ["package.json", "LICENSE", "dist/index.cjs", prebuilds]),
-    ...filesIn(dirname(sqlite), `node_modules/${SQLITE}`, ["build/Release"]).filter(([name]) => name.endsWith(".node")),
-    ...filesIn(dirname(loader), "node_modules/node-gyp-build", [
+    ...readFiles(dirname(sqlite), `node_modules/${SQLITE}`, ["package.json", "LICENSE", "dist/index.cjs", prebuilds]),
+    ...readFiles(dirname(sqlite), `node_modules/${SQLITE}`, ["build/Release"]).filter(([name]) =>
+      name.endsWith(".node"),
+    ),
+    ...readFiles(dirname(loader), "node_modules/node-gyp-build", [
       "package.json",
       "LICENSE",
       "index.js",
@@ -76,13 +78,13 @@ function collectFiles(): Files {
   ]);
 }
 
-function filesIn(source: string, target: string, names: string[]): [string, Buffer][] {
+function readFiles(source: string, target: string, names: string[]): [string, Buffer][] {
   return names.flatMap((name): [string, Buffer][] => {
     // A file manager may leave a hidden file in any folder.
     if (name.startsWith(".")) return [];
     const path = join(source, name);
     const stats = statIfPresent(path);
-    if (stats?.isDirectory()) return filesIn(path, join(target, name), readdirSync(path));
+    if (stats?.isDirectory()) return readFiles(path, join(target, name), readdirSync(path));
     return stats ? [[join(target, name), readFileSync(path)]] : [];
   });
 }
@@ -99,7 +101,7 @@ function createRuntime(folder: string, files: Files): void {
   try {
     for (const [name, bytes] of files) {
       mkdirSync(dirname(join(temporary, name)), { recursive: true, mode: 0o700 });
-      writeFileSync(join(temporary, name), bytes, { mode: modeOf(name) });
+      writeFileSync(join(temporary, name), bytes, { mode: chooseMode(name) });
     }
     renameSync(temporary, folder);
   } finally {
@@ -107,7 +109,7 @@ function createRuntime(folder: string, files: Files): void {
   }
 }
 
-function modeOf(name: string): number {
+function chooseMode(name: string): number {
   return dirname(name) === "bin" ? 0o700 : 0o600;
 }
 

@@ -3,26 +3,26 @@ import { dirname, join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import { readText } from "../files/text.ts";
 import { shippedFile } from "../local-phoenix/shipped.ts";
-import { type Change, writeOutside } from "./change.ts";
+import { type Change, writeOutsideHome } from "./change.ts";
+import type { Agent, InstallContext } from "./install-context.ts";
+import type { InstallRecord } from "./install-record.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
-import type { InstallRecord } from "./record.ts";
-import { quoteForPowerShell, quoteForShell } from "./shell.ts";
-import type { Agent, InstallContext } from "./site.ts";
-import { removeIfEmpty } from "./write.ts";
+import { removeIfEmpty } from "./safe-write.ts";
+import { quoteForPowerShell, quoteForShell } from "./shell-quoting.ts";
 
-const MARK =
+const MANAGED_MARKER =
   "<!-- `cai install` replaces this file and `cai uninstall` removes it. Delete this line to keep your edits. -->";
 
-/** A skill of the same name that the user wrote, or took over, is left alone. */
+/** Plans the agent's skill file. One without the marker is the user's own, and is left alone. */
 export function planSkill(layout: Layout, agent: Agent): Change[] {
   const path = skillFile(agent);
   const command = WINDOWS ? `& ${quoteForPowerShell(layout.command)}` : quoteForShell(layout.command);
   const skill = readFileSync(shippedFile("assets/skill/SKILL.md"), "utf8");
-  const text = `${skill}\nIf \`cai\` is not on the PATH, run it as \`${command}\`.\n\n${MARK}\n`;
+  const text = `${skill}\nIf \`cai\` is not on the PATH, run it as \`${command}\`.\n\n${MANAGED_MARKER}\n`;
   const present = readText(path);
-  if (present === text || (present !== undefined && !present.includes(MARK))) return [];
+  if (present === text || (present !== undefined && !present.includes(MANAGED_MARKER))) return [];
   const apply = (record: InstallRecord) => {
-    writeOutside(record, path, text);
+    writeOutsideHome(record, path, text);
     record.skillFiles[path] = agent.adapter.id;
   };
   return [{ title: `Add the skill to ${agent.adapter.label}`, path, apply }];
@@ -32,7 +32,7 @@ export function planSkillRemoval({ record }: InstallContext, agent: Agent): Chan
   const recorded = Object.entries(record?.skillFiles ?? {}).filter(([, id]) => id === agent.adapter.id);
   const paths = new Set([skillFile(agent), ...recorded.map(([path]) => path)]);
   return [...paths]
-    .filter((path) => readText(path)?.includes(MARK))
+    .filter((path) => readText(path)?.includes(MANAGED_MARKER))
     .map((path) => ({
       title: `Remove the skill from ${agent.adapter.label}`,
       path,

@@ -5,11 +5,11 @@ import { lastLoggedError } from "../config/log.ts";
 import type { Settings } from "../config/settings.ts";
 import { messageOf, UserError } from "../core/errors.ts";
 import { type Backlog, readBacklog } from "./backlog.ts";
-import { isInstalled } from "./detect.ts";
-import { hookSettings } from "./doctor/settings.ts";
+import { isInstalled } from "./detect-agents.ts";
+import { loadHookSettings } from "./doctor/settings.ts";
+import type { Agent } from "./install-context.ts";
+import { type InstallContext, listAgents, loadInstallContext } from "./install-context.ts";
 import { inspectIntegration } from "./integration.ts";
-import type { Agent } from "./site.ts";
-import { agentsAt, findSite, type InstallContext } from "./site.ts";
 
 export interface AgentStatus {
   agent: string;
@@ -32,9 +32,9 @@ export interface Status {
   problems: string[];
 }
 
-/** It changes nothing and runs no agent, so it knows no agent's version. */
+/** Gathers what `cai status` shows. It changes nothing and runs no agent, so agents' versions are unknown. */
 export async function readStatus(): Promise<Status> {
-  const site = findSite();
+  const context = loadInstallContext();
   const problems: string[] = [];
   const attempt = <Part>(path: string, read: () => Part): Part | undefined => {
     try {
@@ -44,26 +44,26 @@ export async function readStatus(): Promise<Status> {
       return undefined;
     }
   };
-  const loaded = hookSettings();
+  const loaded = loadHookSettings();
   if (loaded instanceof UserError) problems.push(loaded.message);
   const settings = loaded instanceof UserError ? undefined : loaded;
-  const logFile = settings?.logFile ?? site.paths.log;
+  const logFile = settings?.logFile ?? context.paths.log;
   return {
-    agents: await Promise.all(agentsAt(site).map((agent) => agentStatus(site, agent))),
+    agents: await Promise.all(listAgents(context).map((agent) => readAgentStatus(context, agent))),
     settings,
-    backlog: attempt(site.paths.store, () => readBacklog(site.paths)),
+    backlog: attempt(context.paths.store, () => readBacklog(context.paths)),
     lastError: attempt(logFile, () => lastLoggedError(logFile)),
     connection: settings?.destination && (await openBackend(settings.destination).check()),
     problems,
   };
 }
 
-async function agentStatus({ layout, record }: InstallContext, agent: Agent): Promise<AgentStatus> {
+async function readAgentStatus({ layout, record }: InstallContext, agent: Agent): Promise<AgentStatus> {
   const { id, label } = agent.adapter;
   const { path, workingHooks, faults, problems } = await inspectIntegration(layout, agent, undefined);
-  const isLost = record?.agents.includes(id) && (workingHooks === 0 || !existsSync(layout.hook));
+  const isMissing = record?.agents.includes(id) && (workingHooks === 0 || !existsSync(layout.hook));
   const unregistered = isInstalled(agent) ? "not-registered" : "not-found";
-  const sound = workingHooks > 0 ? "registered" : unregistered;
-  const state = faults.length > 0 || problems.length > 0 || isLost ? "broken" : sound;
+  const stateIfHealthy = workingHooks > 0 ? "registered" : unregistered;
+  const state = faults.length > 0 || problems.length > 0 || isMissing ? "broken" : stateIfHealthy;
   return { agent: id, label, state, hooks: workingHooks, file: path };
 }

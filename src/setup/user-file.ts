@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { messageOf, UserError } from "../core/errors.ts";
 import { decodeText, detectEncoding, unlessMissing } from "../files/text.ts";
 
-/** A text file that the user may have written, with what it takes to write it back as it was saved. */
+/** A text file that the user may have written, with its bytes, so that it can be written back in the same encoding. */
 export interface UserFile {
   path: string;
   /** Undefined if there is no such file. */

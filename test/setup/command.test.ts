@@ -2,7 +2,7 @@ import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statS
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { hookCommand, runsOurHook } from "../../src/setup/hook-command.ts";
-import { layoutIn } from "../../src/setup/layout.ts";
+import { createLayout } from "../../src/setup/layout.ts";
 import { eventually, ROOT, Sandbox, sandbox } from "../support/sandbox.ts";
 import { CURSOR_HOOKS, cursorCommand, install, playTurn, read, untilTraced } from "./support.ts";
 
@@ -108,7 +108,10 @@ test("an upgrade leaves the agent's file alone, and keeps the build that a flush
 });
 
 test("on Windows the command is the Node hook, quoted for PowerShell", () => {
-  const layout = { ...layoutIn("C:\\Users\\O'Neil’s $x\\.cai"), entry: "C:\\Users\\O'Neil’s $x\\.cai\\bin\\cai.js" };
+  const layout = {
+    ...createLayout("C:\\Users\\O'Neil’s $x\\.cai"),
+    entry: "C:\\Users\\O'Neil’s $x\\.cai\\bin\\cai.js",
+  };
   const command = hookCommand(layout, "cursor", { event: "stop", flush: true }, true);
   expect(command).toBe(
     `& '${process.execPath}' 'C:\\Users\\O''Neil’’s $x\\.cai\\bin\\cai.js' hook ` +

@@ -19,13 +19,13 @@ export async function replay(agent: string, { files, hooks }: DemoConversation, 
     const before = new Set(readdirSync(paths.buffer));
     await runHook(["--home", paths.home, "--agent", agent, "--event", event, "--no-flush"], JSON.stringify(payload));
     const name = readdirSync(paths.buffer).find((each) => !before.has(each));
-    if (!name) throw new UserError(`The hook wrote nothing to ${paths.buffer}. Check that its disk has room.`);
-    // An event's time is its file's, and the conversation took longer than its replay.
+    if (!name) throw new UserError(`The hook wrote nothing to ${paths.buffer}.`, "Check that its disk has room.");
+    // An event's time is its file's modification time, so set that to the time in the conversation.
     utimesSync(join(paths.buffer, name), at / 1000, at / 1000);
   }
 }
 
-/** The hook that the installer registers on this system. The shell's privacy settings are for the user's own text. */
+/** Runs this system's hook. The shell's privacy settings are cleared, since the demo holds none of the user's text. */
 async function runHook(flags: string[], input: string): Promise<void> {
   const options = { input, env: Object.fromEntries(RESTRICTION_NAMES.map((name) => [name, ""])) };
   if (process.platform === "win32")

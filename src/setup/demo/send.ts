@@ -21,19 +21,19 @@ const STAGGER_MS = 1000;
 export async function sendConversations(settings: Settings, agents: Adapter[], project: string): Promise<Span[]> {
   const folder = mkdtempSync(join(tmpdir(), "cai-demo-"));
   try {
-    const scratch = scratchSettings(settings, join(folder, "home"), project);
+    const temporary = temporarySettings(settings, join(folder, "home"), project);
     const now = Date.now();
     for (const [index, agent] of agents.entries()) {
       const conversation = await agent.demo?.(now - (index + 1) * STAGGER_MS, join(folder, agent.id));
-      if (conversation) await replay(agent.id, conversation, scratch.paths);
+      if (conversation) await replay(agent.id, conversation, temporary.paths);
     }
-    return await flushAll(scratch);
+    return await flushAll(temporary);
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
 }
 
-function scratchSettings(settings: Settings, home: string, project: string): Settings {
+function temporarySettings(settings: Settings, home: string, project: string): Settings {
   return {
     ...settings,
     // A local Phoenix that is down is started again, as by any flush.
@@ -47,13 +47,13 @@ function scratchSettings(settings: Settings, home: string, project: string): Set
 }
 
 function flushAll(settings: Settings): Promise<Span[]> {
-  return withIngestContext(settings, false, async (capture) => {
+  return withIngestContext(settings, false, async (context) => {
     const spans: Span[] = [];
-    capture.onSpans = (added) => void spans.push(...added);
-    const { delivered, failure } = await flush(capture);
-    const [problem = failure] = capture.problems;
+    context.onSpans = (added) => void spans.push(...added);
+    const { delivered, failure } = await flush(context);
+    const [problem = failure] = context.problems;
     if (problem === undefined && delivered === spans.length) return spans;
     const cause = problem ?? `The server refused ${spans.length - delivered} of its ${spans.length} spans.`;
-    throw new UserError(`The demo did not arrive. ${cause} Run \`cai doctor\`, then \`cai demo\` again.`);
+    throw new UserError(`The demo did not arrive. ${cause}`, "Run `cai doctor`, then `cai demo` again.");
   });
 }

@@ -1,21 +1,21 @@
 import type { Settings } from "../../config/settings.ts";
-import { messageOf, UserError } from "../../core/errors.ts";
+import { UserError } from "../../core/errors.ts";
 import { redactSecrets } from "../../core/privacy/secrets.ts";
-import { splitAdvice } from "../advice.ts";
 import { readBacklog } from "../backlog.ts";
-import { findSite } from "../site.ts";
-import { checkBacklog, checkRecords, checkStore } from "./data.ts";
+import { loadInstallContext } from "../install-context.ts";
+import { toProblem } from "../problem.ts";
 import { type Finding, failed } from "./finding.ts";
 import { type AgentHooks, checkHooks, inspectAgents } from "./hooks.ts";
 import { checkDisk, checkNode, checkPermissions, checkProgram } from "./machine.ts";
 import { checkProbes } from "./probe.ts";
 import { checkServer } from "./server.ts";
-import { checkSettings, hookSettings } from "./settings.ts";
+import { checkSettings, loadHookSettings } from "./settings.ts";
+import { checkBacklog, checkRecords, checkStore } from "./stored-data.ts";
 
-/** Mending one fault can uncover another, as a closed folder hides what is in it. */
+/** Repairing one fault can reveal another: the files in an unreadable folder cannot be checked until it is readable. */
 const REPAIR_ROUNDS = 3;
 
-/** Follows an event's way from the agent to Phoenix. People paste this output into reports, so it is redacted. */
+/** Checks each stage from the agent to Phoenix. People paste this output into reports, so it is redacted. */
 export async function* diagnose({ probe = true } = {}): AsyncGenerator<Finding> {
   for await (const finding of runChecks(probe)) yield { ...finding, message: redactSecrets(finding.message) };
 }
@@ -38,40 +38,40 @@ export async function repair(): Promise<Finding[]> {
 }
 
 async function* runChecks(probe: boolean): AsyncGenerator<Finding> {
-  const site = findSite();
-  const loaded = hookSettings();
+  const context = loadInstallContext();
+  const loaded = loadHookSettings();
   const settings: Settings | undefined = loaded instanceof UserError ? undefined : loaded;
   let agents: AgentHooks[] = [];
   yield* await attempt("Settings", () => checkSettings(loaded));
-  yield* await attempt("Permissions", () => checkPermissions(site));
-  yield* await attempt("Disk", () => checkDisk(site));
-  yield* await attempt("Node", () => checkNode(site));
-  yield* await attempt("Program", () => checkProgram(site));
+  yield* await attempt("Permissions", () => checkPermissions(context));
+  yield* await attempt("Disk", () => checkDisk(context));
+  yield* await attempt("Node", () => checkNode(context));
+  yield* await attempt("Program", () => checkProgram(context));
   yield* await attempt("Hooks", async () => {
-    agents = await inspectAgents(site);
-    return checkHooks(site, agents);
+    agents = await inspectAgents(context);
+    return checkHooks(context, agents);
   });
-  const store = checkStore(site.paths);
+  const store = checkStore(context.paths);
   yield* store;
   if (!settings) return;
   yield* await attempt("Phoenix", () => checkServer(settings));
-  // The probe starts a flush, which needs the store and would move a damaged one aside unasked.
+  // The probe starts a flush, which needs the store and would move a damaged one aside without `--fix`.
   if (store.some(({ level }) => level === "fail")) return;
-  if (probe) yield* await attempt("Probe", () => checkProbes(site.paths, agents));
+  if (probe) yield* await attempt("Probe", () => checkProbes(context.paths, agents));
   yield* await attempt("Queue", () => {
-    const backlog = readBacklog(site.paths);
+    const backlog = readBacklog(context.paths);
     return [
-      ...checkBacklog(backlog, site.paths, settings.destination !== undefined),
+      ...checkBacklog(backlog, context.paths, settings.destination !== undefined),
       ...checkRecords(backlog.diagnostics),
     ];
   });
 }
 
-/** Doctor runs on broken machines, so a check that cannot be made is a finding too. */
+/** Doctor runs on broken machines, so an error in a check is reported as a finding. */
 async function attempt(check: string, run: () => Finding[] | Promise<Finding[]>): Promise<Finding[]> {
   try {
     return await run();
   } catch (error) {
-    return [failed(check, splitAdvice(messageOf(error), "Mend any failure above, or the file that is named."))];
+    return [failed(check, toProblem(error, "Mend any failure above, or the file that is named."))];
   }
 }

@@ -1,6 +1,6 @@
 import type { Problem } from "../../../adapters/api.ts";
 
-/** A `fail` loses or holds up traces. A `warn` may. A `note` is only worth knowing. */
+/** `fail`: traces are lost or delayed. `warn`: they may be. `note`: for information only. */
 export type Level = "ok" | "note" | "warn" | "fail";
 
 export interface Finding {
@@ -9,7 +9,7 @@ export interface Finding {
   message: string;
   /** What the user can do about it. */
   fix?: string;
-  /** The fix, where it is safe to apply unasked. */
+  /** What `cai doctor --fix` runs. Set only where that is safe without asking the user. */
   repair?(): unknown;
 }
 
@@ -23,10 +23,11 @@ export function failed(check: string, { problem, fix }: Problem, repair?: Findin
   return { check, level: "fail", message: problem, fix, repair };
 }
 
-export function warned(check: string, obstacle: Problem, repair?: Finding["repair"]): Finding {
-  return { ...failed(check, obstacle, repair), level: "warn" };
+export function warned(check: string, problem: Problem, repair?: Finding["repair"]): Finding {
+  return { ...failed(check, problem, repair), level: "warn" };
 }
 
+/** The findings or, if there are none, one that says the check passed. */
 export function orPassed(findings: Finding[], check: string, message: string): Finding[] {
   return findings.length > 0 ? findings : [passed(check, message)];
 }

@@ -1,8 +1,8 @@
 import type { Inspection } from "../../../adapters/api.ts";
 import { applyChanges } from "../change.ts";
-import { isInstalled, versionOf } from "../detect.ts";
+import { isInstalled, readAgentVersion } from "../detect-agents.ts";
+import { type Agent, type InstallContext, listAgents, loadInstallContext } from "../install-context.ts";
 import { inspectIntegration, planIntegration } from "../integration.ts";
-import { type Agent, agentsAt, findSite, type InstallContext } from "../site.ts";
 import { type Finding, failed, passed, RUN_FIX, warned } from "./finding.ts";
 
 export interface AgentHooks extends Inspection {
@@ -11,33 +11,33 @@ export interface AgentHooks extends Inspection {
   version: string | undefined;
 }
 
-export function inspectAgents(site: InstallContext): Promise<AgentHooks[]> {
+export function inspectAgents(context: InstallContext): Promise<AgentHooks[]> {
   return Promise.all(
-    agentsAt(site).map(async (agent) => {
-      const version = await versionOf(agent);
-      return { agent, version, ...(await inspectIntegration(site.layout, agent, version)) };
+    listAgents(context).map(async (agent) => {
+      const version = await readAgentVersion(agent);
+      return { agent, version, ...(await inspectIntegration(context.layout, agent, version)) };
     }),
   );
 }
 
-export function checkHooks(site: InstallContext, agents: AgentHooks[]): Finding[] {
-  const findings = agents.flatMap((hooks) => checkAgent(site, hooks));
+export function checkHooks(context: InstallContext, agents: AgentHooks[]): Finding[] {
+  const findings = agents.flatMap((hooks) => checkAgent(context, hooks));
   if (agents.some(({ workingHooks }) => workingHooks > 0) || findings.some(({ level }) => level === "fail"))
     return findings;
   return [...findings, failed("Hooks", { problem: "No agent has hooks registered.", fix: "Run `cai install`." })];
 }
 
-function checkAgent(site: InstallContext, hooks: AgentHooks): Finding[] {
+function checkAgent(context: InstallContext, hooks: AgentHooks): Finding[] {
   const { agent, version, path, workingHooks, faults, isForeign, problems } = hooks;
   const { id, label, setup } = agent.adapter;
   const install = `Run \`cai install --agent ${id}\`.`;
-  const isChosen = site.record?.agents.includes(id) ?? false;
+  const isChosen = context.record?.agents.includes(id) ?? false;
   const hasEntries = workingHooks > 0 || faults.length > 0;
-  // Starting to trace an agent is the user's decision, so only one that was chosen is mended unasked.
+  // Starting to trace an agent is the user's decision, so `--fix` repairs only an agent that the user chose.
   const repair = isChosen ? () => register(hooks) : undefined;
   const fix = repair ? RUN_FIX : install;
 
-  if (!hasEntries && !isChosen && site.record?.declined.includes(id)) {
+  if (!hasEntries && !isChosen && context.record?.declined.includes(id)) {
     return isInstalled(agent)
       ? [{ check: label, level: "note", message: "Not traced, as you chose.", fix: install }]
       : [];
@@ -48,7 +48,7 @@ function checkAgent(site: InstallContext, hooks: AgentHooks): Finding[] {
   }
   const findings = [
     ...faults.map((fault) => failed(label, { problem: `In ${path}, ${fault}.`, fix }, repair)),
-    ...problems.map((obstacle) => failed(label, obstacle)),
+    ...problems.map((problem) => failed(label, problem)),
   ];
   if (isForeign && faults.length === 0) {
     const problem = `The hooks in ${path} were written by hand or for another CAI_HOME.`;
@@ -61,6 +61,7 @@ function checkAgent(site: InstallContext, hooks: AgentHooks): Finding[] {
 
 async function register({ agent, version }: AgentHooks): Promise<void> {
   // An earlier repair may have changed the record.
-  const site = findSite();
-  if (site.record) applyChanges(site.layout, site.record, await planIntegration(site, agent, version), () => {});
+  const context = loadInstallContext();
+  if (context.record)
+    applyChanges(context.layout, context.record, await planIntegration(context, agent, version), () => {});
 }

@@ -4,13 +4,13 @@ import { execa } from "execa";
 import manifest from "../../../package.json" with { type: "json" };
 import { statIfPresent } from "../../files/text.ts";
 import { shippedFile } from "../../local-phoenix/shipped.ts";
+import type { InstallContext } from "../install-context.ts";
 import { readLauncher } from "../launchers.ts";
 import { type Layout, WINDOWS } from "../layout.ts";
 import { isIntact, planRuntime } from "../runtime.ts";
-import { quoteForShell } from "../shell.ts";
-import type { InstallContext } from "../site.ts";
+import { isWritable, missingFolders } from "../safe-write.ts";
+import { quoteForShell } from "../shell-quoting.ts";
 import { readBytes } from "../user-file.ts";
-import { isWritable, missingFolders } from "../write.ts";
 import { type Finding, failed, orPassed, passed, RUN_FIX, warned } from "./finding.ts";
 
 const MEGABYTE = 1024 * 1024;
@@ -18,28 +18,29 @@ const LOW_DISK_BYTES = 200 * MEGABYTE;
 const FULL_DISK_BYTES = 5 * MEGABYTE;
 const OLDEST_NODE = manifest.engines.node.replace(">=", "");
 
+/** Checks that the copy of cai in `CAI_HOME`, which hooks run, is complete and unchanged. */
 export function checkProgram({ layout, record }: InstallContext): Finding[] {
   const launcher = readLauncher(layout);
   if (!record && !launcher) return [];
   const hook = readBytes(layout.hook);
-  const isWhole =
+  const isComplete =
     launcher &&
     isIntact(launcher.runtime) &&
     [layout.entry, layout.command].every(existsSync) &&
     hook?.equals(readBytes(join(launcher.runtime, "bin/cai-hook")) ?? Buffer.alloc(0));
-  if (isWhole) return [passed("Program", layout.command)];
+  if (isComplete) return [passed("Program", layout.command)];
   const problem = `The copy of cai that hooks run, in ${layout.home}, is incomplete or was changed.`;
-  // A damaged copy cannot mend itself.
+  // A repair copies the running program, which is no use if that is the damaged copy.
   if (launcher && runsFrom(launcher.runtime) && !isIntact(launcher.runtime)) {
     return [failed("Program", { problem, fix: "Install cai again, from its checkout or its package." })];
   }
   return [failed("Program", { problem, fix: RUN_FIX }, () => reinstall(layout))];
 }
 
-/** The Node that hooks start a flush with, which need not be the one that runs this check. */
+/** Checks the Node that hooks start a flush with, which need not be the one that runs this check. */
 export async function checkNode({ layout }: InstallContext): Promise<Finding[]> {
   const node = readLauncher(layout)?.node ?? process.execPath;
-  const version = node === process.execPath ? process.versions.node : await versionOfNode(node);
+  const version = node === process.execPath ? process.versions.node : await readNodeVersion(node);
   if (version && version.localeCompare(OLDEST_NODE, "en", { numeric: true }) >= 0) {
     return [passed("Node", `${version}, ${node}`)];
   }
@@ -63,17 +64,17 @@ export function checkDisk({ paths }: InstallContext): Finding[] {
   const megabytes = bytes / MEGABYTE;
   const free = megabytes < 1024 ? `${Math.floor(megabytes)} MB free` : `${(megabytes / 1024).toFixed(1)} GB free`;
   if (bytes >= LOW_DISK_BYTES) return [passed("Disk", free)];
-  const obstacle = {
+  const problem = {
     problem: `The disk that holds ${paths.home} has ${free}. When it is full, hooks drop their events.`,
     fix: "Free some space.",
   };
-  return [bytes < FULL_DISK_BYTES ? failed("Disk", obstacle) : warned("Disk", obstacle)];
+  return [bytes < FULL_DISK_BYTES ? failed("Disk", problem) : warned("Disk", problem)];
 }
 
 function checkMode(path: string, kind: "folder" | "file" | "program"): Finding[] {
   const wanted = kind === "file" ? 0o600 : 0o700;
   const check = "Permissions";
-  const stats = visibleStats(path);
+  const stats = statIfVisible(path);
   if (!stats) return [];
   if (stats.isDirectory() !== (kind === "folder")) {
     const problem = `${path} should be a ${kind} and is not.`;
@@ -98,12 +99,12 @@ function checkMode(path: string, kind: "folder" | "file" | "program"): Finding[]
   return [failed(check, { problem: `${path} is on a read-only disk.`, fix: "Set CAI_HOME to a writable folder." })];
 }
 
-/** What a closed folder hides is reported with that folder. */
-function visibleStats(path: string) {
+/** Undefined for a path inside an unreadable folder. That folder gets the finding instead. */
+function statIfVisible(path: string) {
   return existsSync(path) ? statIfPresent(path) : undefined;
 }
 
-async function versionOfNode(node: string): Promise<string | undefined> {
+async function readNodeVersion(node: string): Promise<string | undefined> {
   const { stdout } = await execa(node, ["--version"], { stdin: "ignore", timeout: 15_000, reject: false });
   return /^v(\d+\.\d+\.\d+)/.exec(stdout ?? "")?.[1];
 }

@@ -17,12 +17,12 @@ const FLUSH_TIMEOUT_MS = 10_000;
 const POLL_MS = 50;
 const MAX_PROBE_BYTES = 64 * 1024;
 
-/** Passes a payload through each agent's registered command, and waits for the flush that it starts to take it. */
+/** Passes a payload through each agent's registered command, and waits for the resulting flush to read it. */
 export async function checkProbes(paths: Paths, agents: AgentHooks[]): Promise<Finding[]> {
   const labels: string[] = [];
   for (const { agent, probeCommand } of agents) {
     if (probeCommand === undefined) continue;
-    // The agents share one hook and one flush, so one failure tells all.
+    // The agents share one hook and one flush, so the first failure is enough.
     const finding = await probe(paths, agent.adapter.label, probeCommand);
     if (finding) return [finding];
     labels.push(agent.adapter.label);
@@ -45,13 +45,13 @@ async function probe(paths: Paths, label: string, command: string): Promise<Find
     return failed(CHECK, { problem: `The command registered for ${label} ${outcome}.`, fix });
   }
   const file = findProbe(paths, nonce);
-  if (!file && lastProbe(paths) !== nonce) {
+  if (!file && readLastProbe(paths) !== nonce) {
     return failed(CHECK, { problem: `The command registered for ${label} wrote nothing to ${paths.buffer}.`, fix });
   }
   // The flush deletes the file once it has read it.
   const deadline = Date.now() + FLUSH_TIMEOUT_MS;
   while (file && existsSync(file) && Date.now() < deadline) await sleep(POLL_MS);
-  if (lastProbe(paths) === nonce) return undefined;
+  if (readLastProbe(paths) === nonce) return undefined;
   if (file) rmSync(file, { force: true });
   if (existsSync(join(paths.locks, "capture.lock"))) {
     return warned(CHECK, { problem: "The hook works, but another flush or import is busy.", fix: "Try again later." });
@@ -67,7 +67,7 @@ function findProbe(paths: Paths, nonce: string): string | undefined {
   })?.path;
 }
 
-function lastProbe(paths: Paths): string | undefined {
+function readLastProbe(paths: Paths): string | undefined {
   const store = openStoreToRead(paths.store);
   try {
     return getFact(store, "lastProbe");

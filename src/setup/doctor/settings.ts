@@ -1,44 +1,44 @@
 import { applyRepository, repositoryLayers } from "../../config/repository.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
-import { splitAdvice } from "../advice.ts";
+import { toProblem } from "../problem.ts";
 import { type Finding, failed, orPassed, warned } from "./finding.ts";
 
 const CHECK = "Settings";
 
-/** The settings as a hook's flush sees them, or what is wrong with them. */
-export function hookSettings(): Settings | UserError {
-  return settingsOrError(true);
+/** The settings as a flush started by a hook sees them, or the error that loading them gives. */
+export function loadHookSettings(): Settings | UserError {
+  return tryLoadSettings(true);
 }
 
 export function checkSettings(hooks: Settings | UserError): Finding[] {
-  if (hooks instanceof UserError) return [failed(CHECK, splitAdvice(hooks.message))];
-  const shell = settingsOrError(false);
-  if (shell instanceof UserError) return [failed(CHECK, splitAdvice(shell.message))];
+  if (hooks instanceof UserError) return [failed(CHECK, toProblem(hooks))];
+  const shell = tryLoadSettings(false);
+  if (shell instanceof UserError) return [failed(CHECK, toProblem(shell))];
   const { config } = hooks.paths;
   const findings = shell.warnings.map((problem) => warned(CHECK, { problem, fix: "Unset it, or give it a URL." }));
-  const offIn = hooks.policy.off ? config : shell.offInShell ? "this shell" : repositorySwitch(hooks);
-  if (offIn)
+  const disabledIn = hooks.policy.off ? config : shell.offInShell ? "this shell" : findDisablingFile(hooks);
+  if (disabledIn)
     findings.push(
-      failed(CHECK, { problem: `Tracing is switched off in ${offIn}.`, fix: "Remove TRACES_ENABLED there." }),
+      failed(CHECK, { problem: `Tracing is switched off in ${disabledIn}.`, fix: "Remove TRACES_ENABLED there." }),
     );
-  if (whereTo(shell) !== whereTo(hooks)) {
-    const problem = `Hooks send to ${whereTo(hooks)}, but commands in this shell use ${whereTo(shell)}.`;
+  if (describeDestination(shell) !== describeDestination(hooks)) {
+    const problem = `Hooks send to ${describeDestination(hooks)}, but commands in this shell use ${describeDestination(shell)}.`;
     findings.push(warned(CHECK, { problem, fix: "Unset the PHOENIX_* variables here, or run `cai install` to move." }));
   }
   return orPassed(findings, CHECK, `${config}, project ${hooks.policy.project}`);
 }
 
-/** The file that switches tracing off for the working folder. */
-function repositorySwitch({ policy }: Settings): string | undefined {
+/** The `.cai.env` file, if any, that switches tracing off for the working folder. */
+function findDisablingFile({ policy }: Settings): string | undefined {
   return repositoryLayers(process.cwd()).find((layer) => applyRepository(policy, layer).off)?.origin;
 }
 
-function whereTo({ destination, policy }: Settings): string {
+function describeDestination({ destination, policy }: Settings): string {
   return `${destination?.url ?? "no server"} (project ${policy.project})`;
 }
 
-function settingsOrError(background: boolean): Settings | UserError {
+function tryLoadSettings(background: boolean): Settings | UserError {
   try {
     return loadSettings({ background });
   } catch (error) {

@@ -12,5 +12,5 @@ export function addDemoCommand(program: Command): void {
     .option("--agent <agent>", "only this agent's conversation")
     .option("--json", "print one JSON object per conversation")
     .addHelpText("after", formatExamples("cai demo"))
-    .action(async (flags) => (await import("./run.ts")).runDemoCommand(flags));
+    .action(async (flags) => (await import("./run.ts")).runDemo(flags));
 }

@@ -1,29 +1,29 @@
 import { openBackend } from "../../../backends/open.ts";
 import { loadSettings, type Settings } from "../../../config/settings.ts";
 import type { Answers } from "../../../setup/answers.ts";
-import { isInstalled } from "../../../setup/detect.ts";
-import { checkSettings, hookSettings } from "../../../setup/doctor/settings.ts";
+import { isInstalled } from "../../../setup/detect-agents.ts";
+import { checkSettings, loadHookSettings } from "../../../setup/doctor/settings.ts";
+import { type InstallContext, listAgents } from "../../../setup/install-context.ts";
 import { inspectIntegration } from "../../../setup/integration.ts";
 import { isOnPath } from "../../../setup/launchers.ts";
 import { WINDOWS } from "../../../setup/layout.ts";
 import { SERVER_NAMES } from "../../../setup/server-settings.ts";
-import { quoteForShell } from "../../../setup/shell.ts";
-import { agentsAt, type InstallContext } from "../../../setup/site.ts";
+import { quoteForShell } from "../../../setup/shell-quoting.ts";
 import { escapeControls, paint, print } from "../../output.ts";
 import { printMarked, printWithHangingIndent } from "../../views/messages.ts";
 
 /** Runs after the files are changed: checks the connection, prints the next steps, and runs the import and demo. */
-export async function finishInstall(site: InstallContext, answers: Answers, demo: boolean): Promise<void> {
-  const warnings = checkSettings(hookSettings()).filter(({ level }) => level !== "ok");
+export async function finishInstall(context: InstallContext, answers: Answers, demo: boolean): Promise<void> {
+  const warnings = checkSettings(loadHookSettings()).filter(({ level }) => level !== "ok");
   // The import and the demo must use the destination just chosen, so ignore any that this shell exports.
   for (const name of [...SERVER_NAMES, "PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"]) delete process.env[name];
   const settings = loadSettings();
   const isConnected = await reportConnection(settings);
   for (const { message, fix } of warnings) printMarked("warn", `${message} ${fix}`);
-  await reportAgents(site, answers);
+  await reportAgents(context, answers);
   if (answers.importHistory) await importHistory(answers);
-  printNextSteps(site);
-  if (demo && isConnected) await (await import("../../../setup/demo/demo.ts")).runDemo(settings);
+  printNextSteps(context);
+  if (demo && isConnected) await (await import("../demo/run.ts")).runDemo({}, settings);
 }
 
 async function reportConnection({ destination, policy }: Settings): Promise<boolean> {
@@ -44,12 +44,12 @@ async function reportConnection({ destination, policy }: Settings): Promise<bool
   return false;
 }
 
-async function reportAgents(site: InstallContext, answers: Answers): Promise<void> {
-  const traced = site.record?.agents ?? [];
-  for (const agent of agentsAt(site)) {
+async function reportAgents(context: InstallContext, answers: Answers): Promise<void> {
+  const traced = context.record?.agents ?? [];
+  for (const agent of listAgents(context)) {
     const { id, label, setup } = agent.adapter;
     if (answers.agents.includes(agent.adapter)) {
-      const { problems } = await inspectIntegration(site.layout, agent, undefined);
+      const { problems } = await inspectIntegration(context.layout, agent, undefined);
       const notInNotice = problems.filter(({ fix }) => !setup.notice?.includes(fix));
       if (setup.notice) printMarked("warn", setup.notice);
       for (const { problem, fix } of notInNotice) printMarked("warn", `${problem.replace(/\.?$/, ".")} ${fix}`);

@@ -9,7 +9,7 @@ import { type Answers, defaultAnswers, type InstallFlags } from "../../../setup/
 import { applyChanges } from "../../../setup/change.ts";
 import { readEarlierSettings } from "../../../setup/config-file.ts";
 import { planInstall, recordAnswers } from "../../../setup/install.ts";
-import { findSite, type InstallContext } from "../../../setup/site.ts";
+import { type InstallContext, loadInstallContext } from "../../../setup/install-context.ts";
 import { printNotice } from "../../output.ts";
 import { canAsk, printAppliedChange, printMarked, printPlan } from "../../views/messages.ts";
 import { finishInstall } from "./finish.ts";
@@ -22,17 +22,18 @@ interface Flags extends Omit<InstallFlags, "apiKey"> {
 }
 
 export async function runInstall(flags: Flags): Promise<void> {
-  const site = findSite();
-  const earlier = readEarlierSettings(site);
+  const context = loadInstallContext();
+  const earlier = readEarlierSettings(context);
   const given = { ...flags, apiKey: flags.apiKeyFile && readKey(flags.apiKeyFile) };
-  let answers = defaultAnswers(site, earlier.values, given);
-  if (shouldAsk(flags)) answers = await (await import("./wizard.ts")).askAnswers(site, earlier.values, given, answers);
+  let answers = defaultAnswers(context, earlier.values, given);
+  if (shouldAsk(flags))
+    answers = await (await import("./wizard.ts")).askAnswers(context, earlier.values, given, answers);
 
   const isLocal = answers.phoenix === "local";
-  const earlierPort = readState(site.paths)?.port;
+  const earlierPort = readState(context.paths)?.port;
   const port = answers.port ?? earlierPort;
   const server = isLocal ? (port ? localUrl(port) : DEFAULT_URL) : answers.phoenix;
-  let changes = await planInstall(site, earlier, answers, server);
+  let changes = await planInstall(context, earlier, answers, server);
   if (flags.dryRun) {
     const start = isLocal ? [{ title: "Start a local Phoenix", path: server }] : [];
     const upload = answers.importHistory ? [{ title: "Import past sessions into", path: answers.project }] : [];
@@ -41,13 +42,13 @@ export async function runInstall(flags: Flags): Promise<void> {
   if (isLocal) {
     // Start Phoenix before registering hooks: if another program has the port, no hook must send traces to it. Starting
     // can take minutes, in which files may change, so the changes are planned again.
-    const url = await startPhoenix(site, answers);
-    changes = await planInstall(site, readEarlierSettings(site), answers, url);
+    const url = await startPhoenix(context, answers);
+    changes = await planInstall(context, readEarlierSettings(context), answers, url);
   }
-  applyChanges(site.layout, recordAnswers(site, answers), changes, printAppliedChange);
+  applyChanges(context.layout, recordAnswers(context, answers), changes, printAppliedChange);
   if (changes.length === 0) printMarked("ok", "Everything is up to date.");
   for (const notice of earlier.notices) printMarked("note", notice);
-  await finishInstall(findSite(), answers, flags.demo ?? (isLocal && earlierPort === undefined));
+  await finishInstall(loadInstallContext(), answers, flags.demo ?? (isLocal && earlierPort === undefined));
 }
 
 function shouldAsk({ yes, dryRun, agent, phoenix }: Flags): boolean {

@@ -3,27 +3,27 @@ import { normalizeUrl } from "../../../config/destination.ts";
 import type { Values } from "../../../config/env-file.ts";
 import { isProjectName } from "../../../config/policy.ts";
 import { type Answers, type InstallFlags, isUrl } from "../../../setup/answers.ts";
-import { isInstalled } from "../../../setup/detect.ts";
-import { credentialsInShell, serverIn } from "../../../setup/server-settings.ts";
-import { agentsAt, type InstallContext } from "../../../setup/site.ts";
+import { isInstalled } from "../../../setup/detect-agents.ts";
+import { type InstallContext, listAgents } from "../../../setup/install-context.ts";
+import { readServer, readShellCredentials } from "../../../setup/server-settings.ts";
 import { confirm, requireAnswer } from "../../shared/prompts.ts";
 
 const output = process.stderr;
 
 /** Asks for every answer that no flag gave. Each question's default is the answer that `--yes` would use. */
 export async function askAnswers(
-  site: InstallContext,
+  context: InstallContext,
   earlier: Values,
   flags: InstallFlags,
   defaults: Answers,
 ): Promise<Answers> {
   prompts.intro("Set up cai", { output });
   const answers = { ...defaults };
-  if (!flags.agent) Object.assign(answers, await askAgents(site, defaults));
+  if (!flags.agent) Object.assign(answers, await askAgents(context, defaults));
   if (flags.phoenix === undefined && flags.port === undefined) {
     answers.phoenix = await askPhoenix(defaults.phoenix);
     if (answers.phoenix !== defaults.phoenix) {
-      answers.credentials = isUrl(answers.phoenix) ? credentialsInShell(answers.phoenix) : {};
+      answers.credentials = isUrl(answers.phoenix) ? readShellCredentials(answers.phoenix) : {};
     }
   }
   if (isUrl(answers.phoenix) && !flags.apiKey) answers.credentials = await askKey(answers, earlier);
@@ -39,8 +39,8 @@ export async function askAnswers(
   return answers;
 }
 
-async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<Answers, "agents" | "dropped">> {
-  const all = agentsAt(site);
+async function askAgents(context: InstallContext, defaults: Answers): Promise<Pick<Answers, "agents" | "dropped">> {
+  const all = listAgents(context);
   const ids = await requireAnswer(
     prompts.multiselect({
       message: "Which agents should be traced?",
@@ -48,7 +48,7 @@ async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<
         value: agent.adapter.id,
         label: isInstalled(agent) ? agent.adapter.label : `${agent.adapter.label} (not found)`,
       })),
-      initialValues: [...defaults.agents.map(({ id }) => id), ...(site.record?.agents ?? [])],
+      initialValues: [...defaults.agents.map(({ id }) => id), ...(context.record?.agents ?? [])],
       required: false,
       output,
     }),
@@ -56,7 +56,7 @@ async function askAgents(site: InstallContext, defaults: Answers): Promise<Pick<
   const adapters = all.map(({ adapter }) => adapter);
   return {
     agents: adapters.filter(({ id }) => ids.includes(id)),
-    dropped: adapters.filter(({ id }) => !ids.includes(id) && site.record?.agents.includes(id)),
+    dropped: adapters.filter(({ id }) => !ids.includes(id) && context.record?.agents.includes(id)),
   };
 }
 
@@ -88,7 +88,7 @@ async function askPhoenix(defaultValue: string): Promise<string> {
 }
 
 async function askKey({ phoenix, credentials }: Answers, earlier: Values): Promise<Values> {
-  const isSaved = earlier.PHOENIX_API_KEY && serverIn(earlier) === phoenix;
+  const isSaved = earlier.PHOENIX_API_KEY && readServer(earlier) === phoenix;
   const fallback = credentials.PHOENIX_API_KEY ? "uses PHOENIX_API_KEY" : isSaved ? "keeps the saved one" : "for none";
   const key = await requireAnswer(prompts.password({ message: `Its API key (Enter ${fallback})`, output }));
   return key?.trim() ? { ...credentials, PHOENIX_API_KEY: key.trim() } : credentials;

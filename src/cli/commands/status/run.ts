@@ -1,6 +1,6 @@
 import { formatTime } from "../../../core/time.ts";
 import { formatDuration } from "../../../insights/format.ts";
-import { type Backlog, labelOf } from "../../../setup/backlog.ts";
+import { type Backlog, findAgentLabel } from "../../../setup/backlog.ts";
 import { type AgentStatus, readStatus, type Status } from "../../../setup/status.ts";
 import { paint, plural, print, printJson, type Style } from "../../output.ts";
 import { localDateTime } from "../../views/format.ts";
@@ -36,7 +36,7 @@ function describeAgent({ state, hooks, file }: AgentStatus): [string, Style?] {
 
 function printBacklog(backlog: Backlog, hasServer: boolean): void {
   const { lastEvent, buffered, queued, setAside } = backlog;
-  const sender = lastEvent && [labelOf(lastEvent.agent), lastEvent.name].filter(Boolean).join(", ");
+  const sender = lastEvent && [findAgentLabel(lastEvent.agent), lastEvent.name].filter(Boolean).join(", ");
   printRow("Last event", lastEvent ? `${describeTime(lastEvent.at)}: ${sender}` : "none yet");
   printRow("Buffered", plural(buffered, "event"));
   printRow("Queued", `${plural(queued, "span")}${hasServer || queued === 0 ? "" : ", kept until you name a server"}`);

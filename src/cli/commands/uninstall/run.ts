@@ -3,9 +3,9 @@ import { adapterNamed } from "../../../../adapters/registry.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
 import { stopLocalPhoenix } from "../../../local-phoenix/local.ts";
 import { applyChanges, type Change } from "../../../setup/change.ts";
+import { type InstallContext, listAgents, loadInstallContext } from "../../../setup/install-context.ts";
+import { emptyRecord } from "../../../setup/install-record.ts";
 import { planUnlink } from "../../../setup/launchers.ts";
-import { emptyRecord } from "../../../setup/record.ts";
-import { agentsAt, findSite, type InstallContext } from "../../../setup/site.ts";
 import { planAgentRemoval, removeData, removeProgram } from "../../../setup/uninstall.ts";
 import { print } from "../../output.ts";
 import { canAsk, printAppliedChange, printMarked, printPlan, printWithHangingIndent } from "../../views/messages.ts";
@@ -19,17 +19,17 @@ interface UninstallFlags {
 
 export async function runUninstall(flags: UninstallFlags): Promise<void> {
   if (flags.agent && flags.purge) throw new UsageError("--purge removes everything, so it cannot go with --agent.");
-  const site = findSite();
-  const { layout, record = emptyRecord() } = site;
-  const agents = agentsAt(site, flags.agent && [...new Set(flags.agent.map(adapterNamed))]);
+  const context = loadInstallContext();
+  const { layout, record = emptyRecord() } = context;
+  const agents = listAgents(context, flags.agent && [...new Set(flags.agent.map(adapterNamed))]);
   const plan = async () => [
-    ...(await planAgentRemoval(site, agents)),
+    ...(await planAgentRemoval(context, agents)),
     ...(flags.agent ? [] : planUnlink(layout, record)),
   ];
-  const programRemoval = flags.agent ? [] : describeProgramRemoval(site, flags);
+  const programRemoval = flags.agent ? [] : describeProgramRemoval(context, flags);
   const planned = [...(await plan()), ...programRemoval];
   if (flags.dryRun) return printPlan(planned);
-  if (planned.length > 0 && !flags.yes) await requireConsent(site, flags);
+  if (planned.length > 0 && !flags.yes) await requireConsent(context, flags);
 
   // Plan again, because a file may have changed while we waited for the user's answer.
   const changes = await plan();
@@ -38,8 +38,9 @@ export async function runUninstall(flags: UninstallFlags): Promise<void> {
     agents: record.agents.filter((id) => !ids.includes(id)),
     declined: [...new Set([...record.declined, ...ids])],
   };
-  if (changes.length > 0 || site.record) applyChanges(layout, { ...record, ...choices }, changes, printAppliedChange);
-  if (!flags.agent) await removeProgramAndData(site, flags, programRemoval);
+  if (changes.length > 0 || context.record)
+    applyChanges(layout, { ...record, ...choices }, changes, printAppliedChange);
+  if (!flags.agent) await removeProgramAndData(context, flags, programRemoval);
   if (planned.length === 0) print("Nothing to remove.");
 }
 
@@ -56,14 +57,14 @@ function describeProgramRemoval(
 }
 
 async function removeProgramAndData(
-  site: InstallContext,
+  context: InstallContext,
   { purge }: UninstallFlags,
   removals: Pick<Change, "title" | "path">[],
 ): Promise<void> {
-  const { home } = site.layout;
-  if (await stopLocalPhoenix(site)) printMarked("ok", "Stop the local Phoenix");
-  removeProgram(site);
-  if (purge) await removeData(site);
+  const { home } = context.layout;
+  if (await stopLocalPhoenix(context)) printMarked("ok", "Stop the local Phoenix");
+  removeProgram(context);
+  if (purge) await removeData(context);
   for (const removal of removals) printAppliedChange(removal);
   if (!existsSync(home)) return;
   const left = purge

@@ -4,10 +4,10 @@ import { adapters } from "../../adapters/registry.ts";
 import { readEnvFile, type Values } from "../config/env-file.ts";
 import { findHome, type Paths, pathsIn } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
-import { type Layout, layoutIn } from "./layout.ts";
-import { type InstallRecord, readRecord } from "./record.ts";
+import { type InstallRecord, readInstallRecord } from "./install-record.ts";
+import { createLayout, type Layout } from "./layout.ts";
 
-/** Where things are on this machine. Unlike the settings, it can be had when the settings file is broken. */
+/** The paths and the record that install, uninstall and doctor work from. It loads even if `config.env` is broken. */
 export interface InstallContext {
   paths: Paths;
   layout: Layout;
@@ -22,18 +22,19 @@ export interface Agent {
   variables: Variables;
 }
 
-export function findSite(): InstallContext {
+export function loadInstallContext(): InstallContext {
   const paths = pathsIn(findHome());
-  const layout = layoutIn(paths.home);
-  const variables = { ...valuesIfReadable(paths.config), ...process.env, HOME: process.env.HOME || homedir() };
-  return { paths, layout, variables, record: readRecord(layout) };
+  const layout = createLayout(paths.home);
+  const variables = { ...readValuesIfValid(paths.config), ...process.env, HOME: process.env.HOME || homedir() };
+  return { paths, layout, variables, record: readInstallRecord(layout) };
 }
 
-export function agentsAt({ variables }: InstallContext, chosen: Adapter[] = adapters): Agent[] {
+/** The chosen agents, or all, in the order of their labels. */
+export function listAgents({ variables }: InstallContext, chosen: Adapter[] = adapters): Agent[] {
   return chosen.toSorted((a, b) => a.label.localeCompare(b.label)).map((adapter) => ({ adapter, variables }));
 }
 
-function valuesIfReadable(path: string): Values {
+function readValuesIfValid(path: string): Values {
   try {
     return readEnvFile(path);
   } catch (error) {

@@ -1,12 +1,6 @@
 import type { Problem } from "../../adapters/api.ts";
 import { messageOf, UserError } from "../core/errors.ts";
 
-/** Our error messages end with the next step, in a sentence of its own. */
-export function splitAdvice(message: string, otherwise = "Correct it, then run `cai doctor` again."): Problem {
-  const [, problem = message, fix = otherwise] = /^(.*\.) ([A-Z].*)$/s.exec(message) ?? [];
-  return { problem, fix };
-}
-
 /** An error as a problem and its fix. `defaultFix` is for an error that has no hint. */
 export function toProblem(error: unknown, defaultFix = "Correct it, then run `cai doctor` again."): Problem {
   if (error instanceof UserError) return { problem: error.problem, fix: error.hint ?? defaultFix };

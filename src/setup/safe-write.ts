@@ -46,13 +46,13 @@ export function writeAtomically(path: string, content: string | Buffer, mode?: n
   }
 }
 
-/** Throws while nothing has been changed yet, so that a refusal leaves no half-done install. */
+/** Called for every file before the first change, so that a permission error leaves no half-done install. */
 export function requireWritable(path: string): void {
   const target = followLinks(path);
   const folder = dirname(missingFolders(target).at(-1) ?? target);
-  // The dot makes a file that stands where a folder should be fail too.
+  // With the trailing dot, the check also fails if `folder` is a file.
   const blocked = !isWritable(`${folder}/.`) ? folder : existsSync(target) && !isWritable(target) && target;
-  if (blocked) throw new UserError(`Cannot write to ${blocked}, so nothing was changed. Make it writable.`);
+  if (blocked) throw new UserError(`Cannot write to ${blocked}, so nothing was changed.`, "Make it writable.");
 }
 
 export function isWritable(path: string): boolean {
@@ -74,7 +74,7 @@ export function removeIfEmpty(folder: string): void {
   if (linkStats(folder)?.isDirectory() && readdirSync(folder).length === 0) rmdirSync(folder);
 }
 
-/** Where a symbolic link points, or undefined if the path is none. */
+/** Where a symbolic link points, or undefined if the path is not a link. */
 export function linkTarget(path: string): string | undefined {
   return linkStats(path)?.isSymbolicLink() ? resolve(realpathSync(dirname(path)), readlinkSync(path)) : undefined;
 }

@@ -1,5 +1,5 @@
 /**
- * One word for sh, bash, zsh and fish alike. A backslash goes outside the quotes because fish reads it inside them,
+ * Quotes one word for sh, bash, zsh and fish alike. A backslash goes outside the quotes because fish reads it inside them,
  * and so does a dollar sign, because some agents expand `$NAME` anywhere in their settings.
  */
 export function quoteForShell(word: string): string {
@@ -7,7 +7,7 @@ export function quoteForShell(word: string): string {
   return `'${word.replace(/['\\$]/g, "'\\$&'")}'`;
 }
 
-/** PowerShell takes the typographic single quotes for quotes too. */
+/** PowerShell also treats typographic single quotes as quotes, so they are escaped too. */
 export function quoteForPowerShell(word: string): string {
   return /^[\w-]+$/.test(word) ? word : `'${word.replace(/['‘’‚‛]/g, "$&$&")}'`;
 }

@@ -1,8 +1,8 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { delimiter, isAbsolute, join } from "node:path";
 import type { Variables } from "../../adapters/api.ts";
+import type { Agent } from "./install-context.ts";
 import { WINDOWS } from "./layout.ts";
-import type { Agent } from "./site.ts";
 
 const VERSION_TIMEOUT_MS = 15_000;
 
@@ -10,8 +10,11 @@ export function isInstalled({ adapter: { setup }, variables }: Agent): boolean {
   return existsSync(setup.folder(variables)) || setup.executables.some((name) => findProgram(name, variables));
 }
 
-/** The agent is run only where its version decides which events it knows: starting one is slow and may write files. */
-export async function versionOf({ adapter: { setup, integration }, variables }: Agent): Promise<string | undefined> {
+/** Runs the agent only if its integration needs the version, because starting one is slow and may write files. */
+export async function readAgentVersion({
+  adapter: { setup, integration },
+  variables,
+}: Agent): Promise<string | undefined> {
   if (!integration.needsVersion) return undefined;
   const program = setup.executables.map((name) => findProgram(name, variables)).find(Boolean);
   if (!program) return undefined;
@@ -26,12 +29,12 @@ export async function versionOf({ adapter: { setup, integration }, variables }: 
 
 function findProgram(name: string, variables: Variables): string | undefined {
   const names = WINDOWS ? [`${name}.exe`, `${name}.cmd`] : [name];
-  return searchPath(variables)
+  return listPathFolders(variables)
     .flatMap((folder) => names.map((each) => join(folder, each)))
     .find(isExecutable);
 }
 
-export function searchPath(variables: Variables): string[] {
+export function listPathFolders(variables: Variables): string[] {
   return (variables.PATH ?? variables.Path ?? "").split(delimiter).filter((folder) => isAbsolute(folder));
 }
 
