@@ -21,7 +21,7 @@ export function addSpanCommand(program: Command): void {
     .command("span")
     .summary("run a command and record it in the current turn")
     .description(
-      "Run a command and record it in the current turn, or as its own trace if no turn is running.\nIts output and exit code pass through.",
+      "Run a command and record it in the current turn, or as its own trace if no turn is running. Its output and exit code pass through.",
     )
     .argument("<command...>", "the program and its arguments, after --")
     .requiredOption("--name <name>", "the span's name", parseText)
