@@ -20,7 +20,7 @@ const options = { CAI_TEST_TOOLS, CAI_TEST_SAMPLES, CAI_TEST_REQUIRE_PROGRAMS };
 const env = { HOME: home, LANG: "C.UTF-8", PATH, TERM, CI, NO_COLOR, TMPDIR, ...options };
 try {
   if (suite === "e2e") await runEndToEnd();
-  else await runProject("quick", await loopbackOnly(), { CAI_TEST_DECLARED_TOOLS: "" });
+  else await runProjects(["quick"], await loopbackOnly(), { CAI_TEST_DECLARED_TOOLS: "" });
 } finally {
   rmSync(home, { recursive: true, force: true });
 }
@@ -32,19 +32,21 @@ async function runEndToEnd(): Promise<void> {
   await Promise.all(tools.map(provision));
   const declared = { CAI_TEST_DECLARED_TOOLS: tools.join(" ") };
   const projects = new Set(files.map(({ projectName }) => projectName));
-  if (projects.has("e2e") || projects.size === 0) await runProject("e2e", await loopbackOnly(), declared);
-  if (projects.has("package")) await runProject("package", [], { ...declared, ...registryVariables() });
+  const onlyPackage = projects.size === 1 && projects.has("package");
+  if (!onlyPackage) await runProjects(["e2e", "replay"], await loopbackOnly(), declared);
+  if (projects.has("package")) await runProjects(["package"], [], { ...declared, ...registryVariables() });
 }
 
 async function selectedFiles(): Promise<{ file: string; projectName: string }[]> {
   const list = join(home, "files.json");
-  const flags = ["--filesOnly", "--project=e2e", "--project=package", `--json=${list}`];
+  const flags = ["--filesOnly", "--project=e2e", "--project=replay", "--project=package", `--json=${list}`];
   await execa(process.execPath, [vitest, "list", ...flags, ...selection], { cwd: root, env, extendEnv: false });
   return JSON.parse(readFileSync(list, "utf8"));
 }
 
-async function runProject(name: string, wrapper: string[], variables: NodeJS.ProcessEnv): Promise<void> {
-  const [program = "", ...rest] = [...wrapper, process.execPath, vitest, "run", "--project", name, ...selection];
+async function runProjects(names: string[], wrapper: string[], variables: NodeJS.ProcessEnv): Promise<void> {
+  const flags = names.map((name) => `--project=${name}`);
+  const [program = "", ...rest] = [...wrapper, process.execPath, vitest, "run", ...flags, ...selection];
   const settings = { cwd: root, env: { ...env, ...variables }, extendEnv: false, reject: false };
   const { failed } = await execa(program, rest, { ...settings, stdio: "inherit" });
   if (failed) process.exitCode = 1;

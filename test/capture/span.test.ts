@@ -70,7 +70,7 @@ it("returns when the command does, and what it left running can still print", as
     box,
     "step sh -c '{ until [ -e go ]; do sleep 0.1; done; echo late; } & echo early' >log 2>&1; touch go",
   );
-  await eventually(() => expect(readFileSync(join(box.home, "log"), "utf8")).toBe("early\nlate\n"), 20_000);
+  await eventually(() => expect(readFileSync(join(box.home, "log"), "utf8")).toBe("early\nlate\n"));
 });
 
 it("exits as a shell does for a command that is missing or cannot be run", async () => {

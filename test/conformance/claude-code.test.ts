@@ -2,6 +2,8 @@ import { appendFileSync, cpSync, existsSync, readFileSync, statSync } from "node
 import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { listFiles } from "../../src/files/walk.ts";
+import { backdate } from "../support/claude-log.ts";
+import { flushAfterHook } from "../support/replay.ts";
 import { hasSample, samplePath, scenariosIn } from "../support/samples.ts";
 import { jsonLines, sandbox } from "../support/sandbox.ts";
 import { childrenOf, expectWellFormed, metadata, stableIds, tokensOf, turnsOf } from "../support/traces.ts";
@@ -54,20 +56,20 @@ async function replay(box, folder) {
   };
   const isMain = (path) => path.endsWith(".jsonl") && !path.includes("/subagents/");
   cpSync(join(folder, "projects"), projects, { recursive: true, filter: (path) => !isMain(path) });
-  await box.run("chmod", ["-R", "u+w", projects]);
 
   const timeline = jsonLines(readFileSync(join(folder, "timeline.jsonl"), "utf8"));
   for (const [index, payload] of jsonLines(readFileSync(join(folder, "hooks.jsonl"), "utf8")).entries()) {
     grow(payload.transcript_path, timeline[index].transcript_lines);
     await box.hook(JSON.stringify(payload).replaceAll(RECORDED_FOLDER, projects));
-    await flush(box);
+    await flushAfterHook(box);
   }
   for (const file of listFiles(join(folder, "projects"), ".jsonl").filter(isMain)) {
     grow(join(RECORDED_FOLDER, relative(join(folder, "projects"), file)));
   }
   // A killed process says nothing more, so only a long silence ends its turn.
-  if (timeline.at(-1).event !== "SessionEnd")
-    await box.run("find", [projects, "-exec", "touch", "-d", "3 hours ago", "{}", "+"]);
+  if (timeline.at(-1).event !== "SessionEnd") {
+    for (const file of listFiles(projects, "")) backdate(file, 3 * 3_600_000);
+  }
   await flush(box);
   return box.spans();
 }

@@ -4,6 +4,7 @@ import { beforeEach, describe, expect, test } from "vitest";
 import { Chat } from "../adapters/cursor/chat.ts";
 import { expectGroundTruth, loadRecording, RECORDINGS, type RecordedHook } from "../adapters/cursor/recordings.ts";
 import { asked, ended, said, writeTranscript } from "../adapters/cursor/transcripts.ts";
+import { flushAfterHook } from "../support/replay.ts";
 import { hasSample, samplePath } from "../support/samples.ts";
 import { eventually, type Sandbox, sandbox, toJsonLines } from "../support/sandbox.ts";
 import { byId, expectWellFormed, tokensOf, turnsOf } from "../support/traces.ts";
@@ -29,16 +30,19 @@ function legacyBuffer(box: Sandbox, hooks: RecordedHook[]): void {
   box.env.TRACES_BUFFER = box.write("old-buffer.jsonl", toJsonLines(lines));
 }
 
-describe.each(RECORDINGS)("%s", (name) => {
+// Together, because a flush sleeps while it waits for the events that follow a stop.
+describe.concurrent.each(RECORDINGS)("%s", (name) => {
   beforeEach(({ skip }) => skip(!hasSample(`cursor/${name}`), "needs the public recordings"));
 
-  test("gives its ground truth with a flush after each registered hook, and the same spans from one flush", async () => {
+  test("gives its ground truth with a flush after each registered hook, and the same spans from one flush", async ({
+    onTestFinished,
+  }) => {
     const hooks = loadRecording(name).filter(({ registered }) => registered);
-    const [live, whole] = [sandbox(), sandbox()];
+    const [live, whole] = [sandbox({}, "home", onTestFinished), sandbox({}, "home", onTestFinished)];
     const seen = new Set<string>();
     for (const hook of hooks) {
       await arrive(live, hook, seen);
-      await flush(live);
+      await flushAfterHook(live);
     }
     const spans = await live.spans();
     expectWellFormed(spans);
@@ -49,8 +53,10 @@ describe.each(RECORDINGS)("%s", (name) => {
     expect(byId(await whole.spans())).toEqual(byId(spans));
   });
 
-  test("gives its ground truth from every event at full speed, through Claude Code's registration", async () => {
-    const box = sandbox();
+  test("gives its ground truth from every event at full speed, through Claude Code's registration", async ({
+    onTestFinished,
+  }) => {
+    const box = sandbox({}, "home", onTestFinished);
     for (const { line } of loadRecording(name)) await box.hook(line, ["--agent", "claude_code", "--no-flush"]);
     const spans = await box.spans();
     expectWellFormed(spans);

@@ -2,6 +2,7 @@ import { appendFileSync, existsSync, readFileSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
 import { listFiles } from "../../src/files/walk.ts";
+import { flushAfterHook } from "../support/replay.ts";
 import { samplePath, scenariosIn } from "../support/samples.ts";
 import { jsonLines, type Sandbox, sandbox } from "../support/sandbox.ts";
 import { byId, childrenOf, expectWellFormed, metadata, stableIds, tokensOf, turnsOf } from "../support/traces.ts";
@@ -42,7 +43,6 @@ async function replay(box: Sandbox, agent: string, folder: string) {
     const target = existsSync(join(box.home, log)) ? join(box.home, log) : box.write(log, "");
     appendFileSync(target, Buffer.from(whole.slice(0, lines).join("")).subarray(statSync(target).size));
   };
-  const flush = async () => expect(await box.cai(["flush"])).toMatchObject({ code: 0, stderr: "" });
   const index = jsonLines(readFileSync(join(folder, "hooks.index.jsonl"), "utf8"));
   const logs = listFiles(home, ".jsonl").map((log) => relative(home, log));
   // No hook names the log of a Gemini subagent.
@@ -53,10 +53,10 @@ async function replay(box: Sandbox, agent: string, folder: string) {
     if (payload.agent_transcript_path) grow(relative(RECORDED_HOME, payload.agent_transcript_path));
     const text = JSON.stringify(payload).replaceAll(`${RECORDED_HOME}/.${agent}`, join(box.home, `.${agent}`));
     await box.hook(text, ["--no-flush", "--event", event]);
-    await flush();
+    await flushAfterHook(box);
   }
   for (const log of logs) grow(log);
-  await flush();
+  expect(await box.cai(["flush"])).toMatchObject({ code: 0, stderr: "" });
   return box.spans();
 }
 

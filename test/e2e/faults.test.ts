@@ -4,7 +4,9 @@ import { FAULT_NAMES, runWithFaults } from "../support/fault-run.ts";
 import { privatePhoenix } from "../support/phoenix.ts";
 
 // scripts/fault-run.ts is the long form.
-test("Phoenix ends up with exactly the expected spans, whatever is killed or fails", { timeout: 600_000 }, async () => {
+test("Phoenix ends up with exactly the expected spans, whatever is killed or fails", {
+  timeout: 1_800_000,
+}, async () => {
   const plan = { seed: 1, flusherKills: 10, phoenixKills: 1 };
   const { spansFed, expected, held, happened } = await runWithFaults(await privatePhoenix(), plan);
   expect(Object.keys(happened)).toEqual(expect.arrayContaining([...FAULT_NAMES, "Phoenix killed after a 202"]));

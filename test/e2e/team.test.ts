@@ -2,14 +2,13 @@
 import { expect, onTestFinished, test } from "vitest";
 import { conversation, transcript } from "../support/conversation.ts";
 import { hasPostgres } from "../support/postgres.ts";
+import { PROGRAMS_REQUIRED } from "../support/programs.ts";
 import { eventually, toJsonLines } from "../support/sandbox.ts";
 import { startTeam, TEAM_PROJECT } from "../support/team.ts";
 
-if (!hasPostgres) console.warn("Skipping the team test: Debian's postgresql package is not installed");
-
-test.runIf(hasPostgres)(
+test.runIf(hasPostgres || PROGRAMS_REQUIRED)(
   "20 users send to one Phoenix at once, lose nothing and are told apart",
-  { timeout: 600_000 },
+  { timeout: 1_800_000 },
   async () => {
     const { phoenix, postgres, users, dispose } = await startTeam(20);
     onTestFinished(dispose);
@@ -25,7 +24,13 @@ test.runIf(hasPostgres)(
     const refused = await first.cai(["flush"], { env: { PHOENIX_HOST: phoenix.url, PHOENIX_API_KEY: "wrong" } });
     expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining("refused the key") });
 
-    await Promise.all(users.map(({ box }) => eventually(async () => expect((await box.cai(["flush"])).code).toBe(0))));
+    // A flush gives up on a Phoenix that is far behind, so each user flushes again for as long as spans keep arriving.
+    const storedCount = () => postgres.query("SELECT count(*) FROM spans");
+    await Promise.all(
+      users.map(({ box }) =>
+        eventually(async () => expect((await box.cai(["flush"])).code).toBe(0), { progress: storedCount }),
+      ),
+    );
 
     const spans = await phoenix.spans(TEAM_PROJECT);
     for (const { name, tag } of users) {
@@ -36,7 +41,7 @@ test.runIf(hasPostgres)(
         Array(3).fill(expect.arrayContaining([tag])),
       );
     }
-    expect(await postgres.query("SELECT count(*) FROM spans")).toBe(String(20 * 21));
+    expect(await storedCount()).toBe(String(20 * 21));
     expect(await phoenix.sessions(TEAM_PROJECT)).toHaveLength(40);
   },
 );

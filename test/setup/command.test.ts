@@ -3,13 +3,12 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { hookCommand, runsOurHook } from "../../src/setup/hook-command.ts";
 import { createLayout } from "../../src/setup/layout.ts";
+import { findProgram, PROGRAMS_REQUIRED } from "../support/programs.ts";
 import { eventually, ROOT, Sandbox, sandbox } from "../support/sandbox.ts";
 import { CURSOR_HOOKS, cursorCommand, install, playTurn, read, untilTraced } from "./support.ts";
 
 const AWKWARD_HOME = 'Zoë\'s "дом" 家 $HOME `id` *!;&#?%41';
-const SHELLS = ["sh", "bash", "zsh", "fish"].filter((name) =>
-  ["/bin", "/usr/bin"].some((folder) => existsSync(join(folder, name))),
-);
+const SHELLS = ["sh", "dash", "bash", "zsh", "fish"];
 const QUIET = { code: 0, stdout: "{}\n", stderr: "" };
 
 describe("in a home with spaces, quotes and non-Latin letters", () => {
@@ -20,8 +19,9 @@ describe("in a home with spaces, quotes and non-Latin letters", () => {
   beforeAll(() => install(box, ["--agent", "cursor"]));
   afterAll(() => box.dispose());
 
-  test.each(SHELLS)("the command buffers its payload under %s with no PATH", async (shell) => {
-    const program = existsSync(`/bin/${shell}`) ? `/bin/${shell}` : `/usr/bin/${shell}`;
+  test.for(SHELLS)("the command buffers its payload under %s with no PATH", async (shell, { skip }) => {
+    const program = findProgram(shell) ?? shell;
+    skip(program === shell && !PROGRAMS_REQUIRED, `${shell} is not installed`);
     const input = `{"from":"${shell}"}`;
     const result = await box.run(program, ["-c", cursorCommand(box, "postToolUse")], { input, env: { PATH: "/none" } });
     expect(result).toMatchObject({ code: 0, stdout: "{}\n" });

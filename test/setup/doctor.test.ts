@@ -106,14 +106,14 @@ test("a CAI_HOME that its owner cannot enter is found and opened", async ({ skip
   // Permissions do not bind root, so the check runs as an ordinary user.
   const asUser = process.getuid?.() === 0 ? ["unshare", "--map-user=1000", "--map-group=1000"] : [];
   const { code, stdout, stderr } = await box.run("env", [...asUser, "node", CAI, "doctor", "--fix"]);
-  if (stderr.startsWith("unshare")) skip("This system allows no user namespace.");
+  if (/^(env: .?)?unshare/.test(stderr)) skip("This system allows no user namespace.");
   expect([code, stdout]).toEqual([0, expect.stringContaining("Fixed: You lack permission to use ~/.cai (mode 0)")]);
 });
 
 test("a full disk is found", async ({ skip }) => {
   const box = sandbox();
   const script = 'mkdir .cai && mount -t tmpfs -o size=64k,mode=700 none .cai && exec node "$0" doctor';
-  const { stdout } = await box.run("unshare", ["--map-root-user", "--mount", "sh", "-c", script, CAI]);
+  const { stdout } = await box.run("env", ["unshare", "--map-root-user", "--mount", "sh", "-c", script, CAI]);
   if (stdout === "") skip("This system allows no mount namespace.");
   expect(stdout).toMatch(/✗ Disk +The disk that holds ~\/.cai has 0 MB free/);
 });

@@ -159,7 +159,7 @@ export class PhoenixServer extends Phoenix {
         output = `${output}${chunk}`.slice(-4000);
       });
     }
-    await eventually(() => (child.exitCode === null ? this.request("/readyz") : undefined), 170_000);
+    await eventually(() => (child.exitCode === null ? this.request("/readyz") : undefined), { progress: () => output });
     if (child.exitCode !== null) throw new Error(`Phoenix did not start:\n${output}`);
   }
 

@@ -1,26 +1,19 @@
-import { spawn, spawnSync } from "node:child_process";
-import {
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
-import { tmpdir } from "node:os";
+import { type ChildProcess, spawn } from "node:child_process";
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { availableParallelism, loadavg, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
+import { findProcesses, killProcess } from "./processes.ts";
+import { systemPrograms } from "./programs.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CAI = join(ROOT, "bin/cai.js");
 export const SH_HOOK = join(ROOT, "bin/cai-hook");
 
 const DISPOSE_ATTEMPTS = 100;
-const AGENT_PROGRAMS = /^(claude|cursor|cursor-agent|agent|codex|gemini|copilot|cai|node)$/;
+const STALL_LIMIT_MS = 90_000;
 
 export type Env = Record<string, string | undefined>;
 
@@ -47,6 +40,7 @@ export class Sandbox {
   /** First on the PATH. It holds `node`, and whatever a test links into it. */
   readonly bin = join(this.root, "bin");
   readonly env: Env;
+  private readonly children: ChildProcess[] = [];
 
   constructor(env: Env = {}, homeName = "home") {
     this.home = join(this.root, homeName);
@@ -80,7 +74,9 @@ export class Sandbox {
         throw new Error(`${name} must lie inside a sandbox`);
       }
     }
-    return spawn(program, args, { env: merged, cwd });
+    const child = spawn(program, args, { env: merged, cwd });
+    this.children.push(child);
+    return child;
   }
 
   run(program: string, args: string[], options: RunOptions = {}): Promise<Result> {
@@ -117,23 +113,21 @@ export class Sandbox {
     return jsonLines(stdout);
   }
 
-  /** Ids of the running processes that were started from this sandbox, detached ones included (Linux only). */
+  /** Ids of the running processes that were started from this sandbox, detached ones included. */
   processes(): number[] {
-    const names = process.platform === "linux" ? readdirSync("/proc") : [];
-    return names.map(Number).filter((pid) => {
-      try {
-        return pid > 0 && readFileSync(`/proc/${pid}/environ`, "utf8").includes(`=${this.root}/`);
-      } catch {
-        return false;
-      }
-    });
+    // macOS hides the environment of its own programs, so direct children are also known by their handles.
+    const children = this.children.filter((child) => child.exitCode === null && child.signalCode === null);
+    return findProcesses(
+      `=${this.root}/`,
+      children.flatMap(({ pid }) => pid ?? []),
+    );
   }
 
   /** A dying agent can still start a hook, and the hook a flush, so this repeats until nothing is left. */
   dispose(): void {
     for (let attempt = 1; ; attempt++) {
       const running = this.processes();
-      if (running.length > 0) spawnSync("kill", ["-KILL", ...running.map(String)]);
+      for (const pid of running) killProcess(pid);
       try {
         rmSync(this.root, { recursive: true, force: true });
         if (running.length === 0 || attempt >= DISPOSE_ATTEMPTS) return;
@@ -163,33 +157,32 @@ export function toJsonLines(records: unknown[]): string {
   return records.map((record) => `${JSON.stringify(record)}\n`).join("");
 }
 
-/** Repeats `check` until it stops throwing. The limit only ends a hang; it is no claim about speed. */
-export async function eventually<Value>(check: () => Value | Promise<Value>, limitMs = 90_000): Promise<Value> {
-  const deadline = Date.now() + limitMs;
-  for (;;) {
+interface WaitOptions {
+  /** Anything that changes while the work advances, such as a count. Each change starts the limit again. */
+  progress?(): unknown;
+}
+
+/**
+ * Repeats `check` until it stops throwing. The limit only ends a hang: it counts time without progress, and it
+ * stretches with the machine's load.
+ */
+export async function eventually<Value>(
+  check: () => Value | Promise<Value>,
+  { progress }: WaitOptions = {},
+): Promise<Value> {
+  let [stalledMs, lastProgress]: [number, unknown] = [0, undefined];
+  for (let pauseMs = 25; ; pauseMs = Math.min(pauseMs * 2, 250)) {
+    const startedAt = Date.now();
     try {
       return await check();
     } catch (error) {
-      if (Date.now() > deadline) throw error;
-      await sleep(150);
+      const current = await progress?.();
+      if (current !== lastProgress) [stalledMs, lastProgress] = [0, current];
+      if (stalledMs > STALL_LIMIT_MS) throw error;
     }
+    await sleep(pauseMs);
+    const load = Math.max(1, (loadavg()[0] ?? 0) / availableParallelism());
+    // However slow one attempt is, it cannot use up the limit.
+    stalledMs += Math.min(Date.now() - startedAt, STALL_LIMIT_MS / 10) / load;
   }
-}
-
-/** Links to the system's programs, less any agent that is installed on the machine. */
-function systemPrograms(): string {
-  const folder = join(tmpdir(), `cai-test-programs-${process.getuid?.()}`);
-  const linked = new Set(mkdirSync(folder, { recursive: true }) ? [] : readdirSync(folder));
-  for (const source of ["/usr/bin", "/bin"]) {
-    for (const name of readdirSync(source)) {
-      if (linked.has(name) || AGENT_PROGRAMS.test(name)) continue;
-      linked.add(name);
-      try {
-        symlinkSync(join(source, name), join(folder, name));
-      } catch {
-        // Another test worker made the link first.
-      }
-    }
-  }
-  return folder;
 }

@@ -74,7 +74,6 @@ test("cutting a composed session at any bytes, with a flush at each, changes no 
 test.each(scenariosIn("claude-code"))("cutting the recording %s changes no final span", async (name) => {
   const box = sandbox();
   cpSync(samplePath("claude-code", name, "projects"), join(box.home, ".claude/projects"), { recursive: true });
-  await box.run("chmod", ["-R", "u+w", box.home]);
   await fc.assert(
     fc.asyncProperty(cuts, (fractions) => expectSameWhenCut(box, fractions)),
     { seed: SEED, numRuns: 4, endOnFailure: true },
