@@ -180,7 +180,8 @@ export async function eventually<Value>(
       if (current !== lastProgress) [stalledMs, lastProgress] = [0, current];
       if (stalledMs > STALL_LIMIT_MS) throw error;
     }
-    await sleep(pauseMs);
+    // A check that starts a program would otherwise take the processor from the work that it waits for.
+    await sleep(Math.max(pauseMs, Math.min(Date.now() - startedAt, 1000)));
     const load = Math.max(1, (loadavg()[0] ?? 0) / availableParallelism());
     // However slow one attempt is, it cannot use up the limit.
     stalledMs += Math.min(Date.now() - startedAt, STALL_LIMIT_MS / 10) / load;
