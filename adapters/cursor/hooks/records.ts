@@ -78,7 +78,7 @@ export function hashJson(value: unknown): string {
   return digest(JSON.stringify([value], sorted));
 }
 
-/** Tells apart the windows and programs that write to one buffer. A subagent shares its parent's. */
+/** Identifies the IDE window or CLI that sent an event. A subagent has the same hash as its parent. */
 export function workspaceHash({ payload }: ParsedHook): string {
   return hashJson([payload.workspace_roots, payload.cursor_version]);
 }

@@ -93,14 +93,14 @@ test("a turn that never stops is closed by the next prompt, the session's end or
   expect(outline(silent.flush(START + 3 * HOUR_MS).spans)).toEqual([unfinished]);
 });
 
-test("tokens that come after a turn was given up still join it", () => {
+test("tokens that come after a turn timed out still join it", () => {
   const chat = new Chat("a");
   const { spans } = play(chat.prompt("One"), 3 * HOUR_MS, chat.read("/srv/a.ts"), chat.answer("At last"));
   expect(outline(spans)).toEqual(["One!unfinished(response tool:Read response)"]);
   expect(promptTokens(spans)).toBe(TOKENS.input_tokens);
 });
 
-test("an old buffer's open turn is given up only once its events have stopped arriving", () => {
+test("an old buffer's open turn times out only once its events have stopped arriving", () => {
   const now = START + 900 * HOUR_MS;
   const flusher = new Flusher().play(timed([new Chat("a").prompt("Old")]), () => true, now - START);
   expect(flusher.flush(now + 30_000).spans).toEqual([]);

@@ -22,14 +22,14 @@ function tool(name: string, status: string, response: object, fields: object = {
   return { id: "c", name, status, result: [{ functionResponse: { response } }], ...fields };
 }
 
-function journal(records: object[], from = 1): string {
+function chatLog(records: object[], from = 1): string {
   return toJsonLines(records.map((record, index) => ({ timestamp: second(from + index), ...record })));
 }
 
 function chat(records: object[], eager = false) {
   const box = sandbox();
   const header = toJsonLines([{ sessionId: SESSION, projectHash: "h", startTime: second(0) }]);
-  const path = box.write("shop/chats/session-1-0a1b2c3d.jsonl", header + journal(records));
+  const path = box.write("shop/chats/session-1-0a1b2c3d.jsonl", header + chatLog(records));
   return { box, path, reader: new Reader(gemini, path, eager) };
 }
 
@@ -66,7 +66,7 @@ test.for<[string, object, string]>([
   expect(reader.import().outline()[2]).toBe(`  shell${flaw}`);
 });
 
-test("an interrupted turn keeps its paid calls although the journal removes them", () => {
+test("an interrupted turn keeps its paid calls although the log removes them", () => {
   const cancelled = { id: "i", type: "info", content: "Request cancelled." };
   const { reader } = chat([
     user("p", "Run"),
@@ -115,7 +115,7 @@ test("only what a person typed opens a turn", () => {
 test("with no hooks, an answer ends its turn once the log has been quiet, and not in mid-line", () => {
   const { reader, path } = chat([user("p", "Run"), reply("m", "Looking")], true);
   expect(reader.read(-500).named("response")).toEqual([]);
-  const rest = journal([reply("m", "Looking", [tool("glob", "success", {})]), reply("n", "Found")], 3);
+  const rest = chatLog([reply("m", "Looking", [tool("glob", "success", {})]), reply("n", "Found")], 3);
   appendFileSync(path, rest.slice(0, 20));
   expect(reader.read(5000).roots).toEqual([]);
   appendFileSync(path, rest.slice(20));
@@ -137,7 +137,7 @@ describe("subagents", () => {
     const header = toJsonLines([{ sessionId: "kid", projectHash: "h", kind: "subagent", startTime: second(3) }]);
     const child = parent.box.write(
       `shop/chats/${SESSION}/kid.jsonl`,
-      header + journal([user("k", args.prompt), reply("r", "Seen")], 3),
+      header + chatLog([user("k", args.prompt), reply("r", "Seen")], 3),
     );
     return { ...parent, child };
   }
