@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { history } from "../../../adapters/cursor/transcripts/turns.ts";
+import { sources } from "../../../adapters/cursor/sources.ts";
 import { type Sandbox, sandbox } from "../../support/sandbox.ts";
 import { Chat, CLI, outline, promptTokens, START, spanNamed, TOKENS, timed } from "./chat.ts";
 import { Flusher } from "./flusher.ts";
@@ -69,7 +69,7 @@ test.each(["a/subagents/b", "b"])(
     const task = said("", ["Task", { prompt: "Look", subagent_type: "explore" }]);
     const parent = writeTranscript(box, "a", [asked("Go"), task, said("Done"), ended()]);
     const child = writeTranscript(box, name, [asked("Look"), said("", ["Glob", {}]), said("Found"), ended()]);
-    const { spans } = new Flusher().import(history.sourceOf(child) ?? "").import(parent);
+    const { spans } = new Flusher().import(sources.discover(child)[0]?.source ?? "").import(parent);
     expect(outline(spans)).toEqual(["Go(subagent:explore(tool:Glob!unfinished response) response)"]);
   },
 );
