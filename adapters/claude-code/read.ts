@@ -5,56 +5,61 @@ import { readLines } from "../../src/files/lines.ts";
 import { isPositionValid, positionAt } from "../../src/files/position.ts";
 import type { Pending, Reading, ReadRequest } from "../api.ts";
 import { turnDeadline } from "../shared/turn-end.ts";
-import { absorbHooks } from "./hooks.ts";
+import { recordHooks } from "./hooks.ts";
 import { readEntries } from "./records/records.ts";
-import { SideFiles } from "./records/session-folder.ts";
+import { SessionFolder } from "./records/session-folder.ts";
 import { type LastTurn, restoreState, type State } from "./state.ts";
-import { continuedWork, isNamedByParent, turnlessWork } from "./subagents/orphans.ts";
-import { AgentFile, isAgentFile } from "./subagents/subagent-file.ts";
-import { Session } from "./turns/context.ts";
-import { endingOf, findEndEvidence, hookIdOf } from "./turns/ending.ts";
-import { dequeuedAfter, type Segment, splitTurns } from "./turns/segments.ts";
-import { closeSession, openSession } from "./turns/session-events.ts";
-import { type Built, buildTurn, type Circumstances } from "./turns/turns.ts";
+import { isNamedByParent, readContinuedSubagents, readOrphanSubagents } from "./subagents/orphans.ts";
+import { isSubagentFile, SubagentFile } from "./subagents/subagent-file.ts";
+import { SessionContext } from "./turns/context.ts";
+import { findEndEvidence, findEndHook, findHookPromptId } from "./turns/ending.ts";
+import { countDequeuedAtEnd, type Segment, splitTurns } from "./turns/segments.ts";
+import { addSessionStart, takeSessionEnd } from "./turns/session-events.ts";
+import { type BuildInput, type BuiltTurn, buildTurn } from "./turns/turns.ts";
 
+/** Reads what is new in a session's transcript and its subagents' files. README.md describes the steps. */
 export function* read(request: ReadRequest): Generator<Reading> {
   const { source, hooks } = request;
   const state = restoreState(request);
-  const files = new SideFiles(dirname(source), basename(source, ".jsonl"));
+  const folder = new SessionFolder(dirname(source), basename(source, ".jsonl"));
   if (state.position && !isPositionValid(source, state.position))
     Object.assign(state, { position: undefined, last: undefined, agents: {} });
-  absorbHooks(state, hooks);
+  recordHooks(state, hooks);
 
-  const session = new Session(request, state);
-  const { turns, waits } = isAgentFile(source)
-    ? readLoneAgent(session, files)
-    : yield* new Transcript(session, files).read();
-  yield { turns, state, done: hooks, pending: earliest(waits) };
+  const session = new SessionContext(request, state);
+  const { turns, waits } = isSubagentFile(source)
+    ? readLoneSubagent(session, folder)
+    : yield* new TranscriptReader(session, folder).read();
+  yield { turns, state, done: hooks, pending: pickNextWait(waits) };
 }
 
-function readLoneAgent(session: Session, files: SideFiles) {
-  const file = new AgentFile(session.request.source);
-  return turnlessWork(session, files, isNamedByParent(file) ? [] : [file]);
+/** Releases 2.0 keep subagents' files beside the sessions', so an import meets each as a source of its own. */
+function readLoneSubagent(session: SessionContext, folder: SessionFolder) {
+  const file = new SubagentFile(session.request.source);
+  return readOrphanSubagents(session, folder, isNamedByParent(file) ? [] : [file]);
 }
 
-/** One reading of a main transcript. */
-class Transcript {
+/** Reads a main transcript once, from its saved position to its end. */
+class TranscriptReader {
   private readonly state: State;
   private readonly path: string;
-  /** Turns that wait for a subagent, with how they were built. The position stays before the first. */
-  private readonly held: { segment: Segment; circumstances: Circumstances; claimed: string[] }[] = [];
+  /**
+   * Turns that are still running or wait for a subagent, with what is needed to build them again. The saved position
+   * stays before the first.
+   */
+  private readonly waitingTurns: { segment: Segment; input: BuildInput; assigned: string[] }[] = [];
   private previous?: LastTurn;
 
   constructor(
-    private readonly session: Session,
-    private readonly files: SideFiles,
+    private readonly session: SessionContext,
+    private readonly folder: SessionFolder,
   ) {
     this.state = session.state;
     this.path = session.request.source;
     this.previous = this.state.last;
   }
 
-  /** Yields each turn that another follows, and returns the rest. */
+  /** Yields each turn as soon as the next one begins, and returns what is left at the end of the file. */
   *read(): Generator<Reading, { turns: Turn[]; waits: Pending[] }> {
     const { session, state } = this;
     const entries = readEntries(this.path, state.position?.offset ?? 0, session.request.diagnostics);
@@ -62,33 +67,37 @@ class Transcript {
     for (;;) {
       const { done, value: segment } = segments.next();
       if (done) return this.finish(segment);
-      yield { turns: this.take(segment, true).turns, state };
+      yield { turns: this.buildNext(segment, true).turns, state };
     }
   }
 
   private finish(final: Segment): { turns: Turn[]; waits: Pending[] } {
-    const { session, state, files } = this;
+    const { session, state, folder } = this;
     const { now } = session.request;
-    const deadline = final.marker || final.body.length === 0 ? undefined : this.findDeadline(final);
+    const deadline = final.endMarker || final.body.length === 0 ? undefined : this.findDeadline(final);
     const running = deadline !== undefined && now < deadline.until;
-    // What the rest of the file told, such as a subagent's notification, may settle the turns that waited.
-    const retried = this.held.splice(0).map(({ segment, circumstances, claimed }) => {
-      for (const id of claimed) session.claimed.delete(id);
-      return this.build(segment, circumstances);
+    // The waiting turns are built again, because later lines, such as a subagent's notification, may complete them.
+    const rebuilt = this.waitingTurns.splice(0).map(({ segment, input, assigned }) => {
+      for (const id of assigned) session.assigned.delete(id);
+      return this.build(segment, input);
     });
-    const last = this.take(final, !running);
-    const unsettled = new Set(this.held.flatMap(({ claimed }) => claimed));
-    const found = [...retried, last, continuedWork(session, files, unsettled)];
-    if (this.held.length === 0) found.push(turnlessWork(session, files, files.agents));
+    const last = this.buildNext(final, !running);
+    const stillWaiting = new Set(this.waitingTurns.flatMap(({ assigned }) => assigned));
+    const found = [...rebuilt, last, readContinuedSubagents(session, folder, stillWaiting)];
+    if (this.waitingTurns.length === 0) found.push(readOrphanSubagents(session, folder, folder.agents));
     const turns = found.flatMap((work) => work.turns);
-    const waits = [...(running ? [deadline] : []), ...found.flatMap((work) => work.waits), ...this.awaitEnding(last)];
+    const waits = [
+      ...(running ? [deadline] : []),
+      ...found.flatMap((work) => work.waits),
+      ...this.waitForHookedTurn(last),
+    ];
     if (state.closing && last.ended && !state.ending)
-      turns.push(...closeSession(state, this.path, this.previous?.turn));
+      turns.push(...takeSessionEnd(state, this.path, this.previous?.turn));
     return { turns, waits };
   }
 
-  /** A hook can come before even its turn's prompt or answer has reached the disk. */
-  private awaitEnding(last: Built): Pending[] {
+  /** An end hook can arrive before its turn's prompt or answer is on disk. The flush then polls for those lines. */
+  private waitForHookedTurn(last: BuiltTurn): Pending[] {
     const { session, state, previous } = this;
     const { ending } = state;
     if (!ending) return [];
@@ -107,41 +116,42 @@ class Transcript {
     return turnDeadline({ ...evidence, activity }, session.request);
   }
 
-  private take(segment: Segment, over: boolean): Built {
-    const { session, files, state, previous } = this;
-    const hook = endingOf(segment, state);
-    const built = this.build(segment, { session, files, previous, over, hook });
-    if (built.scope) this.previous = lastOf(segment, built.scope.turn, previous);
+  private buildNext(segment: Segment, over: boolean): BuiltTurn {
+    const { session, folder, state, previous } = this;
+    const hook = findEndHook(segment, state);
+    const built = this.build(segment, { session, folder, previous, over, hook });
+    if (built.context) this.previous = toLastTurn(segment, built.context.turn, previous);
     if (built.ended && hook) state.ending = undefined;
-    openSession(state, segment, built);
+    addSessionStart(state, segment, built);
     return built;
   }
 
-  private build(segment: Segment, circumstances: Circumstances): Built {
+  /** Builds a turn. If it is final, and so is every turn before it, the saved position moves past it. */
+  private build(segment: Segment, input: BuildInput): BuiltTurn {
     const { session, state } = this;
-    const before = new Set(session.claimed);
-    const built = buildTurn(segment, circumstances);
+    const before = new Set(session.assigned);
+    const built = buildTurn(segment, input);
     if (!built.ended || built.waits.length > 0) {
-      this.held.push({ segment, circumstances, claimed: [...session.claimed].filter((id) => !before.has(id)) });
-    } else if (this.held.length === 0) {
-      built.scope?.settle();
+      this.waitingTurns.push({ segment, input, assigned: [...session.assigned].filter((id) => !before.has(id)) });
+    } else if (this.waitingTurns.length === 0) {
+      built.context?.saveProgress();
       const end = segment.body.at(-1)?.line.end;
       if (end !== undefined) state.position = positionAt(this.path, end);
-      if (built.scope) state.last = lastOf(segment, built.scope.turn, circumstances.previous);
+      if (built.context) state.last = toLastTurn(segment, built.context.turn, input.previous);
     }
     return built;
   }
 }
 
-/** A segment with no prompt only adds to the turn before. */
-function lastOf(segment: Segment, turn: TurnHeader, previous: LastTurn | undefined): LastTurn {
-  const reply = segment.body.findLast((entry) => entry.kind === "reply");
-  const same = segment.opener ? undefined : previous;
+/** What the next reading must know of this turn. A segment with no prompt only continues the previous turn. */
+function toLastTurn(segment: Segment, turn: TurnHeader, previous: LastTurn | undefined): LastTurn {
+  const response = segment.body.findLast((entry) => entry.kind === "response");
+  const same = segment.firstPrompt ? undefined : previous;
   return {
     turn,
-    messageId: reply?.messageId ?? previous?.messageId,
-    hookId: hookIdOf(segment) ?? same?.hookId,
-    dequeued: dequeuedAfter(segment) + (reply ? 0 : (same?.dequeued ?? 0)),
+    messageId: response?.messageId ?? previous?.messageId,
+    hookId: findHookPromptId(segment) ?? same?.hookId,
+    dequeued: countDequeuedAtEnd(segment) + (response ? 0 : (same?.dequeued ?? 0)),
   };
 }
 
@@ -152,7 +162,8 @@ function endsMidLine(path: string, from: number | undefined): boolean {
   return false;
 }
 
-function earliest(waits: Pending[]): Pending | undefined {
+/** The earliest wait that the flush must poll for, or else the earliest of all. */
+function pickNextWait(waits: Pending[]): Pending | undefined {
   const soon = waits.filter((wait) => wait.soon);
   return (soon.length > 0 ? soon : waits).toSorted((a, b) => a.until - b.until)[0];
 }

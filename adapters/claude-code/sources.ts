@@ -4,7 +4,7 @@ import type { Identification } from "../api.ts";
 import { jsonlSources } from "../shared/jsonl-sources.ts";
 import { configFolder } from "./paths.ts";
 import { BOOKKEEPING } from "./records/records.ts";
-import { isAgentFile } from "./subagents/subagent-file.ts";
+import { isSubagentFile } from "./subagents/subagent-file.ts";
 
 const TRANSCRIPT_PATH = /[/\\]projects[/\\][^/\\]+[/\\][^/\\]+\.jsonl$/;
 
@@ -22,7 +22,7 @@ export const sources = jsonlSources({
   findSource(path) {
     const session = /^(.*)[/\\]subagents[/\\]/s.exec(path)?.[1];
     if (session === undefined || !/[/\\]subagents[/\\](workflows[/\\][^/\\]+[/\\])?[^/\\]+$/.test(path)) return path;
-    return isAgentFile(path) ? `${session}.jsonl` : undefined;
+    return isSubagentFile(path) ? `${session}.jsonl` : undefined;
   },
   complete: true,
 });

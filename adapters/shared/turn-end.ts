@@ -106,7 +106,7 @@ function afterHook({ at, blocking }: HookTime, waitMs: number): Pending {
   return { until: blocking ? 0 : at + waitMs, soon: true };
 }
 
-export function silenceEnds(clock: Clock, activity: Activity): number {
+function silenceEnds(clock: Clock, activity: Activity): number {
   if (activity.modifiedAt === undefined) return 0;
   return quietSince(clock, activity) + (isPastSession(clock, activity) ? WAIT_MS.silenceInImport : WAIT_MS.silence);
 }

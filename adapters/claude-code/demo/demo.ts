@@ -6,18 +6,21 @@ import { DEMO_FOLDER, DEMO_TURNS, type DemoCall, type DemoTool } from "./scenari
 
 const PAUSE_BETWEEN_TURNS_MS = 24_000;
 
-/** A session as it is being written. Times count from its start until the whole is moved to end at `now`. */
-interface DemoTranscript {
+/**
+ * A demo session while it is written. Times count from its start, and are shifted at the end so that it finishes at
+ * `now`.
+ */
+interface DemoSession {
   session: string;
   folder: string;
   clock: number;
   promptId: string;
-  threads: Thread[];
+  threads: DemoThread[];
   hooks: DemoConversation["hooks"];
   files: DemoConversation["files"];
 }
 
-interface Thread {
+interface DemoThread {
   path: string;
   model: string;
   agentId?: string;
@@ -27,37 +30,37 @@ interface Thread {
   records: { at: number; fields: JsonObject }[];
 }
 
-/** The script as Claude Code would have recorded it: a transcript, a subagent's, and the hook events. */
+/** Writes the scenario as Claude Code would record it: the main transcript, a subagent's, and the hook events. */
 export function demoConversation(now: number, folder: string): DemoConversation {
   const session = randomUUID();
   const path = join(folder, `${session}.jsonl`);
-  const main: Thread = { path, model: "claude-sonnet-4-6", cached: 14_820, uncached: 5260, records: [] };
-  const recording: DemoTranscript = { session, folder, clock: 0, promptId: "", threads: [main], hooks: [], files: {} };
-  hook(recording, "SessionStart", { source: "startup", model: main.model });
+  const main: DemoThread = { path, model: "claude-sonnet-4-6", cached: 14_820, uncached: 5260, records: [] };
+  const demo: DemoSession = { session, folder, clock: 0, promptId: "", threads: [main], hooks: [], files: {} };
+  addHook(demo, "SessionStart", { source: "startup", model: main.model });
   for (const [index, { prompt, calls }] of DEMO_TURNS.entries()) {
-    recording.clock += index === 0 ? 50 : PAUSE_BETWEEN_TURNS_MS;
-    recording.promptId = randomUUID();
-    const startedAt = recording.clock;
-    hook(recording, "UserPromptSubmit", { prompt });
-    writeUser(recording, main, prompt, { turnOrigin: "human", turnPromptId: recording.promptId });
-    for (const call of calls) play(recording, main, call);
-    hook(recording, "Stop", { stop_hook_active: false, last_assistant_message: calls.at(-1)?.text });
-    write(recording, main, { type: "system", subtype: "turn_duration", durationMs: recording.clock - startedAt });
+    demo.clock += index === 0 ? 50 : PAUSE_BETWEEN_TURNS_MS;
+    demo.promptId = randomUUID();
+    const startedAt = demo.clock;
+    addHook(demo, "UserPromptSubmit", { prompt });
+    writeUserRecord(demo, main, prompt, { turnOrigin: "human", turnPromptId: demo.promptId });
+    for (const call of calls) writeModelCall(demo, main, call);
+    addHook(demo, "Stop", { stop_hook_active: false, last_assistant_message: calls.at(-1)?.text });
+    writeRecord(demo, main, { type: "system", subtype: "turn_duration", durationMs: demo.clock - startedAt });
   }
-  hook(recording, "SessionEnd", { reason: "prompt_input_exit" });
+  addHook(demo, "SessionEnd", { reason: "prompt_input_exit" });
 
-  const began = now - recording.clock;
-  for (const { path, records } of recording.threads) {
+  const began = now - demo.clock;
+  for (const { path, records } of demo.threads) {
     const lines = records.map(({ at, fields }) => ({ ...fields, timestamp: new Date(began + at).toISOString() }));
-    recording.files[path] = lines.map((line) => `${JSON.stringify(line)}\n`).join("");
+    demo.files[path] = lines.map((line) => `${JSON.stringify(line)}\n`).join("");
   }
-  return { files: recording.files, hooks: recording.hooks.map((event) => ({ ...event, at: began + event.at })) };
+  return { files: demo.files, hooks: demo.hooks.map((event) => ({ ...event, at: began + event.at })) };
 }
 
-function play(
-  recording: DemoTranscript,
-  thread: Thread,
-  { takes, outputTokens, thinking, text, tool }: DemoCall,
+function writeModelCall(
+  demo: DemoSession,
+  thread: DemoThread,
+  { durationMs, outputTokens, thinking, text, tool }: DemoCall,
 ): void {
   const callId = newId("toolu");
   const blocks = [
@@ -75,48 +78,48 @@ function play(
   const message = { id: newId("msg"), role: "assistant", model: thread.model, usage };
   const requestId = newId("req");
   for (const block of blocks) {
-    recording.clock += Math.round(takes / blocks.length);
+    demo.clock += Math.round(durationMs / blocks.length);
     const stop_reason = tool ? "tool_use" : "end_turn";
-    write(recording, thread, { type: "assistant", requestId, message: { ...message, content: [block], stop_reason } });
+    writeRecord(demo, thread, { type: "assistant", requestId, message: { ...message, content: [block], stop_reason } });
   }
   thread.cached += thread.uncached;
-  thread.uncached = outputTokens + (tool ? use(recording, thread, callId, tool).length : 0);
+  thread.uncached = outputTokens + (tool ? writeToolResult(demo, thread, callId, tool).length : 0);
 }
 
-function use(recording: DemoTranscript, thread: Thread, callId: string, tool: DemoTool): string {
-  const agentId = tool.calls && delegate(recording, callId, tool, tool.calls);
+function writeToolResult(demo: DemoSession, thread: DemoThread, callId: string, tool: DemoTool): string {
+  const agentId = tool.calls && writeSubagent(demo, callId, tool, tool.calls);
   const content = tool.result ?? tool.calls?.at(-1)?.text ?? "";
-  recording.clock += tool.takes ?? 20;
+  demo.clock += tool.durationMs ?? 20;
   const result = { type: "tool_result", tool_use_id: callId, content, is_error: tool.failed ?? false };
-  writeUser(recording, thread, [result], agentId ? { toolUseResult: { status: "completed", agentId } } : {});
+  writeUserRecord(demo, thread, [result], agentId ? { toolUseResult: { status: "completed", agentId } } : {});
   return content;
 }
 
-function delegate(recording: DemoTranscript, toolUseId: string, { input }: DemoTool, calls: DemoCall[]): string {
+function writeSubagent(demo: DemoSession, toolUseId: string, { input }: DemoTool, calls: DemoCall[]): string {
   const agentId = `a${randomUUID().replaceAll("-", "").slice(0, 16)}`;
-  const base = join(recording.folder, recording.session, "subagents", `agent-${agentId}`);
+  const base = join(demo.folder, demo.session, "subagents", `agent-${agentId}`);
   const path = `${base}.jsonl`;
-  const thread: Thread = { path, model: "claude-haiku-4-5", agentId, cached: 0, uncached: 6140, records: [] };
-  recording.threads.push(thread);
+  const thread: DemoThread = { path, model: "claude-haiku-4-5", agentId, cached: 0, uncached: 6140, records: [] };
+  demo.threads.push(thread);
   const meta = { agentType: input.subagent_type, description: input.description, toolUseId };
-  recording.files[`${base}.meta.json`] = JSON.stringify(meta);
-  recording.clock += 20;
-  writeUser(recording, thread, input.prompt, {});
-  for (const call of calls) play(recording, thread, call);
+  demo.files[`${base}.meta.json`] = JSON.stringify(meta);
+  demo.clock += 20;
+  writeUserRecord(demo, thread, input.prompt, {});
+  for (const call of calls) writeModelCall(demo, thread, call);
   return agentId;
 }
 
-function writeUser(recording: DemoTranscript, thread: Thread, content: unknown, fields: JsonObject): void {
-  write(recording, thread, {
+function writeUserRecord(demo: DemoSession, thread: DemoThread, content: unknown, fields: JsonObject): void {
+  writeRecord(demo, thread, {
     type: "user",
-    promptId: recording.promptId,
+    promptId: demo.promptId,
     message: { role: "user", content },
     ...fields,
   });
 }
 
-function write({ session, clock }: DemoTranscript, { agentId, records }: Thread, fields: JsonObject): void {
-  const place = {
+function writeRecord({ session, clock }: DemoSession, { agentId, records }: DemoThread, fields: JsonObject): void {
+  const identity = {
     uuid: randomUUID(),
     parentUuid: records.at(-1)?.fields.uuid ?? null,
     isSidechain: !!agentId,
@@ -124,11 +127,11 @@ function write({ session, clock }: DemoTranscript, { agentId, records }: Thread,
   };
   records.push({
     at: clock,
-    fields: { ...place, ...fields, sessionId: session, cwd: DEMO_FOLDER, version: "2.1.353" },
+    fields: { ...identity, ...fields, sessionId: session, cwd: DEMO_FOLDER, version: "2.1.353" },
   });
 }
 
-function hook({ session, threads, promptId, clock, hooks }: DemoTranscript, event: string, fields: JsonObject): void {
+function addHook({ session, threads, promptId, clock, hooks }: DemoSession, event: string, fields: JsonObject): void {
   const common = {
     session_id: session,
     transcript_path: threads[0]?.path,

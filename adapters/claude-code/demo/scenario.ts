@@ -3,9 +3,9 @@ import type { JsonObject } from "../../../src/core/json.ts";
 export const DEMO_FOLDER = "/demo/billing";
 const PRORATE = `${DEMO_FOLDER}/src/prorate.ts`;
 
-/** One model call, and the tool that it asks for. Times are milliseconds. */
+/** One model call, and the tool that it asks for. */
 export interface DemoCall {
-  takes: number;
+  durationMs: number;
   outputTokens: number;
   thinking?: string;
   text?: string;
@@ -15,8 +15,8 @@ export interface DemoCall {
 export interface DemoTool {
   name: string;
   input: JsonObject;
-  /** A subagent has `calls` instead of a time and a result. */
-  takes?: number;
+  /** A subagent has `calls` instead of a duration and a result. */
+  durationMs?: number;
   result?: string;
   failed?: boolean;
   calls?: DemoCall[];
@@ -31,18 +31,22 @@ const TESTS = { command: "npm test -- prorate", description: "Run the proration 
 
 const EXPLORE: DemoCall[] = [
   {
-    takes: 1100,
+    durationMs: 1100,
     outputTokens: 84,
     tool: {
       name: "Grep",
       input: { pattern: "86_400_000|getTime\\(\\)", path: "src" },
-      takes: 310,
+      durationMs: 310,
       result: "src/prorate.ts:2:  const days = Math.floor((to.getTime() - from.getTime()) / 86_400_000);",
     },
   },
-  { takes: 900, outputTokens: 61, tool: { name: "Read", input: { file_path: PRORATE }, takes: 120, result: SOURCE } },
   {
-    takes: 1900,
+    durationMs: 900,
+    outputTokens: 61,
+    tool: { name: "Read", input: { file_path: PRORATE }, durationMs: 120, result: SOURCE },
+  },
+  {
+    durationMs: 1900,
     outputTokens: 132,
     text: "Only `src/prorate.ts`, line 2. It divides elapsed milliseconds by 24 hours and rounds down.",
   },
@@ -53,7 +57,7 @@ export const DEMO_TURNS: { prompt: string; calls: DemoCall[] }[] = [
     prompt: "Customers who upgrade in March are billed one day short. Find out why and fix it.",
     calls: [
       {
-        takes: 3400,
+        durationMs: 3400,
         outputTokens: 236,
         thinking:
           "One day short, and only in March: that points to the change to daylight saving time. First a failing test.",
@@ -61,14 +65,14 @@ export const DEMO_TURNS: { prompt: string; calls: DemoCall[] }[] = [
         tool: {
           name: "Bash",
           input: TESTS,
-          takes: 2700,
+          durationMs: 2700,
           failed: true,
           result:
             "Exit code 1\nFAIL  charges 14 days from 1 to 15 March\n  expected 1400, received 1300\n1 failed, 17 passed",
         },
       },
       {
-        takes: 2100,
+        durationMs: 2100,
         outputTokens: 158,
         tool: {
           name: "Agent",
@@ -81,7 +85,7 @@ export const DEMO_TURNS: { prompt: string; calls: DemoCall[] }[] = [
         },
       },
       {
-        takes: 3900,
+        durationMs: 3900,
         outputTokens: 342,
         thinking:
           "The day on which clocks go forward has 23 hours, so 14 days come to 13.96 and are rounded down to 13.",
@@ -92,13 +96,17 @@ export const DEMO_TURNS: { prompt: string; calls: DemoCall[] }[] = [
             old_string: "const days = Math.floor((to.getTime() - from.getTime()) / 86_400_000);",
             new_string: "const days = calendarDaysBetween(from, to);",
           },
-          takes: 180,
+          durationMs: 180,
           result: "Updated src/prorate.ts.",
         },
       },
-      { takes: 1300, outputTokens: 77, tool: { name: "Bash", input: TESTS, takes: 2500, result: "18 passed" } },
       {
-        takes: 2800,
+        durationMs: 1300,
+        outputTokens: 77,
+        tool: { name: "Bash", input: TESTS, durationMs: 2500, result: "18 passed" },
+      },
+      {
+        durationMs: 2800,
         outputTokens: 171,
         text:
           "The cause was **daylight saving time**. `prorate` divided elapsed time by 24 hours and rounded down, " +
@@ -110,7 +118,7 @@ export const DEMO_TURNS: { prompt: string; calls: DemoCall[] }[] = [
     prompt: "Were customers overcharged in November, when the clocks go back?",
     calls: [
       {
-        takes: 3600,
+        durationMs: 3600,
         outputTokens: 204,
         thinking: "A 25-hour day makes 14 days 14.04, which still rounds down to 14.",
         text: "No. The extra hour made 14 days come to 14.04, which still rounded down to 14. Only March was affected.",

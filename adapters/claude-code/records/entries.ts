@@ -1,10 +1,9 @@
 import type { Content, Usage } from "../../../src/core/events.ts";
 import type { JsonObject } from "../../../src/core/json.ts";
 
-/** What a transcript line means, once the bookkeeping is left out. */
-
-export interface Line {
-  /** The record's `uuid`, which a fork's copy keeps. */
+/** The fields that every transcript line has, whatever its kind. */
+export interface LineInfo {
+  /** The record's `uuid`. A fork's copy of the line has the same one. */
   id: string;
   at: number;
   /** The byte offset at which the next line starts. */
@@ -22,20 +21,21 @@ export interface Line {
 
 export interface Prompt {
   kind: "prompt";
-  /** Only typed text always opens a turn. The others do if the model answers them. */
+  /** Typed text always starts a turn. The other forms start one only if the model responds to them. */
   form: "typed" | "command" | "shell" | "notification";
   content: Content;
-  /** What an editor put in front of the typed text. */
+  /** Context that an IDE put in front of the typed text. */
   context?: string;
-  /** A command that is recorded as it was typed, as a skill that runs in a subagent is. */
+  /** A slash command recorded as plain text, without tags. Skills that run in a subagent are recorded this way. */
   bare?: boolean;
   promptId?: string;
-  /** Newer releases mark the record that opens a turn. */
+  /** Newer releases put this id on the record that starts a turn. */
   turnId?: string;
 }
 
-export interface Reply {
-  kind: "reply";
+/** One line of a model response. Claude Code writes a line for each content block, all with one `messageId`. */
+export interface ResponseLine {
+  kind: "response";
   messageId: string;
   requestId?: string;
   /** The `id` of its `request` entry. */
@@ -46,45 +46,45 @@ export interface Reply {
   stopReason?: string;
 }
 
-export interface Result {
+export interface ToolResult {
   callId: string;
   content: Content;
   isError: boolean;
 }
 
-export interface Results {
-  kind: "results";
-  results: Result[];
+export interface ToolResults {
+  kind: "tool_results";
+  results: ToolResult[];
   /** The record's `toolUseResult`. */
   detail: JsonObject;
   denial?: string;
 }
 
-export interface Boundary {
-  kind: "boundary";
+export interface CompactionBoundary {
+  kind: "compaction";
   trigger?: string;
   contextTokens?: number;
   durationMs?: number;
 }
 
-export type Meaning =
+export type EntryData =
   | Prompt
-  | Reply
-  | Results
-  | Boundary
+  | ResponseLine
+  | ToolResults
+  | CompactionBoundary
   | { kind: "summary"; text: string }
   /** What a `!` line printed. */
   | { kind: "shell_output"; text: string; turnId?: string }
   /** What a built-in command printed: the command was not for the model. */
   | { kind: "local_output" }
   /** Context for the model that nobody typed, such as a slash command's expansion. */
-  | { kind: "aside"; content: Content }
-  /** A prompt or notification that joined the running turn. */
-  | { kind: "joined"; content: Content }
+  | { kind: "injected"; content: Content }
+  /** A queued prompt or notification that was added to the running turn. */
+  | { kind: "queued_input"; content: Content }
   | { kind: "queue"; operation?: string; text?: string }
   | { kind: "request"; requestRef: string }
   | { kind: "retry"; status?: number; message?: string }
-  /** A reply that Claude Code wrote itself: an API failure, or a filler. */
+  /** A response that Claude Code wrote itself: an API failure, or a placeholder. */
   | { kind: "synthetic"; text: string; failed: boolean }
   | { kind: "interrupt"; whileRunning: boolean }
   /** A Stop hook sent the model back to work. */
@@ -92,19 +92,20 @@ export type Meaning =
   | { kind: "stop_summary"; continues: boolean }
   | { kind: "turn_duration" }
   | { kind: "exit" }
-  /** A copy of a subagent's line, which is the only one if its own file is gone. */
+  /** A copy of a subagent's line. It is used when the subagent's own file is gone. */
   | { kind: "progress"; callId: string; agentId?: string; entry: Entry };
 
-export type Entry<Kind extends Meaning = Meaning> = Kind & { line: Line };
+/** A transcript line, parsed. Bookkeeping lines have no entry. */
+export type Entry<Kind extends EntryData = EntryData> = Kind & { line: LineInfo };
 
-/** Whether the entry is part of the exchange with the model, and not a note around it. */
+/** Whether the entry is part of the conversation with the model, as opposed to a record about it. */
 export function isActivity({ kind }: Entry): boolean {
-  return ["prompt", "reply", "results", "synthetic", "interrupt", "stop_blocked"].includes(kind);
+  return ["prompt", "response", "tool_results", "synthetic", "interrupt", "stop_blocked"].includes(kind);
 }
 
-/** Whether the entry is a reply whose last block is text, as a final answer's is. */
-export function endsInText(entry: Entry | undefined): entry is Entry<Reply> {
-  if (entry?.kind !== "reply" || entry.stopReason === "tool_use") return false;
+/** Whether the entry is a response that ends in text, as a final answer does. */
+export function endsInText(entry: Entry | undefined): entry is Entry<ResponseLine> {
+  if (entry?.kind !== "response" || entry.stopReason === "tool_use") return false;
   const block = entry.blocks.at(-1);
   return typeof block === "object" && block !== null && "type" in block && block.type === "text";
 }

@@ -3,10 +3,11 @@ import { digest } from "../../../src/core/ids.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
 import { parseTime } from "../../../src/core/time.ts";
 import { readRecords } from "../../../src/files/records.ts";
-import { blocksOf, contentOf, hasUnreadableCount, usageOf } from "./content.ts";
-import type { Entry, Line, Meaning } from "./entries.ts";
-import { userMeaning } from "./user-records.ts";
+import { hasUnreadableCount, parseContent, parseUsage, toBlocks } from "./content.ts";
+import type { Entry, EntryData, LineInfo } from "./entries.ts";
+import { parseUserRecord } from "./user-records.ts";
 
+/** Record types that add nothing to a trace. */
 export const BOOKKEEPING = new Set(
   `summary last-prompt ai-title custom-title agent-name agent-color agent-setting tag pr-link worktree-state mode
   permission-mode file-history-snapshot file-history-delta tools-used call-started declined-call atis-latch
@@ -15,44 +16,46 @@ export const BOOKKEEPING = new Set(
   ),
 );
 
-/** A line's type, where only plain fields stand before it, so that the match cannot lie inside other data. */
-const HEAD = /^\{(?:"\w+":(?:"[^"\\]*"|null|true|false),)*?"(?:type|(attachment)":\{"type)":"([\w-]+)"/;
+/** Matches a line's type without parsing it. Only scalar fields may come first, so a nested `type` cannot match. */
+const LEADING_TYPE = /^\{(?:"\w+":(?:"[^"\\]*"|null|true|false),)*?"(?:type|(attachment)":\{"type)":"([\w-]+)"/;
 const USED_ATTACHMENTS = new Set(["queued_command", "hook_blocking_error"]);
 const NO_DIAGNOSTICS: Diagnostics = { skipped() {}, unknown() {} };
-const NEED_TIME = new Set(["prompt", "reply", "results"]);
+const KINDS_NEEDING_TIME = new Set(["prompt", "response", "tool_results"]);
 
-/** Streams a transcript's entries from a byte offset. Most bytes are bookkeeping, which is never parsed. */
+/**
+ * Streams a transcript's entries from a byte offset. Bookkeeping lines, which are most of the bytes, are not parsed.
+ */
 export function* readEntries(path: string, from = 0, diagnostics = NO_DIAGNOSTICS): Generator<Entry> {
-  let latest: number | undefined;
+  let previousAt: number | undefined;
   for (const { value, start, end } of readRecords(path, { from, diagnostics, ignore: isBookkeeping })) {
-    const entry = entryOf(value, end, diagnostics);
+    const entry = parseEntry(value, end, diagnostics);
     if (!entry) continue;
-    if (entry.line.at === 0 && NEED_TIME.has(entry.kind)) {
-      const effect = latest === undefined ? "" : " (kept, with the time of the line before)";
+    if (entry.line.at === 0 && KINDS_NEEDING_TIME.has(entry.kind)) {
+      const effect = previousAt === undefined ? "" : " (kept, with the time of the line before)";
       diagnostics.skipped(`no readable timestamp${effect}`, `${path}, byte ${start}`);
-      if (latest === undefined) continue;
+      if (previousAt === undefined) continue;
     }
-    if (entry.kind === "reply" && hasUnreadableCount(asObject(value.message).usage)) {
+    if (entry.kind === "response" && hasUnreadableCount(asObject(value.message).usage)) {
       diagnostics.skipped("a token count that is not a number (the rest is kept)", `${path}, byte ${start}`);
     }
-    entry.line.at ||= latest ?? 0;
-    latest = entry.line.at || undefined;
+    entry.line.at ||= previousAt ?? 0;
+    previousAt = entry.line.at || undefined;
     yield entry;
   }
 }
 
 function isBookkeeping(bytes: Buffer): boolean {
-  const [, attachment, type = ""] = HEAD.exec(bytes.toString("latin1", 0, 400)) ?? [];
+  const [, attachment, type = ""] = LEADING_TYPE.exec(bytes.toString("latin1", 0, 400)) ?? [];
   if (attachment) return !USED_ATTACHMENTS.has(type);
   return type === "progress" ? !bytes.includes("agent_progress") : BOOKKEEPING.has(type);
 }
 
-function entryOf(record: JsonObject, end: number, diagnostics: Diagnostics): Entry | undefined {
-  const meaning = meaningOf(record, end, diagnostics);
-  if (!meaning) return undefined;
+function parseEntry(record: JsonObject, end: number, diagnostics: Diagnostics): Entry | undefined {
+  const data = parseEntryData(record, end, diagnostics);
+  if (!data) return undefined;
   const session = asText(record.sessionId);
   const origin = asText(record.requestSessionId) ?? asText(asObject(record.forkedFrom).sessionId);
-  const line: Line = {
+  const line: LineInfo = {
     id: asText(record.uuid) ?? digest(`${record.timestamp}${JSON.stringify(record.message)}`),
     at: parseTime(record.timestamp) ?? 0,
     end,
@@ -64,19 +67,19 @@ function entryOf(record: JsonObject, end: number, diagnostics: Diagnostics): Ent
     sidechain: record.isSidechain === true,
     parentId: asText(record.parentUuid),
   };
-  return Object.assign(meaning, { line });
+  return Object.assign(data, { line });
 }
 
-function meaningOf(record: JsonObject, end: number, diagnostics: Diagnostics): Meaning | undefined {
+function parseEntryData(record: JsonObject, end: number, diagnostics: Diagnostics): EntryData | undefined {
   switch (record.type) {
     case "assistant":
-      return assistantMeaning(record);
+      return parseAssistantRecord(record);
     case "user":
-      return userMeaning(record, diagnostics);
+      return parseUserRecord(record, diagnostics);
     case "system":
-      return systemMeaning(record);
+      return parseSystemRecord(record);
     case "attachment":
-      return attachmentMeaning(asObject(record.attachment), diagnostics);
+      return parseAttachment(asObject(record.attachment), diagnostics);
     case "api-request":
       return { kind: "request", requestRef: asText(record.id) ?? "" };
     case "queue-operation":
@@ -85,7 +88,7 @@ function meaningOf(record: JsonObject, end: number, diagnostics: Diagnostics): M
       return { kind: "exit" };
     case "progress": {
       const data = asObject(record.data);
-      const entry = data.type === "agent_progress" && entryOf(asObject(data.message), end, diagnostics);
+      const entry = data.type === "agent_progress" && parseEntry(asObject(data.message), end, diagnostics);
       const callId = asText(record.parentToolUseID);
       return entry && callId ? { kind: "progress", callId, agentId: asText(data.agentId), entry } : undefined;
     }
@@ -97,12 +100,12 @@ function meaningOf(record: JsonObject, end: number, diagnostics: Diagnostics): M
   }
 }
 
-function assistantMeaning(record: JsonObject): Meaning {
+function parseAssistantRecord(record: JsonObject): EntryData {
   const message = asObject(record.message);
-  const blocks = blocksOf(message.content);
+  const blocks = toBlocks(message.content);
   if (message.model === "<synthetic>" || record.isApiErrorMessage === true) {
     const text = blocks.flatMap((block) => asText(asObject(block).text) ?? []).join("\n");
-    // After running out of output tokens, Claude Code asks the model to go on.
+    // Running out of output tokens is no failure: Claude Code asks the model to continue.
     return {
       kind: "synthetic",
       text,
@@ -110,18 +113,18 @@ function assistantMeaning(record: JsonObject): Meaning {
     };
   }
   return {
-    kind: "reply",
+    kind: "response",
     messageId: asText(message.id) ?? asText(record.requestId) ?? String(record.uuid),
     requestId: asText(record.requestId),
     requestRef: asText(record.requestRef),
     model: asText(message.model),
     blocks,
-    usage: usageOf(message.usage),
+    usage: parseUsage(message.usage),
     stopReason: asText(message.stop_reason),
   };
 }
 
-function systemMeaning(record: JsonObject): Meaning | undefined {
+function parseSystemRecord(record: JsonObject): EntryData | undefined {
   switch (record.subtype) {
     case "stop_hook_summary":
       return {
@@ -143,7 +146,7 @@ function systemMeaning(record: JsonObject): Meaning | undefined {
     case "compact_boundary": {
       const { trigger, preTokens, durationMs } = asObject(record.compactMetadata);
       return {
-        kind: "boundary",
+        kind: "compaction",
         trigger: asText(trigger),
         contextTokens: asAmount(preTokens),
         durationMs: asAmount(durationMs),
@@ -154,9 +157,9 @@ function systemMeaning(record: JsonObject): Meaning | undefined {
   }
 }
 
-function attachmentMeaning(attachment: JsonObject, diagnostics: Diagnostics): Meaning | undefined {
+function parseAttachment(attachment: JsonObject, diagnostics: Diagnostics): EntryData | undefined {
   if (attachment.type === "queued_command")
-    return { kind: "joined", content: contentOf(attachment.prompt, diagnostics) };
+    return { kind: "queued_input", content: parseContent(attachment.prompt, diagnostics) };
   const blocksStop = attachment.type === "hook_blocking_error" && /Stop$/.test(String(attachment.hookEvent));
   return blocksStop ? { kind: "stop_blocked" } : undefined;
 }

@@ -1,8 +1,8 @@
 import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import type { Content } from "../../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
-import { contentOf, plainText, tagged } from "./content.ts";
-import type { Meaning, Prompt } from "./entries.ts";
+import { extractTag, parseContent, plainText } from "./content.ts";
+import type { EntryData, Prompt } from "./entries.ts";
 
 const EDITOR_CONTEXT = /^(?:\s*<(ide_\w+|system-reminder)>.*?<\/\1>)+\s*/s;
 const BARE_COMMAND = /^\/[a-z][\w:-]*(\s|$)/;
@@ -10,8 +10,8 @@ const NOTIFICATION = /^<(task|bash|agent)-notification>/;
 /** Older releases write a reminder or a hook's output as a record of its own, and do not mark it `isMeta`. */
 const INJECTED = /^(?:<(system-reminder|[a-z-]+-hook)>.*?<\/\1>\s*)+/s;
 
-/** Few `user` records are prompts that a person typed. */
-export function userMeaning(record: JsonObject, diagnostics: Diagnostics): Meaning {
+/** Most `user` records are not typed prompts, but tool results, command output or text that Claude Code added. */
+export function parseUserRecord(record: JsonObject, diagnostics: Diagnostics): EntryData {
   const raw = asObject(record.message).content;
   const resultBlocks = asArray(raw)
     .map(asObject)
@@ -19,42 +19,48 @@ export function userMeaning(record: JsonObject, diagnostics: Diagnostics): Meani
   if (resultBlocks.length > 0) {
     const results = resultBlocks.map((block) => ({
       callId: asText(block.tool_use_id) ?? "",
-      content: contentOf(block.content, diagnostics),
+      content: parseContent(block.content, diagnostics),
       isError: block.is_error === true,
     }));
-    return { kind: "results", results, detail: asObject(record.toolUseResult), denial: asText(record.toolDenialKind) };
+    return {
+      kind: "tool_results",
+      results,
+      detail: asObject(record.toolUseResult),
+      denial: asText(record.toolDenialKind),
+    };
   }
-  const content = contentOf(raw, diagnostics);
+  const content = parseContent(raw, diagnostics);
   const text = plainText(content).trimStart();
   const turnId = asText(record.turnPromptId);
   if (record.isCompactSummary === true) return { kind: "summary", text };
-  const notifies = asObject(record.origin).kind === "task-notification";
-  if (record.isMeta === true && !turnId && !notifies) {
+  const isNotification = asObject(record.origin).kind === "task-notification";
+  if (record.isMeta === true && !turnId && !isNotification) {
     if (/^(Subagent)?Stop hook feedback/.test(text)) return { kind: "stop_blocked", content };
     return /^(<local-command-caveat>|Caveat: The messages below)/.test(text)
       ? { kind: "local_output" }
-      : { kind: "aside", content };
+      : { kind: "injected", content };
   }
   if (/^<bash-std(out|err)>/.test(text)) return { kind: "shell_output", text, turnId };
   if (!turnId && /^<local-command-std(out|err)>/.test(text)) return { kind: "local_output" };
   if (!turnId && text.startsWith("[Request interrupted by user")) {
     return { kind: "interrupt", whileRunning: record.interruptedMessageId !== undefined };
   }
-  if (!turnId && !notifies && typeof content === "string" && isInjected(text)) return { kind: "aside", content };
-  const prompt = promptOf(content, text, notifies || record.isMeta === true);
+  if (!turnId && !isNotification && typeof content === "string" && isInjected(text))
+    return { kind: "injected", content };
+  const prompt = parsePrompt(content, text, isNotification || record.isMeta === true);
   return { kind: "prompt", ...prompt, promptId: asText(record.promptId), turnId };
 }
 
-function promptOf(content: Content, text: string, automatic: boolean): Omit<Prompt, "kind"> {
+function parsePrompt(content: Content, text: string, automatic: boolean): Omit<Prompt, "kind"> {
   if (automatic || NOTIFICATION.test(text)) return { form: "notification", content };
-  const shell = text.startsWith("<bash-input>") ? tagged(text, "bash-input") : undefined;
+  const shell = text.startsWith("<bash-input>") ? extractTag(text, "bash-input") : undefined;
   if (shell !== undefined) return { form: "shell", content: withText(content, `!${shell}`) };
-  const command = /^<command-(name|message)>/.test(text) ? tagged(text, "command-name") : undefined;
+  const command = /^<command-(name|message)>/.test(text) ? extractTag(text, "command-name") : undefined;
   if (command !== undefined) {
-    const typed = `${command.replace(/^\/?/, "/")} ${tagged(text, "command-args") ?? ""}`.trimEnd();
+    const typed = `${command.replace(/^\/?/, "/")} ${extractTag(text, "command-args") ?? ""}`.trimEnd();
     return { form: "command", content: withText(content, typed) };
   }
-  const memory = text.startsWith("<user-memory-input>") ? tagged(text, "user-memory-input") : undefined;
+  const memory = text.startsWith("<user-memory-input>") ? extractTag(text, "user-memory-input") : undefined;
   if (memory !== undefined) return { form: "command", content: `# ${memory}` };
   if (BARE_COMMAND.test(text)) return { form: "command", content, bare: true };
   const context = text.startsWith("<") ? EDITOR_CONTEXT.exec(text)?.[0] : undefined;

@@ -1,44 +1,52 @@
 import type { NormalizedEvent, SubagentEnd } from "../../../src/core/events.ts";
 import { asObject, asText } from "../../../src/core/json.ts";
-import { contentOf, plainText } from "../records/content.ts";
+import { parseContent, plainText } from "../records/content.ts";
 import { isActivity } from "../records/entries.ts";
-import type { Scope } from "../turns/context.ts";
-import { answerOf } from "../turns/ending.ts";
-import { type Item, type Launch, Thread } from "../turns/thread.ts";
-import { findRun, hasCaughtUp, InlineRuns, isOver, outcomeOfRun, type Run, taskOf } from "./tasks.ts";
+import type { TurnContext } from "../turns/context.ts";
+import { findAnswer } from "../turns/ending.ts";
+import { type Launch, ThreadBuilder, type ThreadItem } from "../turns/thread.ts";
+import {
+  checkFileCaughtUp,
+  checkTaskEnded,
+  decideTaskOutcome,
+  extractPrompt,
+  findTask,
+  InlineTasks,
+  type SubagentTask,
+} from "./tasks.ts";
 
 const DEFAULT_TYPE = "general-purpose";
 
 /** Replaces each launch with its subagent's events, or with a plain tool call if no subagent started. */
 export function expandLaunches(
-  items: Item[],
-  scope: Scope,
-  inline: InlineRuns,
+  items: ThreadItem[],
+  context: TurnContext,
+  inline: InlineTasks,
   parentOver: boolean,
 ): NormalizedEvent[] {
-  const ends = new Map<Item | undefined, SubagentEnd | undefined>();
+  const ends = new Map<ThreadItem | undefined, SubagentEnd | undefined>();
   return items.flatMap((item): NormalizedEvent[] => {
     if (item.type !== "launch") return ends.has(item) ? [ends.get(item) ?? []].flat() : [item];
-    const run = findRun(item, scope, inline);
+    const task = findTask(item, context, inline);
     const { key, at, thread, callId, name, input } = item;
-    if (!run && !hasStarted(item)) {
+    if (!task && !hasStarted(item)) {
       return item.result || parentOver
         ? [{ type: "tool_start", key, at, thread, callId, name, input, action: { kind: "other" } }]
         : [];
     }
-    const { events, end } = subagentEvents(item, run ?? { entries: [] }, scope, parentOver);
-    // A foreground subagent ends where its result stands, which is when its parent's model gets it.
+    const { events, end } = buildSubagentEvents(item, task ?? { entries: [] }, context, parentOver);
+    // A foreground subagent's end replaces its tool result, because that is when the parent's model receives it.
     const endsAtResult = item.result !== undefined && !isBackground(item);
     if (item.result) ends.set(item.result, endsAtResult ? end : undefined);
     return endsAtResult || !end ? events : [...events, end];
   });
 }
 
-/** A subagent that no tool call launched, such as a workflow's, placed in the turn during which it began. */
-export function adoptedEvents(run: Run, scope: Scope): NormalizedEvent[] {
-  const [first] = run.entries.filter(isActivity);
+/** The events of a subagent that no tool call launched, such as a workflow's, for the turn in which it began. */
+export function buildAdoptedEvents(task: SubagentTask, context: TurnContext): NormalizedEvent[] {
+  const [first] = task.entries.filter(isActivity);
   if (!first) return [];
-  const input = { prompt: taskOf(first) };
+  const input = { prompt: extractPrompt(first) };
   const launch: Launch = {
     type: "launch",
     key: first.line.id,
@@ -48,37 +56,38 @@ export function adoptedEvents(run: Run, scope: Scope): NormalizedEvent[] {
     input,
     detail: { isAsync: true },
   };
-  const { events, end } = subagentEvents(launch, run, scope, true);
+  const { events, end } = buildSubagentEvents(launch, task, context, true);
   return end ? [...events, end] : events;
 }
 
-/** The events of a run's own steps. `skipTask` leaves out its first prompt, which its span holds already. */
-export function runEvents(
-  run: Run,
+/** The events inside a task. `skipPrompt` leaves out its prompt, which the subagent's span already has. */
+export function buildTaskEvents(
+  task: SubagentTask,
   key: string | undefined,
-  scope: Scope,
+  context: TurnContext,
   over: boolean,
-  skipTask = true,
+  skipPrompt = true,
 ): NormalizedEvent[] {
-  const first = run.entries.find(isActivity);
-  const entries = skipTask && first?.kind === "prompt" ? run.entries.filter((entry) => entry !== first) : run.entries;
-  const thread = new Thread(scope, key, first?.line.at ?? scope.turn.startedAt).read(entries);
-  if (!over) thread.withholdLastCall();
-  if (run.file && over) {
-    const { turn } = scope;
-    scope.agents.set(run.file.id, { offset: run.entries.at(-1)?.line.end ?? 0, turn, thread: key });
+  const first = task.entries.find(isActivity);
+  const entries =
+    skipPrompt && first?.kind === "prompt" ? task.entries.filter((entry) => entry !== first) : task.entries;
+  const thread = new ThreadBuilder(context, key, first?.line.at ?? context.turn.startedAt).read(entries);
+  if (!over) thread.markLastCallProvisional();
+  if (task.file && over) {
+    const { turn } = context;
+    context.agents.set(task.file.id, { offset: task.entries.at(-1)?.line.end ?? 0, turn, thread: key });
   }
-  return expandLaunches(thread.items, scope, new InlineRuns([]), over);
+  return expandLaunches(thread.items, context, new InlineTasks([]), over);
 }
 
-function subagentEvents(launch: Launch, run: Run, scope: Scope, parentOver: boolean) {
+function buildSubagentEvents(launch: Launch, task: SubagentTask, context: TurnContext, parentOver: boolean) {
   const { key, at, thread, result, detail } = launch;
   const input = asObject(launch.input);
-  const agentId = run.file?.id ?? asText(detail.agentId);
+  const agentId = task.file?.id ?? asText(detail.agentId);
   const background = isBackground(launch);
   const over = background
-    ? isOver(run, scope, at, agentId)
-    : (result !== undefined || parentOver) && hasCaughtUp(launch, run, scope);
+    ? checkTaskEnded(task, context, at, agentId)
+    : (result !== undefined || parentOver) && checkFileCaughtUp(launch, task, context);
   const start: NormalizedEvent = {
     type: "subagent_start",
     key,
@@ -86,30 +95,30 @@ function subagentEvents(launch: Launch, run: Run, scope: Scope, parentOver: bool
     thread,
     callId: asText(launch.callId),
     toolName: asText(launch.name),
-    subagentType: asText(input.subagent_type) ?? asText(run.file?.meta.agentType) ?? DEFAULT_TYPE,
+    subagentType: asText(input.subagent_type) ?? asText(task.file?.meta.agentType) ?? DEFAULT_TYPE,
     task: asText(input.prompt),
     background,
     metadata: { agent_id: agentId, description: asText(input.description) },
   };
-  const events = [start, ...runEvents(run, key, scope, over)];
-  return { events, end: over ? endOf(launch, run, scope) : undefined };
+  const events = [start, ...buildTaskEvents(task, key, context, over)];
+  return { events, end: over ? buildSubagentEnd(launch, task, context) : undefined };
 }
 
-function endOf(launch: Launch, run: Run, scope: Scope): SubagentEnd {
+function buildSubagentEnd(launch: Launch, task: SubagentTask, context: TurnContext): SubagentEnd {
   const { key, detail } = launch;
   const result = isBackground(launch) ? undefined : launch.result;
-  const latest = run.entries.findLast(isActivity);
+  const lastActivity = task.entries.findLast(isActivity);
   if (!result) {
-    const outcome = outcomeOfRun(run);
-    const answer = outcome === "completed" ? answerOf(run.entries, true) : undefined;
-    const error = latest?.kind === "synthetic" && latest.failed ? latest.text : undefined;
-    return { type: "subagent_end", key, at: latest?.line.at ?? launch.at, outcome, result: answer, error };
+    const outcome = decideTaskOutcome(task);
+    const answer = outcome === "completed" ? findAnswer(task.entries, true) : undefined;
+    const error = lastActivity?.kind === "synthetic" && lastActivity.failed ? lastActivity.text : undefined;
+    return { type: "subagent_end", key, at: lastActivity?.line.at ?? launch.at, outcome, result: answer, error };
   }
-  // Older releases hand a subagent's API error to its parent as a good result.
-  const failed = result.status === "error" || (result.status === "ok" && outcomeOfRun(run) === "error");
+  // Older releases report a subagent's API error to its parent as a successful result.
+  const failed = result.status === "error" || (result.status === "ok" && decideTaskOutcome(task) === "error");
   const outcome = failed ? "error" : result.status === "ok" ? "completed" : "interrupted";
   // The tool result wraps the report in instructions for the model; `detail.content` is the report alone.
-  const report = detail.content === undefined ? result.output : contentOf(detail.content, scope.diagnostics);
+  const report = detail.content === undefined ? result.output : parseContent(detail.content, context.diagnostics);
   const error = outcome === "error" ? plainText(result.output ?? "") : undefined;
   return { type: "subagent_end", key, at: result.at, outcome, result: report, error };
 }

@@ -3,23 +3,24 @@ import type { ModelUse, TurnHeader } from "../../../src/core/events.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Pending, ReadRequest } from "../../api.ts";
 import type { Activity } from "../../shared/turn-end.ts";
-import { plainText, tagged } from "../records/content.ts";
-import type { Entry, Prompt, Reply } from "../records/entries.ts";
-import type { SideFiles } from "../records/session-folder.ts";
+import { extractTag, plainText } from "../records/content.ts";
+import type { Entry, Prompt, ResponseLine } from "../records/entries.ts";
+import type { SessionFolder } from "../records/session-folder.ts";
 import type { State, SubagentProgress } from "../state.ts";
-import type { AgentFile } from "../subagents/subagent-file.ts";
+import type { SubagentFile } from "../subagents/subagent-file.ts";
 
-const REMEMBERED_REQUESTS = 10_000;
+const MAX_REQUESTS = 10_000;
 
-/** What one reading has learnt of a session so far, beyond the turn at hand. */
-export class Session {
-  /** Subagents that this reading has placed. */
-  readonly claimed = new Set<string>();
-  /** Background tasks whose end the transcript has announced, with their status. */
-  readonly notified = new Map<string, string | undefined>();
+/** What the current reading has learned about the session, across its turns. */
+export class SessionContext {
+  /** The ids of the subagents that this reading has assigned to a turn. */
+  readonly assigned = new Set<string>();
+  /** The status of each background task whose end the transcript has announced, by task id. */
+  readonly endedTasks = new Map<string, string | undefined>();
+  /** When each API request was sent, by `requestRef`. */
   readonly requests = new Map<string, number>();
-  readonly compactions = new Map<number, ReturnType<SideFiles["takeCompactionCall"]>>();
-  /** Commands that may have run in a subagent. */
+  readonly compactions = new Map<number, ReturnType<SessionFolder["takeCompactionCall"]>>();
+  /** Slash commands that may have run in a subagent. */
   readonly commands: Entry<Prompt>[] = [];
   latestAt = 0;
   exitedAt = 0;
@@ -30,93 +31,97 @@ export class Session {
     readonly state: State,
   ) {}
 
+  /** Passes the entries through, and records the facts that later turns need. */
   *observe(entries: Iterable<Entry>): Generator<Entry> {
     for (const entry of entries) {
       const { at } = entry.line;
       this.latestAt = Math.max(this.latestAt, at);
-      if (entry.kind === "request") this.noteRequest(entry.requestRef, at);
+      if (entry.kind === "request") this.recordRequest(entry.requestRef, at);
       else if (entry.kind === "stop_summary") this.state.logsStops = true;
       else if (entry.kind === "exit") this.exitedAt = this.latestAt;
-      else if (entry.kind === "boundary") this.compactedAt = at;
-      else if (entry.kind === "queue") this.noteNotification(entry.text ?? "");
+      else if (entry.kind === "compaction") this.compactedAt = at;
+      else if (entry.kind === "queue") this.recordNotification(entry.text ?? "");
       else if (entry.kind === "prompt" && entry.bare) this.commands.push(entry);
-      else if (entry.kind === "prompt" || entry.kind === "joined") this.noteNotification(plainText(entry.content));
+      else if (entry.kind === "prompt" || entry.kind === "queued_input")
+        this.recordNotification(plainText(entry.content));
       yield entry;
     }
   }
 
-  noteRequest(requestRef: string, at: number): void {
+  recordRequest(requestRef: string, at: number): void {
     this.requests.set(requestRef, at);
-    if (this.requests.size > REMEMBERED_REQUESTS) this.requests.delete(this.requests.keys().next().value ?? "");
+    if (this.requests.size > MAX_REQUESTS) this.requests.delete(this.requests.keys().next().value ?? "");
   }
 
-  isUnplaced(agent: AgentFile): boolean {
-    return !this.claimed.has(agent.id) && !Object.hasOwn(this.state.agents, agent.id);
+  isUnassigned(agent: SubagentFile): boolean {
+    return !this.assigned.has(agent.id) && !Object.hasOwn(this.state.agents, agent.id);
   }
 
   readActivity(path: string, lastRecordAt: number): Activity {
     return { modifiedAt: statIfPresent(path)?.mtimeMs, lastRecordAt, hooked: this.state.hooked === true };
   }
 
-  private noteNotification(text: string): void {
-    const id = text.includes("<task-notification>") ? tagged(text, "task-id") : undefined;
-    if (id) this.notified.set(id, tagged(text, "status"));
+  private recordNotification(text: string): void {
+    const id = text.includes("<task-notification>") ? extractTag(text, "task-id") : undefined;
+    if (id) this.endedTasks.set(id, extractTag(text, "status"));
   }
 }
 
-/** The making of one turn's events. Nothing in it lasts unless the turn proves to be settled. */
-export class Scope {
+/** What is collected while one turn is built. `saveProgress` adds it to the saved state once the turn is final. */
+export class TurnContext {
   readonly diagnostics: Diagnostics;
   /** How far each subagent's file was read. */
   readonly agents = new Map<string, SubagentProgress>();
-  readonly placed = new Set<string>();
+  /** The ids of the subagents whose events this turn has built. */
+  readonly expanded = new Set<string>();
   readonly usedDurations: string[] = [];
   /** What the turn is still waiting for. */
   readonly waits: Pending[] = [];
   /** A foreground subagent's file has not caught up, so the turn cannot end yet. */
   lagging = false;
-  /** Nothing more will be written among the entries at hand. */
+  /** No more lines will be added to the entries that are being converted. */
   isComplete = false;
-  /** A response that was stored with an earlier reading, should more of its lines follow. */
+  /** The response that an earlier reading stored last. If more of its lines follow, it must not be counted again. */
   storedMessageId?: string;
 
   constructor(
-    readonly session: Session,
-    readonly files: SideFiles,
+    readonly session: SessionContext,
+    readonly folder: SessionFolder,
     readonly turn: TurnHeader,
   ) {
     this.diagnostics = session.request.diagnostics;
   }
 
-  requestTime(requestRef: string | undefined): number | undefined {
+  findRequestTime(requestRef: string | undefined): number | undefined {
     return requestRef === undefined ? undefined : this.session.requests.get(requestRef);
   }
 
-  durationOf(callId: string): number | undefined {
+  /** A tool's run time from its hook. `saveProgress` then removes it from the state. */
+  takeDuration(callId: string): number | undefined {
     const { durations } = this.session.state;
     if (!Object.hasOwn(durations, callId)) return undefined;
     this.usedDurations.push(callId);
     return durations[callId];
   }
 
-  compactionCall(at: number): ModelUse | undefined {
-    const { compactions, claimed } = this.session;
-    const call = compactions.get(at) ?? this.files.takeCompactionCall(at);
+  findCompactionCall(at: number): ModelUse | undefined {
+    const { compactions, assigned } = this.session;
+    const call = compactions.get(at) ?? this.folder.takeCompactionCall(at);
     compactions.set(at, call);
     if (call?.agent) {
-      claimed.add(call.agent.id);
+      assigned.add(call.agent.id);
       this.agents.set(call.agent.id, { offset: statIfPresent(call.agent.path)?.size ?? 0 });
     }
     return call;
   }
 
-  /** A fork copies the lines that a compaction kept with their usage zeroed. The originals count instead. */
-  isEmptiedCopy({ usage, line }: Entry<Reply>): boolean {
+  /** A fork copies the lines that a compaction kept, with their usage set to zero. Only the originals are counted. */
+  isCopyWithoutUsage({ usage, line }: Entry<ResponseLine>): boolean {
     return !usage && (line.copiedFrom !== undefined || (line.at < this.session.compactedAt && this.startsCompacted));
   }
 
-  /** Makes what was read final. */
-  settle(): void {
+  /** Records in the state how far the subagents' files were read, and drops the durations that were used. */
+  saveProgress(): void {
     const { state } = this.session;
     for (const [id, progress] of this.agents) {
       if (progress.offset >= (state.agents[id]?.offset ?? 0)) state.agents[id] = progress;

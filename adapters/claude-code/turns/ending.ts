@@ -1,7 +1,7 @@
 import type { Outcome } from "../../../src/core/events.ts";
 import { asObject, asText } from "../../../src/core/json.ts";
 import type { Activity, EndEvidence } from "../../shared/turn-end.ts";
-import { answerDigest } from "../hooks.ts";
+import { digestAnswer } from "../hooks.ts";
 import { type Entry, endsInText } from "../records/entries.ts";
 import type { EndHook, State } from "../state.ts";
 import type { Segment } from "./segments.ts";
@@ -14,23 +14,24 @@ export interface TranscriptEnd {
 
 /** What hooks and the transcript's last lines show of the end of a turn that has no end marker. */
 export function findEndEvidence(segment: Segment, state: State, transcript: TranscriptEnd): EndEvidence {
-  const { latest } = segment;
+  const { lastActivity } = segment;
   const { activity } = transcript;
-  const hook = endingOf(segment, state);
-  const answered = endsInText(latest) && transcript.endsWithWholeLine;
+  const hook = findEndHook(segment, state);
+  const answered = endsInText(lastActivity) && transcript.endsWithWholeLine;
   // Releases that log their requests also mark the end of every turn, or at least their own exit.
-  const marksEnds = state.logsStops === true || (latest?.kind === "reply" && latest.requestRef !== undefined);
-  const answerIsFinal = answered && !marksEnds && latest.stopReason === "end_turn";
+  const marksEnds =
+    state.logsStops === true || (lastActivity?.kind === "response" && lastActivity.requestRef !== undefined);
+  const answerIsFinal = answered && !marksEnds && lastActivity.stopReason === "end_turn";
   const answerOnDisk =
-    answered && (hook?.answer === undefined || hook.answer === answerDigest(answerOf(segment.body) ?? ""));
+    answered && (hook?.answer === undefined || hook.answer === digestAnswer(findAnswer(segment.body) ?? ""));
 
   if (state.closing && state.closing.at >= (state.openedAt ?? 0)) {
     // If the exit interrupted a tool, the tool's result is written after the exit record.
-    if (answerOnDisk || (hasExited(segment) && latest?.kind !== "reply")) return { kind: "recorded" };
+    if (answerOnDisk || (hasExited(segment) && lastActivity?.kind !== "response")) return { kind: "recorded" };
     return { kind: hook?.name === "Stop" ? "lagging_transcript" : "session_end_hook", at: state.closing.at };
   }
   if (hook && hook.name !== "Stop") return { kind: "lagging_transcript", at: hook.at };
-  if (hook && latest?.kind !== "stop_blocked") {
+  if (hook && lastActivity?.kind !== "stop_blocked") {
     // A transcript that marks ends would have the marker by now, unless another Stop hook is still running.
     if (answerOnDisk) return { kind: "stop_hook", at: hook.at, blocking: hook.blocking, overrulable: marksEnds };
     if (answerIsFinal) return { kind: "lagging_transcript", at: Math.max(hook.at, activity.modifiedAt ?? 0) };
@@ -40,41 +41,44 @@ export function findEndEvidence(segment: Segment, state: State, transcript: Tran
   return { kind: answered ? "possible_answer" : "none", activity };
 }
 
-/** The ending hook, if it is about this turn. Older releases give no id, so there it is about the last one. */
-export function endingOf(segment: Segment, { ending }: State): EndHook | undefined {
-  if (!ending) return undefined;
-  const id = hookIdOf(segment);
-  const matches = id && ending.promptId ? ending.promptId === id : segment.latest !== undefined && !segment.superseded;
-  return matches ? ending : undefined;
+/** The saved end hook, if it is about this turn. Without prompt ids, as in older releases, it is about the last. */
+export function findEndHook(segment: Segment, { ending: hook }: State): EndHook | undefined {
+  if (!hook) return undefined;
+  const id = findHookPromptId(segment);
+  const matches =
+    id && hook.promptId ? hook.promptId === id : segment.lastActivity !== undefined && !segment.superseded;
+  return matches ? hook : undefined;
 }
 
-/** The `prompt_id` of the turn's hooks. Of prompts that were sent together, the last gives it. */
-export function hookIdOf({ turnId, body }: Segment): string | undefined {
-  const firstReply = body.findIndex(({ kind }) => kind === "reply");
-  const prompts = body.slice(0, firstReply === -1 ? undefined : firstReply).filter((entry) => entry.kind === "prompt");
+/** The `prompt_id` that the turn's hooks carry. If several prompts were sent together, it is that of the last. */
+export function findHookPromptId({ turnId, body }: Segment): string | undefined {
+  const firstResponse = body.findIndex(({ kind }) => kind === "response");
+  const prompts = body
+    .slice(0, firstResponse === -1 ? undefined : firstResponse)
+    .filter((entry) => entry.kind === "prompt");
   return turnId ?? prompts.at(-1)?.promptId;
 }
 
-export function outcomeOf(segment: Segment, hook: EndHook | undefined): Outcome {
-  const { marker, latest, opener } = segment;
-  if (marker?.kind === "interrupt") return "interrupted";
-  if (marker?.kind === "synthetic") return "error";
-  if (marker) return "completed";
+export function decideOutcome(segment: Segment, hook: EndHook | undefined): Outcome {
+  const { endMarker, lastActivity, firstPrompt } = segment;
+  if (endMarker?.kind === "interrupt") return "interrupted";
+  if (endMarker?.kind === "synthetic") return "error";
+  if (endMarker) return "completed";
   if (hook?.name === "Interrupt") return "interrupted";
   if (hook?.name === "StopFailure") return "error";
-  if (endsInText(latest)) return "completed";
-  // Esc before any reply leaves no marker. A killed process differs in that it neither goes on nor exits.
-  const wentOn = (segment.superseded || hasExited(segment)) && segment.body.at(-1)?.kind !== "synthetic";
-  return latest === opener && wentOn ? "interrupted" : "unfinished";
+  if (endsInText(lastActivity)) return "completed";
+  // Pressing Esc before any response leaves no end marker. Unlike a kill, it is followed by a turn or an exit record.
+  const processContinued = (segment.superseded || hasExited(segment)) && segment.body.at(-1)?.kind !== "synthetic";
+  return lastActivity === firstPrompt && processContinued ? "interrupted" : "unfinished";
 }
 
 /** The text of the last response that has any. */
-export function answerOf(entries: Entry[], sidechain = false): string | undefined {
+export function findAnswer(entries: Entry[], sidechain = false): string | undefined {
   let messageId: string | undefined;
   const texts: string[] = [];
   for (let index = entries.length - 1; index >= 0; index--) {
     const entry = entries[index];
-    if (entry?.kind !== "reply" || (entry.line.sidechain && !sidechain)) continue;
+    if (entry?.kind !== "response" || (entry.line.sidechain && !sidechain)) continue;
     if (messageId !== undefined && entry.messageId !== messageId) break;
     texts.unshift(...entry.blocks.map(asObject).flatMap(({ type, text }) => (type === "text" && asText(text)) || []));
     if (texts.length > 0) messageId = entry.messageId;

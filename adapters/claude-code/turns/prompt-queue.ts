@@ -1,4 +1,7 @@
-/** Follows what is typed during a turn. Some releases tell that it joined the turn only by taking it off the queue. */
+/**
+ * Tracks the prompts that are typed while a turn runs. Some releases record that such a prompt was added to the turn
+ * only by removing it from the queue.
+ */
 export class PromptQueue {
   private readonly waiting: string[] = [];
   private readonly removed: string[] = [];
@@ -14,12 +17,12 @@ export class PromptQueue {
     }
   }
 
-  /** An attachment tells of this text, before or after its removal. */
-  noteAttached(text: string): void {
+  /** An attachment record already has this text, so its removal from the queue must not add it again. */
+  recordAttachment(text: string): void {
     this.attached.add(text);
   }
 
-  /** What joined the turn since the last call, and no attachment told of. */
+  /** Returns the prompts that were added to the turn since the last call and have no attachment record. */
   takeJoined(): string[] {
     const joined = this.removed.splice(0).filter((text) => !this.attached.has(text));
     this.attached.clear();

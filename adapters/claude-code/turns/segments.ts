@@ -1,134 +1,134 @@
 import { type Entry, endsInText, isActivity, type Prompt } from "../records/entries.ts";
 import { inOriginalOrder } from "./forks.ts";
 
-/** The entries of one turn. With no `opener` they precede the first prompt that was read. */
+/** The entries of one turn. Without `firstPrompt`, they are those before the first prompt that this reading found. */
 export interface Segment {
-  opener?: Entry<Prompt>;
+  firstPrompt?: Entry<Prompt>;
   /** Up to the turn's last activity or end marker. */
   body: Entry[];
   /** What came after that, such as a `/compact` between two turns. */
   trailing: Entry[];
-  /** The entry by which the transcript itself says that the turn is over. */
-  marker?: Entry;
-  /** The last entry of the exchange with the model. */
-  latest?: Entry;
+  /** The entry, if any, that marks the end of the turn in the transcript. */
+  endMarker?: Entry;
+  /** The last entry of the conversation with the model. */
+  lastActivity?: Entry;
   /** The id that this turn's hooks carry. */
   turnId?: string;
   /** A later turn has begun. */
   superseded: boolean;
 }
 
-/** Prompts that leave the queue together are parted only by the time that their hooks take. */
+/** The longest gap between prompts that left the queue together. Only their hooks run in between. */
 const BATCH_MS = 60_000;
 
 /**
- * Splits a main transcript's entries into turns. Yields each that another follows, and returns the last, even if empty.
- * `dequeued` is how many prompts had left the queue, and were not written yet, where the entries begin.
+ * Splits a main transcript's entries into turns. Yields each turn when the next begins, and returns the last, even if
+ * empty. `dequeued` is how many prompts had left the queue but were not yet written when the entries begin.
  */
 export function* splitTurns(entries: Iterable<Entry>, dequeued = 0): Generator<Segment, Segment> {
-  let current = open(undefined, []);
-  // How many more prompts left the queue together with the opener. One model call answers them all.
-  let companions = 0;
-  // A command, shell line or notification opens a turn only if the model answers it.
+  let current = newSegment(undefined, []);
+  // How many more prompts left the queue together with the turn's first. One model call answers them all.
+  let batchedPrompts = 0;
+  // A command, shell line or notification, which starts a turn only if the model responds to it.
   let candidate: Entry<Prompt> | undefined;
 
-  function* advance(opener: Entry<Prompt>): Generator<Segment> {
-    const from = current.trailing.indexOf(opener);
+  function* startTurn(firstPrompt: Entry<Prompt>): Generator<Segment> {
+    const from = current.trailing.indexOf(firstPrompt);
     const carried = from === -1 ? [] : current.trailing.splice(from).slice(1);
     current.superseded = true;
     yield current;
-    current = open(opener, carried);
+    current = newSegment(firstPrompt, carried);
     candidate = undefined;
-    [companions, dequeued] = [dequeued - 1, 0];
+    [batchedPrompts, dequeued] = [dequeued - 1, 0];
   }
 
   for (const entry of inOriginalOrder(entries)) {
     if (isDequeue(entry)) dequeued++;
-    else if (entry.kind === "reply" || entry.kind === "local_output") dequeued = 0;
+    else if (entry.kind === "response" || entry.kind === "local_output") dequeued = 0;
 
     if (entry.line.sidechain) {
-      extend(current, entry);
+      addToBody(current, entry);
     } else if (entry.kind === "prompt") {
-      if (companions > 0 && followsOpener(entry, current)) {
-        companions--;
-        extend(current, entry);
+      if (batchedPrompts > 0 && isSentWithFirstPrompt(entry, current)) {
+        batchedPrompts--;
+        addToBody(current, entry);
         current.turnId = entry.turnId ?? current.turnId;
       } else if (opensTurn(entry, current)) {
-        yield* advance(entry);
+        yield* startTurn(entry);
       } else {
         current.trailing.push(entry);
-        // Several notifications can be answered at once: the first opens the turn.
+        // Several notifications can get one response. The first of them starts the turn.
         if (entry.form !== "typed" && !(candidate?.form === "notification" && entry.form === "notification"))
           candidate = entry;
       }
     } else {
-      const answered = entry.kind === "reply" || (entry.kind === "synthetic" && entry.failed);
+      const answered = entry.kind === "response" || (entry.kind === "synthetic" && entry.failed);
       const shellTurn = entry.kind === "shell_output" ? entry.turnId : undefined;
-      if (candidate && (shellTurn || (answered && !joinsTurn(candidate, current)))) yield* advance(candidate);
+      if (candidate && (shellTurn || (answered && !joinsTurn(candidate, current)))) yield* startTurn(candidate);
       if (answered || entry.kind === "local_output") candidate = undefined;
       current.turnId ??= shellTurn;
-      add(current, entry);
+      addEntry(current, entry);
     }
   }
   return current;
 }
 
 /** How many prompts left the queue at the very end of this turn, for the next one. */
-export function dequeuedAfter({ body }: Segment): number {
-  return body.slice(body.findLastIndex(({ kind }) => kind === "reply") + 1).filter(isDequeue).length;
+export function countDequeuedAtEnd({ body }: Segment): number {
+  return body.slice(body.findLastIndex(({ kind }) => kind === "response") + 1).filter(isDequeue).length;
 }
 
 function isDequeue(entry: Entry): boolean {
   return entry.kind === "queue" && entry.operation === "dequeue";
 }
 
-function followsOpener({ line }: Entry, { opener, body }: Segment): boolean {
-  return !!opener && line.at - opener.line.at < BATCH_MS && body.findLast(isActivity)?.kind === "prompt";
+function isSentWithFirstPrompt({ line }: Entry, { firstPrompt, body }: Segment): boolean {
+  return !!firstPrompt && line.at - firstPrompt.line.at < BATCH_MS && body.findLast(isActivity)?.kind === "prompt";
 }
 
-function open(opener: Entry<Prompt> | undefined, carried: Entry[]): Segment {
+function newSegment(firstPrompt: Entry<Prompt> | undefined, carried: Entry[]): Segment {
   return {
-    opener,
-    body: opener ? [opener] : [],
+    firstPrompt,
+    body: firstPrompt ? [firstPrompt] : [],
     trailing: carried,
-    latest: opener,
-    turnId: opener?.turnId,
+    lastActivity: firstPrompt,
+    turnId: firstPrompt?.turnId,
     superseded: false,
   };
 }
 
 function opensTurn(prompt: Entry<Prompt>, current: Segment): boolean {
   if (prompt.turnId) return prompt.turnId !== current.turnId;
-  // In a release that marks its openers, unmarked text joins the running turn.
-  const marksOpeners = current.turnId !== undefined && current.opener?.line.version === prompt.line.version;
-  return prompt.form === "typed" && !(marksOpeners && !current.marker && !endsInText(current.latest));
+  // In a release that marks the prompts that start turns, an unmarked prompt belongs to the running turn.
+  const marksTurnStarts = current.turnId !== undefined && current.firstPrompt?.line.version === prompt.line.version;
+  return prompt.form === "typed" && !(marksTurnStarts && !current.endMarker && !endsInText(current.lastActivity));
 }
 
-/** A notification that lands between a tool's result and the next reply is part of the running turn. */
-function joinsTurn(candidate: Prompt, { marker, latest }: Segment): boolean {
-  return candidate.form === "notification" && !marker && latest?.kind === "results";
+/** A notification between a tool's result and the next response is part of the running turn. */
+function joinsTurn(candidate: Prompt, { endMarker, lastActivity }: Segment): boolean {
+  return candidate.form === "notification" && !endMarker && lastActivity?.kind === "tool_results";
 }
 
-function add(segment: Segment, entry: Entry): void {
-  const blocked = segment.latest?.kind === "stop_blocked";
+function addEntry(segment: Segment, entry: Entry): void {
+  const blocked = segment.lastActivity?.kind === "stop_blocked";
   const filler = entry.kind === "synthetic" && !entry.failed;
-  const isMarker =
+  const isEndMarker =
     entry.kind === "interrupt" ||
     (entry.kind === "synthetic" && entry.failed) ||
     entry.kind === "turn_duration" ||
     (entry.kind === "stop_summary" && !entry.continues && !blocked);
   // Only more work by the model reopens a turn that has ended.
-  const reopens = entry.kind === "reply" || entry.kind === "stop_blocked";
-  if (segment.marker ? !reopens : !(isMarker || isActivity(entry))) {
+  const reopens = entry.kind === "response" || entry.kind === "stop_blocked";
+  if (segment.endMarker ? !reopens : !(isEndMarker || isActivity(entry))) {
     segment.trailing.push(entry);
     return;
   }
-  extend(segment, entry);
-  segment.marker = isMarker ? entry : undefined;
-  if (isActivity(entry) && !filler) segment.latest = entry;
+  addToBody(segment, entry);
+  segment.endMarker = isEndMarker ? entry : undefined;
+  if (isActivity(entry) && !filler) segment.lastActivity = entry;
 }
 
-function extend(segment: Segment, entry: Entry): void {
+function addToBody(segment: Segment, entry: Entry): void {
   for (const between of segment.trailing.splice(0)) segment.body.push(between);
   segment.body.push(entry);
 }

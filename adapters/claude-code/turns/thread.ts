@@ -1,10 +1,10 @@
 import type { Content, ModelCall, NormalizedEvent, Part, ToolEnd } from "../../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../../src/core/json.ts";
-import { actionOf, LAUNCH_TOOLS, partOf, plainText, tagged } from "../records/content.ts";
-import type { Boundary, Entry, Reply, Results } from "../records/entries.ts";
-import type { Scope } from "./context.ts";
+import { extractTag, parsePart, plainText } from "../records/content.ts";
+import type { CompactionBoundary, Entry, ResponseLine, ToolResults } from "../records/entries.ts";
+import type { TurnContext } from "./context.ts";
 import { PromptQueue } from "./prompt-queue.ts";
-import { outcomeOfTool } from "./tools.ts";
+import { classifyTool, LAUNCH_TOOLS, parseToolEnd } from "./tools.ts";
 
 const API_REQUEST_ID = /^req_[\w-]{20}/;
 const PROVIDER = "anthropic";
@@ -22,23 +22,23 @@ export interface Launch {
   detail: JsonObject;
 }
 
-/** A launch stands where its events will go, once it is known whether a subagent started. */
-export type Item = NormalizedEvent | Launch;
+/** A launch is a placeholder. `expandLaunches` replaces it with events, once it is known whether a subagent started. */
+export type ThreadItem = NormalizedEvent | Launch;
 
-/** Turns the entries of one thread, the main one or a subagent's, into events. */
-export class Thread {
-  readonly items: Item[] = [];
+/** Converts the entries of one thread, the main one or a subagent's, into events. */
+export class ThreadBuilder {
+  readonly items: ThreadItem[] = [];
   /** Failed attempts since the last response. */
   retries: { status?: number; message?: string }[] = [];
   private readonly calls = new Map<string, ModelCall>();
   private readonly openTools = new Map<string, Launch | { type: "tool"; key: string }>();
-  private readonly seen = new Set<string>();
+  private readonly seenLineIds = new Set<string>();
   private readonly queue = new PromptQueue();
   private lastCall?: ModelCall;
   private lastResults: ToolEnd[] = [];
 
   constructor(
-    private readonly scope: Scope,
+    private readonly context: TurnContext,
     private readonly thread: string | undefined,
     private previousAt: number,
   ) {}
@@ -48,8 +48,8 @@ export class Thread {
     return this;
   }
 
-  /** More lines of the last response may follow, so a thread that is still at work holds that response back. */
-  withholdLastCall(): void {
+  /** In a thread that is still running, more lines of the last response may follow, so it must not be stored yet. */
+  markLastCallProvisional(): void {
     if (this.lastCall) this.lastCall.provisional = true;
   }
 
@@ -60,28 +60,32 @@ export class Thread {
   private readEntry(entry: Entry, entries: Entry[], index: number): void {
     const { at } = entry.line;
     switch (entry.kind) {
-      case "reply":
-        this.readReply(entry);
+      case "response":
+        this.readResponse(entry);
         break;
-      case "results": {
-        // On resuming after a kill, Claude Code answers the open calls itself, perhaps days later.
+      case "tool_results": {
+        // When a killed session is resumed, perhaps days later, Claude Code itself writes results for the open tool
+        // calls.
         const next = entries[index + 1];
         this.readResults(entry, next?.kind === "synthetic" && !next.failed);
         return;
       }
       case "prompt":
-        if (entry.form === "typed" || entry.form === "notification") this.tell(at, entry.content);
+        if (entry.form === "typed" || entry.form === "notification") this.addUserMessage(at, entry.content);
         break;
-      case "aside":
+      case "injected":
       case "stop_blocked":
-        this.tell(at, entry.content);
+        this.addUserMessage(at, entry.content);
         return;
       case "shell_output":
-        this.tell(at, `${tagged(entry.text, "bash-stdout") ?? ""}${tagged(entry.text, "bash-stderr") ?? ""}`);
+        this.addUserMessage(
+          at,
+          `${extractTag(entry.text, "bash-stdout") ?? ""}${extractTag(entry.text, "bash-stderr") ?? ""}`,
+        );
         break;
-      case "joined":
-        this.queue.noteAttached(plainText(entry.content));
-        this.tell(at, entry.content);
+      case "queued_input":
+        this.queue.recordAttachment(plainText(entry.content));
+        this.addUserMessage(at, entry.content);
         return;
       case "queue":
         this.queue.apply(entry.operation, entry.text);
@@ -97,7 +101,7 @@ export class Thread {
         if (entry.failed && this.lastCall && this.wasCutOff(this.lastCall, entries[index - 1]))
           this.lastCall.error = entry.text;
         return;
-      case "boundary":
+      case "compaction":
         this.readBoundary(entry, entries.slice(index + 1).find((next) => next.kind === "summary")?.text);
         break;
       default:
@@ -106,56 +110,63 @@ export class Thread {
     this.previousAt = at;
   }
 
-  private tell(at: number, content: Content | undefined): void {
+  private addUserMessage(at: number, content: Content | undefined): void {
     if (content) this.items.push({ type: "user_message", at, thread: this.thread, content });
   }
 
-  private readReply(reply: Entry<Reply>): void {
-    if (this.seen.has(reply.line.id) || this.scope.isEmptiedCopy(reply)) return;
-    this.seen.add(reply.line.id);
-    const call = this.calls.get(reply.messageId) ?? this.beginCall(reply);
+  private readResponse(response: Entry<ResponseLine>): void {
+    if (this.seenLineIds.has(response.line.id) || this.context.isCopyWithoutUsage(response)) return;
+    this.seenLineIds.add(response.line.id);
+    const call = this.calls.get(response.messageId) ?? this.beginCall(response);
     const blockStart = call.endedAt;
-    call.endedAt = reply.line.at;
-    if ((reply.usage?.output ?? -1) >= (call.usage?.output ?? 0)) call.usage = reply.usage;
-    call.metadata = { ...call.metadata, stop_reason: reply.stopReason ?? call.metadata?.stop_reason };
-    // A stream that broke, or was written too early, keeps the output count that it opened with.
+    call.endedAt = response.line.at;
+    if ((response.usage?.output ?? -1) >= (call.usage?.output ?? 0)) call.usage = response.usage;
+    call.metadata = { ...call.metadata, stop_reason: response.stopReason ?? call.metadata?.stop_reason };
+    // If the stream broke, or the line was written too early, the output count is still the stream's initial one.
     if (call.usage && (call.usage.output ?? 0) <= 1) call.usage.approximate = true;
-    for (const [index, raw] of reply.blocks.entries()) {
+    for (const [index, raw] of response.blocks.entries()) {
       const block = asObject(raw);
-      const key = `${reply.line.id}/${index}`;
+      const key = `${response.line.id}/${index}`;
       if (block.type === "tool_use") {
-        this.beginTool(block, key, reply.line.at, call);
+        this.beginTool(block, key, response.line.at, call);
       } else if (block.type === "thinking" || block.type === "redacted_thinking") {
         const text = asText(block.thinking);
         if (text)
-          this.items.push({ type: "thinking", key, at: blockStart, endedAt: reply.line.at, thread: this.thread, text });
+          this.items.push({
+            type: "thinking",
+            key,
+            at: blockStart,
+            endedAt: response.line.at,
+            thread: this.thread,
+            text,
+          });
       } else {
-        call.output = [...((call.output ?? []) as Part[]), partOf(raw, this.scope.diagnostics)];
+        call.output = [...((call.output ?? []) as Part[]), parsePart(raw, this.context.diagnostics)];
       }
     }
   }
 
-  private beginCall(reply: Entry<Reply>): ModelCall {
-    for (const text of this.queue.takeJoined()) this.tell(this.previousAt, text);
-    const at = Math.min(this.scope.requestTime(reply.requestRef) ?? this.previousAt, reply.line.at);
+  private beginCall(response: Entry<ResponseLine>): ModelCall {
+    for (const text of this.queue.takeJoined()) this.addUserMessage(this.previousAt, text);
+    const at = Math.min(this.context.findRequestTime(response.requestRef) ?? this.previousAt, response.line.at);
     const retries = this.retries.splice(0);
     const call: ModelCall = {
       type: "model_call",
-      key: keyOf(reply),
+      key: buildCallKey(response),
       at,
       endedAt: at,
       thread: this.thread,
-      model: reply.model,
-      provider: reply.model?.includes("claude") ? PROVIDER : undefined,
+      model: response.model,
+      provider: response.model?.includes("claude") ? PROVIDER : undefined,
       metadata: {
-        message_id: reply.messageId,
-        request_id: reply.requestId,
+        message_id: response.messageId,
+        request_id: response.requestId,
         retries: retries.length > 0 ? retries : undefined,
       },
     };
-    this.calls.set(reply.messageId, call);
+    this.calls.set(response.messageId, call);
     this.lastCall = call;
-    if (reply.messageId !== this.scope.storedMessageId) this.items.push(call);
+    if (response.messageId !== this.context.storedMessageId) this.items.push(call);
     return call;
   }
 
@@ -170,23 +181,23 @@ export class Thread {
       this.items.push(launch);
       this.openTools.set(callId, launch);
     } else {
-      this.items.push({ type: "tool_start", key, at, thread, callId, name, input, action: actionOf(name, input) });
+      this.items.push({ type: "tool_start", key, at, thread, callId, name, input, action: classifyTool(name, input) });
       this.openTools.set(callId, { type: "tool", key });
     }
   }
 
-  private readResults(entry: Entry<Results>, afterKill: boolean): void {
+  private readResults(entry: Entry<ToolResults>, afterKill: boolean): void {
     const { results, detail, line } = entry;
-    const madeUp = afterKill && results.every(({ isError }) => isError);
-    const at = madeUp ? this.previousAt : line.at;
+    const writtenOnResume = afterKill && results.every(({ isError }) => isError);
+    const at = writtenOnResume ? this.previousAt : line.at;
     this.previousAt = at;
     for (const result of results) {
       const end = {
-        ...outcomeOfTool(result, entry, this.scope.files),
+        ...parseToolEnd(result, entry, this.context.folder),
         at,
-        durationMs: this.scope.durationOf(result.callId),
+        durationMs: this.context.takeDuration(result.callId),
       };
-      this.endTool(result.callId, madeUp ? { ...end, status: "interrupted" } : end, detail);
+      this.endTool(result.callId, writtenOnResume ? { ...end, status: "interrupted" } : end, detail);
     }
   }
 
@@ -202,12 +213,12 @@ export class Thread {
   }
 
   private readBoundary(
-    { line, trigger, contextTokens, durationMs }: Entry<Boundary>,
+    { line, trigger, contextTokens, durationMs }: Entry<CompactionBoundary>,
     summary: string | undefined,
   ): void {
-    // Its summary is written next, and until then the span would not be final.
-    if (summary === undefined && !this.scope.isComplete) return;
-    const { model, usage } = this.scope.compactionCall(line.at) ?? {};
+    // The summary is written after this line. The span is not final without it.
+    if (summary === undefined && !this.context.isComplete) return;
+    const { model, usage } = this.context.findCompactionCall(line.at) ?? {};
     this.items.push({
       type: "compaction",
       key: line.id,
@@ -219,15 +230,18 @@ export class Thread {
       summary,
       ...(usage && { model, usage, provider: PROVIDER }),
     });
-    this.tell(line.at, summary);
+    this.addUserMessage(line.at, summary);
   }
 
   private wasCutOff(call: ModelCall, previous: Entry | undefined): boolean {
-    return previous?.kind === "reply" && this.calls.get(previous.messageId) === call;
+    return previous?.kind === "response" && this.calls.get(previous.messageId) === call;
   }
 }
 
-/** The API's own ids tell one response wherever it is copied. A gateway may repeat its ids, so there the line counts. */
-function keyOf({ messageId, requestId, line }: Entry<Reply>): string {
+/**
+ * The API's ids identify a response in every copy of it. A gateway may reuse its ids, so there the line's id is used
+ * instead.
+ */
+function buildCallKey({ messageId, requestId, line }: Entry<ResponseLine>): string {
   return `${requestId && API_REQUEST_ID.test(requestId) ? requestId : line.id}/${messageId}`;
 }

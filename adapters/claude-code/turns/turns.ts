@@ -1,125 +1,133 @@
 import type { NormalizedEvent, Turn, TurnHeader, TurnStart } from "../../../src/core/events.ts";
 import type { Pending } from "../../api.ts";
-import { userOf } from "../paths.ts";
-import { plainText, tagged } from "../records/content.ts";
-import { type Entry, isActivity, type Line, type Prompt } from "../records/entries.ts";
-import type { SideFiles } from "../records/session-folder.ts";
+import { findSignedInUser } from "../account.ts";
+import { extractTag, plainText } from "../records/content.ts";
+import { type Entry, isActivity, type LineInfo, type Prompt } from "../records/entries.ts";
+import type { SessionFolder } from "../records/session-folder.ts";
 import type { EndHook, LastTurn } from "../state.ts";
-import { adoptedEvents, expandLaunches } from "../subagents/subagents.ts";
-import { InlineRuns, readRun, taskOf } from "../subagents/tasks.ts";
-import { Scope, type Session } from "./context.ts";
-import { answerOf, outcomeOf } from "./ending.ts";
-import { hasOriginal, originOf } from "./forks.ts";
+import { buildAdoptedEvents, expandLaunches } from "../subagents/subagents.ts";
+import { extractPrompt, InlineTasks, readTask } from "../subagents/tasks.ts";
+import { type SessionContext, TurnContext } from "./context.ts";
+import { decideOutcome, findAnswer } from "./ending.ts";
+import { findOriginalSession, isInOtherTranscript } from "./forks.ts";
 import type { Segment } from "./segments.ts";
-import { Thread } from "./thread.ts";
+import { ThreadBuilder } from "./thread.ts";
 
-export interface Built {
-  /** The turn, then any late work on it. */
+export interface BuiltTurn {
+  /** The turn itself, then any events that came after its end. */
   turns: Turn[];
-  scope?: Scope;
+  context?: TurnContext;
   waits: Pending[];
   ended: boolean;
 }
 
-export interface Circumstances {
-  session: Session;
-  files: SideFiles;
-  /** The turn before, to which a segment with no prompt belongs. */
+export interface BuildInput {
+  session: SessionContext;
+  folder: SessionFolder;
+  /** The previous turn. A segment with no prompt continues it. */
   previous?: LastTurn;
-  /** No more of the turn's own entries will come. */
+  /** No more lines will be added to the turn, though its subagents may still be running. */
   over: boolean;
   hook?: EndHook;
 }
 
-export function buildTurn(segment: Segment, { session, files, previous, over, hook }: Circumstances): Built {
-  const { opener, body } = segment;
-  const isLate = !opener && previous !== undefined;
-  const first = opener ?? body.find(({ kind }) => kind === "reply");
-  const copiedFrom = originOf(body);
-  const header = isLate ? previous.turn : first && headerOf(first.line, session, copiedFrom);
-  const isCopiedRest = first && !opener && !isLate && hasOriginal(session.request.source, first.line);
-  if (!header || isCopiedRest) return { turns: [], waits: [], ended: over };
+export function buildTurn(segment: Segment, { session, folder, previous, over, hook }: BuildInput): BuiltTurn {
+  const { firstPrompt, body } = segment;
+  const isLate = !firstPrompt && previous !== undefined;
+  const first = firstPrompt ?? body.find(({ kind }) => kind === "response");
+  const copiedFrom = findOriginalSession(body);
+  const header = isLate ? previous.turn : first && buildHeader(first.line, session, copiedFrom);
+  const isCopiedTail = first && !firstPrompt && !isLate && isInOtherTranscript(session.request.source, first.line);
+  if (!header || isCopiedTail) return { turns: [], waits: [], ended: over };
 
-  const scope = new Scope(session, copiedFrom ? files.ofOriginal(copiedFrom) : files, header);
-  if (isLate) scope.storedMessageId = previous.messageId;
-  const replies = body.filter((entry) => entry.kind === "reply");
-  if (replies.length > 0 && replies.every((reply) => scope.isEmptiedCopy(reply)))
+  const context = new TurnContext(session, copiedFrom ? folder.forOriginalSession(copiedFrom) : folder, header);
+  if (isLate) context.storedMessageId = previous.messageId;
+  const responses = body.filter((entry) => entry.kind === "response");
+  if (responses.length > 0 && responses.every((response) => context.isCopyWithoutUsage(response)))
     return { turns: [], waits: [], ended: over };
 
-  const outcome = outcomeOf(segment, hook);
-  const endedAt = lastActiveAt(segment) ?? header.startedAt;
-  const own = body.filter((entry) => entry !== opener && !entry.line.sidechain);
-  scope.isComplete = over;
-  const thread = new Thread(scope, undefined, opener?.line.at ?? own[0]?.line.at ?? header.startedAt).read(own);
-  if (!over) thread.withholdLastCall();
+  const outcome = decideOutcome(segment, hook);
+  const endedAt = findEndTime(segment) ?? header.startedAt;
+  const mainThread = body.filter((entry) => entry !== firstPrompt && !entry.line.sidechain);
+  context.isComplete = over;
+  const startsAt = firstPrompt?.line.at ?? mainThread[0]?.line.at ?? header.startedAt;
+  const thread = new ThreadBuilder(context, undefined, startsAt).read(mainThread);
+  if (!over) thread.markLastCallProvisional();
   else if (outcome === "interrupted") thread.interruptOpenTools(endedAt);
 
-  const inline = new InlineRuns([...body, ...segment.trailing]);
-  const events = expandLaunches(thread.items, scope, inline, over);
-  if (over) events.push(...adoptStrays(scope, inline, endedAt));
-  const ended = over && !scope.lagging;
-  if (!isLate) events.unshift(...startOf(opener, header.startedAt));
+  const inline = new InlineTasks([...body, ...segment.trailing]);
+  const events = expandLaunches(thread.items, context, inline, over);
+  if (over) events.push(...adoptOrphanSubagents(context, inline, endedAt));
+  const ended = over && !context.lagging;
+  if (!isLate) events.unshift(...buildStartEvents(firstPrompt, header.startedAt));
   if (!isLate && ended) {
     const retries = thread.retries.length > 0 ? thread.retries : undefined;
-    const error = segment.marker?.kind === "synthetic" ? segment.marker.text : undefined;
-    const answer = outcome === "completed" ? answerOf(body) : undefined;
+    const error = segment.endMarker?.kind === "synthetic" ? segment.endMarker.text : undefined;
+    const answer = outcome === "completed" ? findAnswer(body) : undefined;
     events.push({ type: "turn_end", at: endedAt, outcome, answer, error, metadata: { retries } });
   }
-  // Late work has no end of its own to wait for, so it is given out only when it is over.
+  // Events added to an earlier turn have no `turn_end` to mark them as final, so they are held back until they are.
   const turns = isLate && !ended ? [] : [{ ...header, events }];
-  if (ended) turns.push({ ...header, events: trailingEvents(segment, scope, endedAt) });
-  return { turns: turns.filter((turn) => turn.events.length > 0), scope, waits: scope.waits, ended };
+  if (ended) turns.push({ ...header, events: buildTrailingCompactions(segment, context, endedAt) });
+  return { turns: turns.filter((turn) => turn.events.length > 0), context, waits: context.waits, ended };
 }
 
-export function headerOf(line: Line, { request }: Session, session = line.session): TurnHeader {
+export function buildHeader(line: LineInfo, { request }: SessionContext, session = line.session): TurnHeader {
   return {
     key: line.id,
     session: session ?? request.source.replace(/^.*[/\\]|\.jsonl$/g, ""),
     startedAt: line.at,
     cwd: line.cwd,
-    user: userOf(request.variables),
+    user: findSignedInUser(request.variables),
     agentVersion: line.version,
     git: line.branch && line.branch !== "HEAD" ? { branch: line.branch } : undefined,
   };
 }
 
 export function isWarmup(first: Entry | undefined): boolean {
-  return taskOf(first) === "Warmup";
+  return extractPrompt(first) === "Warmup";
 }
 
-function startOf(opener: Entry<Prompt> | undefined, at: number): NormalizedEvent[] {
-  if (!opener) return [{ type: "turn_start", at, origin: "none", label: "Work with no prompt on record" }];
-  const start: TurnStart = { type: "turn_start", at, prompt: opener.content };
-  if (opener.form === "notification") {
-    const summary = tagged(plainText(opener.content), "summary");
+function buildStartEvents(firstPrompt: Entry<Prompt> | undefined, at: number): NormalizedEvent[] {
+  if (!firstPrompt) return [{ type: "turn_start", at, origin: "none", label: "Work with no prompt on record" }];
+  const start: TurnStart = { type: "turn_start", at, prompt: firstPrompt.content };
+  if (firstPrompt.form === "notification") {
+    const summary = extractTag(plainText(firstPrompt.content), "summary");
     return [{ ...start, origin: "agent", label: summary && `Background task: ${summary}` }];
   }
-  return opener.context ? [start, { type: "user_message", at, content: opener.context }] : [start];
+  return firstPrompt.context ? [start, { type: "user_message", at, content: firstPrompt.context }] : [start];
 }
 
-/** What Claude Code adds on resuming a killed session does not lengthen the turn. */
-function lastActiveAt({ body, marker }: Segment): number | undefined {
-  if (marker && marker.kind !== "stop_summary" && marker.kind !== "turn_duration") return marker.line.at;
+/** The time of the turn's last activity. Lines that Claude Code adds when it resumes a killed session do not count. */
+function findEndTime({ body, endMarker }: Segment): number | undefined {
+  if (endMarker && endMarker.kind !== "stop_summary" && endMarker.kind !== "turn_duration") return endMarker.line.at;
   const activity = body.filter(isActivity);
   if (activity.at(-1)?.kind === "synthetic")
-    activity.splice(activity.findLastIndex(({ kind }) => kind === "reply" || kind === "prompt") + 1);
+    activity.splice(activity.findLastIndex(({ kind }) => kind === "response" || kind === "prompt") + 1);
   return activity.at(-1)?.line.at;
 }
 
-function adoptStrays(scope: Scope, inline: InlineRuns, endedAt: number): NormalizedEvent[] {
-  const events = inline.chains.flatMap((entries) => adoptedEvents({ entries, continued: true }, scope));
-  for (const file of scope.files.agents) {
-    if (!scope.session.isUnplaced(file) || file.isCompaction || file.meta.parentAgentId !== undefined) continue;
+/** Adds the subagents that began during this turn but were launched by none of its tool calls. */
+function adoptOrphanSubagents(context: TurnContext, inline: InlineTasks, endedAt: number): NormalizedEvent[] {
+  const events = inline.chains.flatMap((entries) => buildAdoptedEvents({ entries, continued: true }, context));
+  for (const file of context.folder.agents) {
+    if (!context.session.isUnassigned(file) || file.isCompaction || file.meta.parentAgentId !== undefined) continue;
     const startedAt = file.first?.line.at ?? 0;
-    if (startedAt < scope.turn.startedAt || startedAt > endedAt || isWarmup(file.first)) continue;
-    events.push(...adoptedEvents(readRun(file, scope), scope));
+    if (startedAt < context.turn.startedAt || startedAt > endedAt || isWarmup(file.first)) continue;
+    events.push(...buildAdoptedEvents(readTask(file, context), context));
   }
   return events;
 }
 
-/** A compaction between two turns joins the earlier one without lengthening it. */
-function trailingEvents({ trailing, superseded }: Segment, scope: Scope, endedAt: number): NormalizedEvent[] {
-  scope.isComplete = superseded;
-  const compactions = trailing.filter(({ kind }) => kind === "boundary" || kind === "summary");
-  return new Thread(scope, undefined, endedAt).read(compactions).items.filter((item) => item.type === "compaction");
+/** A compaction between two turns is added to the earlier one, whose end time stays the same. */
+function buildTrailingCompactions(
+  { trailing, superseded }: Segment,
+  context: TurnContext,
+  endedAt: number,
+): NormalizedEvent[] {
+  context.isComplete = superseded;
+  const compactions = trailing.filter(({ kind }) => kind === "compaction" || kind === "summary");
+  return new ThreadBuilder(context, undefined, endedAt)
+    .read(compactions)
+    .items.filter((item) => item.type === "compaction");
 }

@@ -3,7 +3,7 @@ import type { NormalizedEvent, Outcome, Turn } from "../../../src/core/events.ts
 import { asObject, asText } from "../../../src/core/json.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Reading, ReadRequest } from "../../api.ts";
-import { silenceEnds } from "../../shared/turn-end.ts";
+import { turnDeadline } from "../../shared/turn-end.ts";
 import { promptContent } from "../images.ts";
 import { parseAction, type ToolCall, toolFamily } from "../tools.ts";
 import { findStoredTurns, importKeys } from "./match-stored-turns.ts";
@@ -35,7 +35,7 @@ export function importTranscript(request: ReadRequest): Reading {
   const times = estimateStartTimes(turns, modifiedAt);
   const children = readSubagentTurns(source, turns, diagnostics);
   const lastRecordAt = (times.at(-1) ?? modifiedAt) + LONGEST_TURN_MS;
-  const until = silenceEnds(request, { modifiedAt, lastRecordAt, hooked: false });
+  const { until } = turnDeadline({ kind: "none", activity: { modifiedAt, lastRecordAt, hooked: false } }, request);
   const hasMarkers = turns.some(({ outcome }) => outcome);
   const reading: Reading = { turns: [], state: null };
   for (const [index, turn] of turns.entries()) {

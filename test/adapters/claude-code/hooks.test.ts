@@ -4,7 +4,7 @@ import { backdate, bash, ClaudeLog, launch } from "../../support/claude-log.ts";
 import { sandbox } from "../../support/sandbox.ts";
 import { durationOf, metadata, treeOf, turnsOf } from "../../support/traces.ts";
 
-test("hooks add a tool's run time without the wait for permission, and the session's edges", async () => {
+test("hooks add a tool's run time without the wait for permission, and the session's start and end", async () => {
   const box = sandbox();
   const log = new ClaudeLog().prompt("Go").reply([bash("a")]);
   log.clock.now += 3000;

@@ -2,7 +2,7 @@ import { captureIn } from "../../support/capture.ts";
 import { sandbox } from "../../support/sandbox.ts";
 import { expectWellFormed, turnsOf } from "../../support/traces.ts";
 
-/** The turns that an import of this log gives. `prepare` may add files beside it. */
+/** Imports this log and returns its turns. `prepare` may add files beside it. */
 export async function imported(log, prepare = (_box) => {}) {
   const box = sandbox();
   log.save(box);

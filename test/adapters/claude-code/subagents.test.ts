@@ -127,7 +127,7 @@ test("warm-ups and subagents whose parent file is gone are kept and labelled", a
   );
 });
 
-test("a subagent is not taken for a stray while its launch is still on the way to the disk", async () => {
+test("a subagent is not taken for an orphan while its launch is still on the way to the disk", async () => {
   const box = sandbox();
   const log = new ClaudeLog().turn("First");
   const file = log.save(box);

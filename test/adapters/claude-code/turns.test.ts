@@ -89,7 +89,7 @@ test.each([
   expect(turns.map((turn) => inputsOf(turn.responses[1]))).toEqual([["ok", "Also tax"]]);
 });
 
-test("a joined prompt whose attachment comes before its removal from the queue is told once", async () => {
+test("a queued prompt whose attachment comes before its removal from the queue is added once", async () => {
   const log = new ClaudeLog()
     .prompt("Go")
     .reply([bash("a")])
@@ -179,7 +179,7 @@ test("a denied or failed tool is an error, and its turn is not", async () => {
   expect(turn.root.status_code).toBe("OK");
 });
 
-test("retries are told on the call that worked, and an API error fails the turn", async () => {
+test("retries are recorded on the call that worked, and an API error fails the turn", async () => {
   const log = new ClaudeLog()
     .prompt("One")
     .system("api_error", { error: { status: 429 } })

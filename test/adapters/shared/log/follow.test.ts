@@ -74,7 +74,7 @@ test("an end that is reported again, in the same flush or a later one, gives one
   expect(reader.read().hook(END).hook(END).read().hook(END).read().named("session.end")).toHaveLength(1);
 });
 
-test("under watch, a running turn gives only the steps that cannot change", () => {
+test("under watch, a running turn stores only the steps that cannot change", () => {
   const { reader, append } = follow(WORKING.slice(0, -1), true);
   expect(reader.read().named("response")).toEqual([]);
   append([usage("r1")]);
@@ -82,7 +82,7 @@ test("under watch, a running turn gives only the steps that cannot change", () =
   expect(reader.roots).toEqual([]);
 });
 
-test("an import gives each turn before it reads on, and later turns keep the session's label", () => {
+test("an import yields each turn before it reads on, and later turns keep the session's label", () => {
   const turns = ["a", "b", "c"].flatMap((id) => [...ask(id, `Prompt ${id}`), say("Done"), usage(id), complete(id)]);
   const { reader, append } = follow([meta("s"), ...turns]);
   expect(reader.import().readings.map((reading) => reading.turns.map(({ key }) => key))).toEqual([["a"], ["b"], ["c"]]);
@@ -100,7 +100,7 @@ test("a bad line and an unknown record are reported once, and cost no turn", () 
   expect(reader.outline()).toEqual(["Count the files", "  response"]);
 });
 
-test("a log that is replaced is read from its start, and one that vanishes is let go", () => {
+test("a log that is replaced is read from its start, and one that vanishes is no longer waited for", () => {
   const { reader, path } = follow([...ANSWERED, complete("t1"), ...ask("t2", "Second")]);
   reader.read();
   writeFileSync(path, rollout([meta("other"), ...ask("t3", "Third"), event("turn_aborted")]));
