@@ -2,7 +2,8 @@ import { createLogger } from "../config/log.ts";
 import { findHome, pathsIn } from "../config/paths.ts";
 import { loadSettings } from "../config/settings.ts";
 import { codeOf, messageOf, UserError } from "../core/errors.ts";
-import { isDamage, moveStoreAside } from "../store/open.ts";
+import { isDamage, isStoreError } from "../store/errors.ts";
+import { moveStoreAside } from "../store/open.ts";
 
 const NEXT_STEPS: Record<string, string> = {
   EACCES: "Check who owns it and its permissions.",
@@ -11,13 +12,19 @@ const NEXT_STEPS: Record<string, string> = {
   EROFS: "Set CAI_HOME to a folder that can be written.",
 };
 
-/** Turns an error into a message with a next step. It also moves a damaged store aside, so the next run works. */
-export function explainFailure(error: unknown): string {
+/**
+ * Turns an error into a message with a next step.
+ * Except in a dry run, a damaged store is moved aside here, so that the next run works.
+ */
+export function explainFailure(error: unknown, isDryRun: boolean): string {
   if (error instanceof UserError) return error.message;
   const { store } = pathsIn(findHome());
+  if (isDamage(error) && isDryRun) {
+    return `The store ${store} is damaged (${messageOf(error)}). Run \`cai doctor --fix\` to move it aside, then \`cai import\` to rebuild it.`;
+  }
   if (isDamage(error)) return moveStoreAside(store, error);
   const cause = error instanceof Error && isDebugging() ? error.stack : messageOf(error);
-  if (codeOf(error) === "ERR_SQLITE_ERROR") return `Cannot use the store ${store}: ${cause}. Run \`cai doctor\`.`;
+  if (isStoreError(error)) return `Cannot use the store ${store}: ${cause}. Run \`cai doctor\`.`;
   return `${cause}. ${NEXT_STEPS[codeOf(error) ?? ""] ?? "Run `cai doctor`, or set TRACES_DEBUG=1 for details."}`;
 }
 

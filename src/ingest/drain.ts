@@ -5,7 +5,7 @@ import { messageOf, UserError } from "../core/errors.ts";
 import { exclusively } from "../files/lock.ts";
 import { clearConsumedEvents } from "../store/consumed-events.ts";
 import { saveDiagnostics } from "../store/diagnostics.ts";
-import { isStoreFailure } from "../store/open.ts";
+import { isStoreFailure } from "../store/errors.ts";
 import { saveSourceFailure, unfinishedSources } from "../store/sources.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
 import { ingestSource, type Source, type SourceRequest } from "./ingest-source.ts";

@@ -1,22 +1,6 @@
 import type { Signal } from "../core/signals.ts";
 import type { Store } from "./store.ts";
 
-export const ANNOTATIONS_SCHEMA = `
--- Signals (kind CODE) and the user's feedback (HUMAN) on a turn's root span. "state" is queued, sent or refused.
--- A change gives the row a new id, so a flush that is sending the old text cannot mark the new one as sent.
-CREATE TABLE annotations (
-  id INTEGER PRIMARY KEY,
-  trace INTEGER NOT NULL REFERENCES traces ON DELETE CASCADE,
-  kind TEXT NOT NULL,
-  name TEXT NOT NULL,
-  label TEXT,
-  score REAL,
-  note TEXT,
-  state TEXT NOT NULL DEFAULT 'queued',
-  UNIQUE (trace, kind, name)
-);
-CREATE INDEX annotations_queued ON annotations (id) WHERE state = 'queued';`;
-
 export interface Annotation {
   kind: string;
   name: string;

@@ -1,64 +1,55 @@
 import { closeSync, existsSync, openSync, renameSync } from "node:fs";
-import { createRequire } from "node:module";
 import { dirname } from "node:path";
-import { codeOf, messageOf, UserError } from "../core/errors.ts";
+import { messageOf } from "../core/errors.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
-import { SCHEMA, STORE_VERSION } from "./schema.ts";
-import { Store } from "./store.ts";
+import { type Migration, migrate, readSupportedFormat } from "./migrate.ts";
+import { MIGRATIONS } from "./migrations/index.ts";
+import { BUSY_TIMEOUT_MS, Store } from "./store.ts";
+import { openTemporaryCopy } from "./temporary-copy.ts";
 
-const { DatabaseSync }: typeof import("@photostructure/sqlite") = createRequire(import.meta.url)(
-  "@photostructure/sqlite",
-);
+const RETRY_DELAY_MS = 10;
 
-const BUSY_TIMEOUT_MS = 30_000;
-const SQLITE_CORRUPT = 11;
-const SQLITE_NOTADB = 26;
-
-/** Opens the store for writing, and makes it if there is none. */
-export function openStore(path: string): Store {
+/** Opens the store for writing. It is created if there is none, and migrated if its format is older. */
+export function openStore(path: string, migrations: readonly Migration[] = MIGRATIONS): Store {
   makePrivateFolder(dirname(path));
-  // SQLite gives its side files the mode of the main one.
+  // SQLite gives its -wal and -shm files the permissions of the main file.
   if (!existsSync(path)) closeSync(openSync(path, "a", 0o600));
-  return connect(path, (store, version) => {
-    if (version === 0)
-      store.exec("PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL");
-    // FULL, because buffer files are deleted on the strength of a commit.
+  return setUpOrClose(new Store(path), (store) => {
+    if (store.readFormat() === 0) configureNewFile(store);
+    // FULL, because buffer files are deleted as soon as their spans are committed.
     store.exec("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
-    if (version === 0) store.transaction(() => versionOf(store) === 0 && createTables(store));
-    return store;
+    migrate(store, path, migrations);
+    store.requireFormat(migrations.length);
   });
 }
 
-/** Opens the store for queries. Where there is none, it makes nothing and gives an empty one. */
-export function openStoreToRead(path: string): Store {
-  if (!existsSync(path)) return openMemoryStore();
-  return connect(path, (store, version) => {
-    store.exec("PRAGMA query_only = ON");
-    if (version !== 0) return store;
-    store.close();
-    return openMemoryStore();
+/**
+ * Opens the store for queries, and never creates or migrates the file. A missing store reads as an empty one.
+ * A store of an older format is read through a temporary copy that is migrated in its place.
+ */
+export function openStoreToRead(path: string, migrations: readonly Migration[] = MIGRATIONS): Store {
+  if (!existsSync(path)) return openMemoryStore(migrations);
+  let format = 0;
+  const store = setUpOrClose(new Store(path), (opened) => {
+    format = readSupportedFormat(opened, path, migrations);
+    opened.exec("PRAGMA query_only = ON");
+  });
+  if (format === migrations.length) return store;
+  store.close();
+  if (format === 0) return openMemoryStore(migrations);
+  return setUpOrClose(openTemporaryCopy(path), (copy) => {
+    migrate(copy, path, migrations);
+    copy.exec("PRAGMA query_only = ON");
   });
 }
 
-export function openMemoryStore(): Store {
-  const store = new Store(new DatabaseSync(":memory:"));
-  createTables(store);
-  return store;
+export function openMemoryStore(migrations: readonly Migration[] = MIGRATIONS): Store {
+  return setUpOrClose(new Store(":memory:"), (store) => migrate(store, ":memory:", migrations));
 }
 
-/** A database in memory that every connection of this process with the same name shares. */
+/** An empty database in memory, shared by all the threads of this process that open the same name. */
 export function openSharedMemoryDatabase(name: string): Store {
-  return new Store(new DatabaseSync(new URL(`file:/${name}?vfs=memdb`), { timeout: BUSY_TIMEOUT_MS }));
-}
-
-/** The fault is the store's or its disk's, and not that of the input at hand. */
-export function isStoreFailure(error: unknown): boolean {
-  return codeOf(error) === "ERR_SQLITE_ERROR" || codeOf(error) === "ENOSPC";
-}
-
-export function isDamage(error: unknown): boolean {
-  const code = error instanceof Error && "errcode" in error ? Number(error.errcode) & 0xff : undefined;
-  return code === SQLITE_CORRUPT || code === SQLITE_NOTADB;
+  return new Store(new URL(`file:/${name}?vfs=memdb`));
 }
 
 /** Moves a damaged store out of the way and returns what to tell the user. Close it first. */
@@ -73,27 +64,26 @@ export function moveStoreAside(path: string, cause: unknown): string {
   );
 }
 
-function connect(path: string, prepare: (store: Store, version: number) => Store): Store {
-  const store = new Store(new DatabaseSync(path, { timeout: BUSY_TIMEOUT_MS }));
+function setUpOrClose(store: Store, setUp: (store: Store) => void): Store {
   try {
-    const version = versionOf(store);
-    if (version > STORE_VERSION) {
-      throw new UserError(
-        `The store ${path} was written by a newer cai (format ${version}; this one reads ${STORE_VERSION}). ` +
-          "It was left untouched. Upgrade cai to use it.",
-      );
-    }
-    return prepare(store, version);
+    setUp(store);
+    return store;
   } catch (error) {
     store.close();
     throw error;
   }
 }
 
-function versionOf(store: Store): number {
-  return store.get<{ user_version: number }>("PRAGMA user_version")?.user_version ?? 0;
-}
-
-function createTables(store: Store): void {
-  store.exec(`${SCHEMA}; PRAGMA user_version = ${STORE_VERSION}`);
+/** When two processes switch a new file to WAL at once, SQLite fails one of them without waiting, so it retries. */
+function configureNewFile(store: Store): void {
+  const deadline = Date.now() + BUSY_TIMEOUT_MS;
+  for (;;) {
+    try {
+      store.exec("PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL");
+      return;
+    } catch (error) {
+      if (messageOf(error) !== "database is locked" || Date.now() > deadline) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_DELAY_MS);
+    }
+  }
 }

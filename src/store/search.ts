@@ -1,15 +1,5 @@
 import type { Parameter, Store } from "./store.ts";
 
-/**
- * Text is folded here and not by SQLite, whose `ascii` tokenizer then splits it exactly as `TOKEN` does.
- * The index keeps no positions, which makes it small; a phrase is checked against the folded text instead.
- * With `secure-delete`, a forgotten turn leaves none of its words behind in the index.
- */
-export const SEARCH_SCHEMA = `
-CREATE VIRTUAL TABLE turn_search USING fts5 (text, tokenize = 'ascii', detail = none, columnsize = 0);
-INSERT INTO turn_search (turn_search, rank) VALUES ('secure-delete', 1);
-CREATE TRIGGER turn_search_delete AFTER DELETE ON turns BEGIN DELETE FROM turn_search WHERE rowid = old.trace; END;`;
-
 const TOKEN = /[a-z\d\u0080-\uffff]+/g;
 const NOT_ASCII = /[\u0080-\uffff]+/g;
 /** Symbols, and letters of the scripts that put no spaces between words. Each is a word of its own. */

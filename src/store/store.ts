@@ -1,48 +1,86 @@
+import { createRequire } from "node:module";
 import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
+import { StoreError, toStoreError } from "./errors.ts";
+
+const { DatabaseSync }: typeof import("@photostructure/sqlite") = createRequire(import.meta.url)(
+  "@photostructure/sqlite",
+);
+
+/** How long a statement waits for another process's lock. */
+export const BUSY_TIMEOUT_MS = 30_000;
 
 export type Parameter = string | number | null;
 
-/** One connection, with prepared statements kept and rows typed by the caller. */
+/**
+ * One connection to a database of cai's own. Every call to SQLite goes through here, and its failures come out as
+ * `StoreError`s. Prepared statements are cached, and the caller states the type of the rows.
+ */
 export class Store {
+  private readonly database: DatabaseSyncInstance;
   private readonly statements = new Map<string, StatementSyncInstance>();
+  private requiredFormat: number | undefined;
 
-  constructor(private readonly database: DatabaseSyncInstance) {}
+  constructor(location: string | URL) {
+    this.database = callSqlite(() => new DatabaseSync(location, { timeout: BUSY_TIMEOUT_MS }));
+  }
 
   run(sql: string, ...parameters: Parameter[]): { changes: number; lastInsertRowid: number } {
-    return this.prepare(sql).run(...parameters) as { changes: number; lastInsertRowid: number };
+    return callSqlite(() => this.prepare(sql).run(...parameters)) as { changes: number; lastInsertRowid: number };
   }
 
   get<Row>(sql: string, ...parameters: Parameter[]): Row | undefined {
-    return this.prepare(sql).get(...parameters);
+    return callSqlite(() => this.prepare(sql).get(...parameters));
   }
 
   all<Row>(sql: string, ...parameters: Parameter[]): Row[] {
-    return this.prepare(sql).all(...parameters);
+    return callSqlite(() => this.prepare(sql).all(...parameters));
   }
 
   exec(sql: string): void {
-    this.database.exec(sql);
+    callSqlite(() => this.database.exec(sql));
   }
 
+  /** Takes the write lock, and keeps all of the work or none of it. Transactions do not nest. */
   transaction<Result>(work: () => Result): Result {
-    this.database.exec("BEGIN IMMEDIATE");
+    this.exec("BEGIN IMMEDIATE");
     try {
+      if (this.requiredFormat !== undefined && this.readFormat() !== this.requiredFormat) {
+        throw new StoreError("another version of cai has upgraded it since this command started");
+      }
       const result = work();
-      this.database.exec("COMMIT");
+      this.exec("COMMIT");
       return result;
     } catch (error) {
-      if (this.database.isTransaction) this.database.exec("ROLLBACK");
+      if (this.database.isTransaction) this.exec("ROLLBACK");
       throw error;
     }
   }
 
+  /** How many migrations the database has had. A new, empty one has format 0. */
+  readFormat(): number {
+    return this.get<{ user_version: number }>("PRAGMA user_version")?.user_version ?? 0;
+  }
+
+  /** Makes later transactions fail if a newer cai migrates the store while this process has it open. */
+  requireFormat(format: number): void {
+    this.requiredFormat = format;
+  }
+
   close(): void {
-    if (this.database.isOpen) this.database.close();
+    if (this.database.isOpen) callSqlite(() => this.database.close());
   }
 
   private prepare(sql: string): StatementSyncInstance {
     const statement = this.statements.get(sql) ?? this.database.prepare(sql);
     this.statements.set(sql, statement);
     return statement;
+  }
+}
+
+function callSqlite<Result>(call: () => Result): Result {
+  try {
+    return call();
+  } catch (error) {
+    throw toStoreError(error);
   }
 }

@@ -14,66 +14,12 @@ import {
   targetOf,
   toolNameOf,
 } from "../core/summary.ts";
-import { ANNOTATIONS_SCHEMA, saveSignals } from "./annotations.ts";
-import { indexText, SEARCH_SCHEMA } from "./search.ts";
+import { saveSignals } from "./annotations.ts";
+import { indexText } from "./search.ts";
 import type { Parameter, Store } from "./store.ts";
 
 /** Longer commands are mostly the contents of files. */
 const MAX_SEARCHED_COMMAND = 4096;
-
-const SPENDING_COLUMNS = `
-  model_calls INTEGER NOT NULL,
-  prompt_tokens INTEGER,
-  completion_tokens INTEGER,
-  cache_read_tokens INTEGER,
-  cache_write_tokens INTEGER,
-  cacheable_tokens INTEGER,
-  cost REAL,
-  inexact_calls INTEGER NOT NULL`;
-
-export const TURN_INDEX_SCHEMA = `
--- What lists and totals need of a trace, so that they read no span. Until the root is stored, "outcome" is running.
--- "origin" is user or agent for a turn, none for spending outside any turn, and step for a lone \`cai span\`.
-CREATE TABLE turns (
-  trace INTEGER PRIMARY KEY REFERENCES traces ON DELETE CASCADE,
-  agent TEXT NOT NULL,
-  started_at INTEGER NOT NULL,
-  origin TEXT NOT NULL,
-  outcome TEXT NOT NULL,
-  duration_ms INTEGER,
-  tool_calls INTEGER NOT NULL,
-  tool_errors INTEGER NOT NULL,${SPENDING_COLUMNS},
-  instructions TEXT,
-  cwd TEXT,
-  repo TEXT,
-  branch TEXT,
-  start_commit TEXT,
-  commits TEXT,
-  user TEXT,
-  prompt TEXT
-);
-CREATE INDEX turns_by_start ON turns (started_at);
-CREATE INDEX turns_by_folder ON turns (cwd, repo) WHERE repo IS NOT NULL;
-
--- These two are ordered by name, so that totals by model or tool need no sorting. An unknown model is ''.
-CREATE TABLE turn_models (
-  model TEXT NOT NULL,
-  trace INTEGER NOT NULL REFERENCES turns ON DELETE CASCADE,${SPENDING_COLUMNS},
-  PRIMARY KEY (model, trace)
-) WITHOUT ROWID;
-CREATE INDEX turn_models_by_trace ON turn_models (trace);
-
-CREATE TABLE turn_tools (
-  tool TEXT NOT NULL,
-  trace INTEGER NOT NULL REFERENCES turns ON DELETE CASCADE,
-  calls INTEGER NOT NULL,
-  errors INTEGER NOT NULL,
-  duration_ms INTEGER NOT NULL,
-  PRIMARY KEY (tool, trace)
-) WITHOUT ROWID;
-CREATE INDEX turn_tools_by_trace ON turn_tools (trace);
-${SEARCH_SCHEMA}
-${ANNOTATIONS_SCHEMA}`;
 
 /**
  * Runs inside the transaction that stores these spans, all new and all of the row `trace` of `traces`.

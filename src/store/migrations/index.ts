@@ -1,0 +1,11 @@
+import type { Migration } from "../migrate.ts";
+import { INITIAL_SCHEMA } from "./001-initial-schema.ts";
+
+/**
+ * The Nth entry takes a store to format N, and a new store gets them all. To change the schema, add a file to this
+ * folder and a line to the end of this list. Never edit or reorder a released migration. One that is a function should
+ * bring its own SQL, because the store's other functions are written for the newest format.
+ */
+export const MIGRATIONS: readonly Migration[] = [
+  INITIAL_SCHEMA, // format 1
+];
