@@ -9,22 +9,22 @@ export interface Cost {
 /** Dollars for each token of a kind, and for the call itself. */
 type Rates = Record<"fresh" | "cacheRead" | "cacheWrite" | "cacheWrite1h" | "output" | "call", number>;
 
-/** Prices change by the day, and some by the half hour. */
+/** How long a looked-up price is reused. Some models are priced by date, and some by the half hour of the day. */
 const PERIOD_MS = 30 * 60_000;
-const PROBE = 1e6;
+const PROBE_TOKENS = 1e6;
 
-// Asking the price list takes longer than making the rest of a span, so it is asked once for each price.
+// A price look-up takes longer than building the rest of a span, so the results are cached.
 const listings = new Map<string, { period: number; listing: PriceCalculation | null }>();
 const ratesByPrice = new WeakMap<ModelPrice, Map<number, Rates>>();
 
-/** At list price at the time of the call. An unknown model, or unknown usage, has no cost. */
+/** The cost at the list price in force at time `at`. Undefined if the model or the usage is unknown. */
 export function calculateCost({ model, provider, usage }: ModelUse, at: number): Cost | undefined {
   if (!model || !usage || (usage.input === undefined && usage.output === undefined)) return undefined;
   const { input = 0, output = 0, cacheRead = 0, cacheWrite = 0, cacheWrite1h = 0 } = usage;
   const fresh = input - cacheRead - cacheWrite;
-  const listing = listingOf(model, provider, at);
+  const listing = lookUpPrices(model, provider, at);
   if (!listing || fresh < 0 || cacheWrite1h > cacheWrite) return undefined;
-  const rates = ratesOf(listing, model, usage.summed ? 0 : input);
+  const rates = lookUpRates(listing, model, usage.summed ? 0 : input);
   const dollars =
     rates.call +
     fresh * rates.fresh +
@@ -40,7 +40,7 @@ export function calculateCost({ model, provider, usage }: ModelUse, at: number):
   };
 }
 
-function listingOf(model: string, providerId: string | undefined, at: number): PriceCalculation | null {
+function lookUpPrices(model: string, providerId: string | undefined, at: number): PriceCalculation | null {
   const key = `${providerId}/${model}`;
   const period = Math.floor(at / PERIOD_MS);
   const known = listings.get(key);
@@ -52,8 +52,8 @@ function listingOf(model: string, providerId: string | undefined, at: number): P
   return listing;
 }
 
-/** A long-context tier applies to the whole of a call whose input passes its start. */
-function ratesOf(listing: PriceCalculation, model: string, input: number): Rates {
+/** Once a call's input passes the start of a long-context tier, that tier's rates apply to the whole call. */
+function lookUpRates(listing: PriceCalculation, model: string, input: number): Rates {
   const prices = listing.model_price;
   let tier = 0;
   for (const unit in prices) {
@@ -66,17 +66,18 @@ function ratesOf(listing: PriceCalculation, model: string, input: number): Rates
   return rates;
 }
 
+/** Derives per-token rates by having the price library price a million tokens of each kind. */
 function probeRates(listing: PriceCalculation, model: string, input: number): Rates {
   const flat = Object.entries(listing.model_price).map(([unit, price]) => [
     unit,
     typeof price === "object" ? (price.tiers.findLast(({ start }) => input > start)?.price ?? price.base) : price,
   ]);
   const provider = { ...listing.provider, models: [{ ...listing.model, prices: Object.fromEntries(flat) }] };
-  const priceOf = (...units: string[]) =>
-    calcPrice(Object.fromEntries(units.map((unit) => [`${unit}_tokens`, PROBE])), model, { provider })?.total_price ??
-    0;
-  const call = priceOf();
-  const rate = (...units: string[]) => (priceOf(...units) - call) / PROBE;
+  const priceProbe = (...units: string[]) =>
+    calcPrice(Object.fromEntries(units.map((unit) => [`${unit}_tokens`, PROBE_TOKENS])), model, { provider })
+      ?.total_price ?? 0;
+  const call = priceProbe();
+  const rate = (...units: string[]) => (priceProbe(...units) - call) / PROBE_TOKENS;
   return {
     call,
     fresh: rate("input"),

@@ -28,7 +28,7 @@ export interface Usage {
   reasoning?: number;
   /** The counts may be incomplete, or cost more than the list says, so their cost is an estimate. */
   approximate?: boolean;
-  /** The counts add up several calls, so their size does not earn a long-context price. It implies `approximate`. */
+  /** The counts add up several calls, so long-context prices are not applied. It implies `approximate`. */
   summed?: boolean;
 }
 
@@ -90,7 +90,7 @@ export interface ModelCall extends Event<"model_call">, ModelUse {
   endedAt: number;
   output?: Content;
   toolRequests?: ToolRequest[];
-  /** More of it may still be written. It keeps its place in the turn, and gets no span yet. */
+  /** The agent may still be writing this response. It keeps its place in the turn, and gets no span yet. */
   provisional?: boolean;
   error?: string;
 }
@@ -120,11 +120,11 @@ export interface ToolEnd extends Event<"tool_end"> {
   /** What the model was given, where that is less than the output. */
   modelSaw?: Content;
   error?: string;
-  /** The measured run time, where the agent gives it. It beats the gap between the two events. */
+  /** The measured run time, where the agent gives it. It is preferred to the time between the two events. */
   durationMs?: number;
 }
 
-/** Stands for the launching tool call, which gets no `ToolStart`. `thread` names the launcher. */
+/** Replaces the tool call that launched the subagent, which gets no `ToolStart`. `thread` is the parent thread. */
 export interface SubagentStart extends Event<"subagent_start"> {
   key: string;
   callId?: string;
@@ -151,7 +151,7 @@ export interface Compaction extends Event<"compaction">, ModelUse {
   summary?: string;
 }
 
-/** The core moves it to the edge of the turn. */
+/** A session began or ended. Its span is placed at the start or the end of the turn, whatever `at` says. */
 export interface SessionEvent extends Event<"session_start" | "session_end"> {
   key: string;
 }
@@ -194,7 +194,8 @@ export interface TurnHeader {
 
 /**
  * A turn as far as it is known, each thread's events in the order they began.
- * With `turn_start` and no `turn_end` it is still running. With neither it is late work for a turn that has ended.
+ * With `turn_start` and no `turn_end` it is still running. With neither it is late work: events, such as a
+ * background subagent's, that belong to a turn which has already ended.
  * Yielding a turn again is harmless: a span is stored once.
  */
 export interface Turn extends TurnHeader {

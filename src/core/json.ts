@@ -1,5 +1,6 @@
 /** Narrowing for transcript lines, where a schema library would cost more than the parsing itself. */
 
+/** The helpers here narrow parsed JSON. For transcript lines, a schema library would be slower than the parsing. */
 export type JsonObject = Record<string, unknown>;
 
 const EMPTY: JsonObject = Object.freeze({});

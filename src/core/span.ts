@@ -16,7 +16,7 @@ export interface Span {
   events?: { name: string; timestamp: string; attributes: Attributes }[];
 }
 
-/** The fields of the `metadata` attribute that cai itself writes. The agent's own fields stand beside them. */
+/** The fields of the `metadata` attribute that cai itself writes. The agent's own fields are added to them. */
 export interface SpanMetadata {
   /** Root and subagents. */
   outcome?: Outcome;

@@ -8,7 +8,7 @@ export interface Spending {
   completion_tokens: number | null;
   cache_read_tokens: number | null;
   cache_write_tokens: number | null;
-  /** The prompt tokens of the calls that reported their cache use: what the hit rate is a share of. */
+  /** The prompt tokens of the calls that reported their cache use: the denominator of the cache hit rate. */
   cacheable_tokens: number | null;
   cost: number | null;
   /** Calls whose cost is an estimate or is missing. */
@@ -46,7 +46,7 @@ export function sumToolUse(spans: Span[]): ToolUse {
   };
 }
 
-/** A sum in which unknown stays unknown until some part is known. */
+/** Adds values that may be unknown. The sum stays null until at least one part is a number. */
 export function addKnown(sum: number | null, part: number | null | undefined): number | null {
   return typeof part === "number" ? (sum ?? 0) + part : sum;
 }
@@ -55,7 +55,7 @@ export function durationOf(span: Span): number {
   return Math.max(0, Date.parse(span.end_time) - Date.parse(span.start_time));
 }
 
-/** Times have three or six decimals, which compare rightly as text once the Z is gone. */
+/** Sorts spans by start. Times have three or six decimals, and compare correctly as text without the final Z. */
 export function byStart(a: Span, b: Span): number {
   return a.start_time.slice(0, -1) < b.start_time.slice(0, -1) ? -1 : 1;
 }
@@ -64,7 +64,7 @@ export function hasFailed(span: Span): boolean {
   return span.status_code === "ERROR";
 }
 
-/** It failed or was denied. A call that the user cut short did neither. */
+/** Whether a tool call failed or was denied. One that the user interrupted does not count. */
 export function isToolError(span: Span): boolean {
   return span.span_kind === "TOOL" && hasFailed(span) && metadataOf(span).status !== "interrupted";
 }
@@ -73,7 +73,7 @@ export function toolNameOf(span: Span): string {
   return textAttribute(span, "tool.name") ?? span.name;
 }
 
-/** The command that a step ran, or the file that it touched. */
+/** The command that a tool call ran, or the file that it touched. */
 export function targetOf(span: Span): string | undefined {
   const { command, path } = metadataOf(span);
   return [asText(command), asText(path)].find(isVisible);
@@ -96,7 +96,7 @@ export function findCommits(spans: Span[], root: Span | undefined): string[] {
 
 /** One spelling for a repository, however it was cloned: `example.com/team/shop`. A folder stays as it is. */
 export function repositoryName(url: string): string {
-  const [, host, path] = /^(?:[\w+.-]+:\/\/(?:[^/]*@)?([^/:]+)(?::\d+)?\/)(.+)$/.exec(url) ?? scpStyle(url) ?? [];
+  const [, host, path] = /^(?:[\w+.-]+:\/\/(?:[^/]*@)?([^/:]+)(?::\d+)?\/)(.+)$/.exec(url) ?? matchScpUrl(url) ?? [];
   return host && path ? `${host}/${path.replace(/^\/|(\.git)?\/?$/g, "")}` : url;
 }
 
@@ -111,7 +111,7 @@ export function groupBy<Item>(items: Item[], keyOf: (item: Item) => string): Map
   return groups;
 }
 
-function scpStyle(url: string): RegExpExecArray | null {
+function matchScpUrl(url: string): RegExpExecArray | null {
   return /^(?:[^/@]+@)?([^/:\\]{2,}):(?!\/\/)(.+)$/.exec(url);
 }
 

@@ -4,14 +4,15 @@ const WITH_MONTH_NAME_AND_ZONE = /^(?=.*\b[A-Z][a-z]{2}\b).* \d{4},? \d\d:\d\d(:
 const LATEST = Date.UTC(2200, 0);
 const MINUTE_MS = 60_000;
 
-let minute = { start: -1, text: "" };
+let cachedMinute = { start: -1, text: "" };
 
 /**
  * Epoch milliseconds from an ISO 8601 or RFC 2822 time, or from epoch seconds, milli-, micro- or nanoseconds.
  * A time with no zone is UTC, as agents write it. An ambiguous spelling, such as 01/02/2026, is not guessed.
  */
 export function parseTime(value: unknown): number | undefined {
-  const time = typeof value === "number" ? fromEpoch(value) : typeof value === "string" ? fromText(value) : Number.NaN;
+  const time =
+    typeof value === "number" ? parseEpoch(value) : typeof value === "string" ? parseTimeText(value) : Number.NaN;
   return time > 0 && time < LATEST ? time : undefined;
 }
 
@@ -19,24 +20,24 @@ export function parseTime(value: unknown): number | undefined {
 export function formatTime(time: number): string {
   const whole = Math.floor(time);
   const withinMinute = whole % MINUTE_MS;
-  // A date is slow to print, and neighbouring spans share their minute.
-  if (minute.start !== whole - withinMinute)
-    minute = { start: whole - withinMinute, text: new Date(whole).toISOString().slice(0, 17) };
+  // toISOString is slow, and consecutive spans usually fall in the same minute, so that part is cached.
+  if (cachedMinute.start !== whole - withinMinute)
+    cachedMinute = { start: whole - withinMinute, text: new Date(whole).toISOString().slice(0, 17) };
   const digits = String(100_000 + withinMinute);
   const micros = Math.min(999, Math.round((time - whole) * 1000));
-  return `${minute.text}${digits.slice(1, 3)}.${digits.slice(3)}${micros === 0 ? "" : String(micros).padStart(3, "0")}Z`;
+  return `${cachedMinute.text}${digits.slice(1, 3)}.${digits.slice(3)}${micros === 0 ? "" : String(micros).padStart(3, "0")}Z`;
 }
 
-function fromEpoch(value: number): number {
+function parseEpoch(value: number): number {
   if (value < 1e11) return Math.round(value * 1000);
   if (value < 1e14) return value;
   return Math.round(value / (value < 1e17 ? 1e3 : 1e6));
 }
 
-function fromText(value: string): number {
+function parseTimeText(value: string): number {
   if (value.length === 24 && value[10] === "T" && value[19] === "." && value[23] === "Z") return Date.parse(value);
   const text = value.trim();
-  if (/^\d{9,}(\.\d+)?$/.test(text)) return fromEpoch(Number(text));
+  if (/^\d{9,}(\.\d+)?$/.test(text)) return parseEpoch(Number(text));
   const match = ISO_LIKE.exec(text);
   if (!match) return WITH_MONTH_NAME_AND_ZONE.test(text) ? Date.parse(text) : Number.NaN;
   const [, year, month, day, clock = "", fraction = "0", zone = "Z"] = match;

@@ -10,6 +10,7 @@ export interface Feedback extends Annotation {
   turn: TurnRow;
 }
 
+/** What `cai review` has gathered from the store, Phoenix and the instruction files. */
 export interface Evidence {
   /** The repository or folder that the turns come from, if they were chosen by one. */
   scope: string | undefined;
@@ -46,6 +47,7 @@ const AFTERWARDS = `## Afterwards
 \`cai show ID --io\` prints any turn named above.
 Once the files have changed, \`cai stats --by instructions --repo .\` compares the versions.`;
 
+/** The Markdown that `cai review` prints, for an agent to read and propose better instructions from. */
 export function formatBrief(evidence: Evidence): string {
   const { turns, scope } = evidence;
   const dates = dateRange(turns.at(-1)?.started_at ?? null, turns[0]?.started_at ?? null);
@@ -54,11 +56,11 @@ export function formatBrief(evidence: Evidence): string {
     "# Review of agent instructions",
     turns.length > 0 ? `This covers ${counted(turns.length, "turn")} ${place}, ${dates}.` : "No stored turn matches.",
     TASK,
-    ...section("Current instruction files", files(evidence), `There are none in ${inlineCode(evidence.folder)}.`),
-    ...section("Recurring failures", failures(evidence), "No action failed."),
-    ...section("Signals", signals(evidence), "No turn has a signal."),
-    ...section("Costliest turns", costliest(evidence), "No turn has a known cost."),
-    ...section("Annotations", feedback(evidence), "There are none. Add them with `cai annotate`, or in Phoenix."),
+    ...section("Current instruction files", formatFiles(evidence), `There are none in ${inlineCode(evidence.folder)}.`),
+    ...section("Recurring failures", formatFailures(evidence), "No action failed."),
+    ...section("Signals", formatSignals(evidence), "No turn has a signal."),
+    ...section("Costliest turns", formatCostliest(evidence), "No turn has a known cost."),
+    ...section("Annotations", formatFeedback(evidence), "There are none. Add them with `cai annotate`, or in Phoenix."),
     ...(evidence.feedbackIsPartial
       ? ["Phoenix could not be read, so annotations that were made there are missing."]
       : []),
@@ -70,39 +72,39 @@ function section(title: string, blocks: string[], otherwise: string): string[] {
   return [`## ${title}`, ...(blocks.length > 0 ? blocks : [otherwise])];
 }
 
-function files(evidence: Evidence): string[] {
+function formatFiles(evidence: Evidence): string[] {
   return evidence.files.flatMap(({ name, text }) => [`### ${inlineCode(name)}`, codeBlock(text)]);
 }
 
-function failures(evidence: Evidence): string[] {
+function formatFailures(evidence: Evidence): string[] {
   const shown = evidence.failures.filter(({ spans }) => spans.length > 1).slice(0, SHOWN.failures);
   const others = evidence.failures.filter((group) => !shown.includes(group)).flatMap(({ spans }) => spans).length;
   const blocks = shown.flatMap(({ title, denied, spans, traceIds }) => {
     const example = spans.slice(0, 1).flatMap((span) => [targetOf(span), span.status_message]);
     return [
       `### ${inlineCode(title)}`,
-      `${denied ? "Denied" : "Failed"} ${spans.length} times in ${counted(traceIds.length, "turn")}: ${links(evidence, traceIds)}`,
+      `${denied ? "Denied" : "Failed"} ${spans.length} times in ${counted(traceIds.length, "turn")}: ${formatLinks(evidence, traceIds)}`,
       codeBlock(example.flatMap((text) => (text ? excerpt(text) : [])).join("\n\n")),
     ];
   });
   return others > 0 ? [...blocks, `Left out: ${counted(others, "failure")} of rarer kinds.`] : blocks;
 }
 
-function signals(evidence: Evidence): string[] {
+function formatSignals(evidence: Evidence): string[] {
   const raised = evidence.turns.flatMap((turn) =>
     turnRecord(turn).signals.map((name) => ({ name, id: turn.trace_id })),
   );
-  return list(
+  return bulletList(
     [...groupBy(raised, ({ name }) => name)].map(([name, turns]) => {
       const ids = turns.map(({ id }) => id);
-      return `${name}, ${counted(ids.length, "turn")}: ${links(evidence, ids)}`;
+      return `${name}, ${counted(ids.length, "turn")}: ${formatLinks(evidence, ids)}`;
     }),
   );
 }
 
-function costliest(evidence: Evidence): string[] {
+function formatCostliest(evidence: Evidence): string[] {
   const tokens = (turn: TurnRow) => addKnown(turn.prompt_tokens, turn.completion_tokens) ?? 0;
-  return list(
+  return bulletList(
     evidence.turns
       .filter((turn) => turn.cost || tokens(turn))
       .sort((a, b) => (b.cost ?? 0) - (a.cost ?? 0) || tokens(b) - tokens(a))
@@ -115,46 +117,46 @@ function costliest(evidence: Evidence): string[] {
           counted(turn.tool_calls, "tool call"),
           formatDuration(turn.duration_ms),
         ];
-        return `${figures.join(", ")}: ${named(evidence, turn)}`;
+        return `${figures.join(", ")}: ${formatTurnReference(evidence, turn)}`;
       }),
   );
 }
 
-function feedback(evidence: Evidence): string[] {
+function formatFeedback(evidence: Evidence): string[] {
   const items = evidence.feedback.slice(0, SHOWN.feedback).map(({ turn, name, label, score, note }) => {
     const parts = [
       label && inlineCode(label),
       score === null ? null : `score ${score}`,
-      note && inlineCode(shortened(note, MAX_NOTE_LENGTH)),
+      note && inlineCode(shorten(note, MAX_NOTE_LENGTH)),
     ];
-    return `${named(evidence, turn)}\n  - ${inlineCode(name)}: ${parts.filter(Boolean).join(", ")}`;
+    return `${formatTurnReference(evidence, turn)}\n  - ${inlineCode(name)}: ${parts.filter(Boolean).join(", ")}`;
   });
   const others = evidence.feedback.length - items.length;
-  return [...list(items), ...(others > 0 ? [`Left out: ${counted(others, "annotation")} on older turns.`] : [])];
+  return [...bulletList(items), ...(others > 0 ? [`Left out: ${counted(others, "annotation")} on older turns.`] : [])];
 }
 
-/** Programs say what went wrong at the start or at the end. */
+/** The first and last lines of a text, where programs usually say what went wrong. */
 function excerpt(text: string): string {
   const { firstLines, lastLines, lineLength } = EXCERPT;
   const lines = text.split("\n").filter((line) => line.trim() !== "");
   const kept =
     lines.length > firstLines + lastLines ? [...lines.slice(0, firstLines), "…", ...lines.slice(-lastLines)] : lines;
-  return kept.map((line) => shortened(line, lineLength)).join("\n");
+  return kept.map((line) => shorten(line, lineLength)).join("\n");
 }
 
-function shortened(text: string, length: number): string {
+function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
 }
 
-function list(items: string[]): string[] {
+function bulletList(items: string[]): string[] {
   return items.length > 0 ? [items.map((item) => `- ${item}`).join("\n")] : [];
 }
 
-function named(evidence: Evidence, turn: TurnRow): string {
-  return `${links(evidence, [turn.trace_id])} ${inlineCode(turn.prompt ?? "")}`;
+function formatTurnReference(evidence: Evidence, turn: TurnRow): string {
+  return `${formatLinks(evidence, [turn.trace_id])} ${inlineCode(turn.prompt ?? "")}`;
 }
 
-function links({ linkTo }: Evidence, traceIds: string[]): string {
+function formatLinks({ linkTo }: Evidence, traceIds: string[]): string {
   const shown = traceIds.slice(0, SHOWN.links).map((id) => (linkTo ? link(shortId(id), linkTo(id)) : shortId(id)));
   return shown.join(", ") + (traceIds.length > shown.length ? `, and ${traceIds.length - shown.length} more` : "");
 }

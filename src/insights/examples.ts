@@ -3,6 +3,7 @@ import { byStart, toolNameOf } from "../core/summary.ts";
 import type { TurnRow } from "../store/turn-queries.ts";
 import { turnRecord } from "./turns.ts";
 
+/** A turn as an example in a Phoenix dataset. */
 export interface Example {
   /** The turn's root, to which Phoenix links the example. */
   spanId: string;

@@ -1,4 +1,4 @@
-/** Outside text goes into Markdown only as code, inside more backticks than it holds, so that it cannot get out. */
+/** Users' text enters Markdown only as code, fenced by more backticks than it contains, so it is never markup. */
 
 export function inlineCode(text: string): string {
   const line = text.replace(/\s+/g, " ").trim();

@@ -16,8 +16,8 @@ import type { Evidence, Feedback } from "./brief.ts";
 import { groupFailures } from "./failures.ts";
 import { createFolderScrubber, scrubAnnotation } from "./scrubbing.ts";
 
-/** Phoenix is asked about every turn, and about the single steps of the newest ones. */
-const MAX_STEPS_ASKED_ABOUT = 5000;
+/** Annotations are fetched for every turn's root, and for about this many child spans of the newest turns. */
+const MAX_CHILD_SPANS_QUERIED = 5000;
 
 /** Reads what a review needs. With no repository named, it takes the one around `cwd` if any turn ran there. */
 export async function gatherEvidence(
@@ -30,12 +30,12 @@ export async function gatherEvidence(
   const ranHere = here !== undefined && listEndedTurns(store, { ...selection, repo: here, limit: 1 }).length > 0;
   const scope = selection.repo ?? (ranHere ? here : undefined);
   const turns = listEndedTurns(store, { ...selection, repo: scope });
-  const folder = folderOf(scope, selection.cwd, turns);
+  const folder = chooseInstructionFolder(scope, selection.cwd, turns);
   const scrub = createFolderScrubber(settings, folder);
 
   const backend = settings.destination && openBackend(settings.destination);
   const remote = await (backend?.annotations
-    ? remoteFeedback(store, backend.annotations, turns)
+    ? fetchRemoteFeedback(store, backend.annotations, turns)
     : Promise.resolve([])
   ).catch((error) => {
     if (!(error instanceof DestinationFailure)) throw error;
@@ -46,7 +46,10 @@ export async function gatherEvidence(
     scope,
     turns,
     folder,
-    files: filesIn(folder).map(({ name, path }) => ({ name, text: scrub.text(readInstructions(path, warn)) })),
+    files: listInstructionFiles(folder).map(({ name, path }) => ({
+      name,
+      text: scrub.text(readInstructions(path, warn)),
+    })),
     failures: groupFailures(
       turns.flatMap((turn) => (turn.tool_errors > 0 ? spansOfTrace(store, turn.trace_id).filter(isToolError) : [])),
     ),
@@ -56,7 +59,7 @@ export async function gatherEvidence(
   };
 }
 
-function filesIn(folder: string) {
+function listInstructionFiles(folder: string) {
   return findInstructionFiles(
     folder,
     adapters.flatMap(({ setup }) => setup.instructionFiles),
@@ -70,16 +73,20 @@ function readInstructions(path: string, warn: (message: string) => void): string
 }
 
 /** Where the instruction files are: in the folder that was named, here, or where the newest turn ran. */
-function folderOf(scope: string | undefined, cwd: string, turns: TurnRow[]): string {
+function chooseInstructionFolder(scope: string | undefined, cwd: string, turns: TurnRow[]): string {
   const isLocal = (path: string | null | undefined): path is string => !!path && isAbsolute(path) && existsSync(path);
-  if (scope === undefined ? filesIn(cwd).length > 0 : scope === findRepositoryRoot(cwd)) return cwd;
+  if (scope === undefined ? listInstructionFiles(cwd).length > 0 : scope === findRepositoryRoot(cwd)) return cwd;
   return [scope, ...new Set(turns.map((turn) => turn.cwd))].find(isLocal) ?? cwd;
 }
 
-type Remote = Feedback & { fromCai: boolean };
+type RemoteFeedback = Feedback & { fromCai: boolean };
 
-async function remoteFeedback(store: Store, annotations: Annotations, turns: TurnRow[]): Promise<Remote[]> {
-  const found: Remote[] = [];
+async function fetchRemoteFeedback(
+  store: Store,
+  annotations: Annotations,
+  turns: TurnRow[],
+): Promise<RemoteFeedback[]> {
+  const found: RemoteFeedback[] = [];
   for (const [project, own] of groupBy(turns, (turn) => turn.project)) {
     const subjects: [AnnotationSubject, Map<string, TurnRow>][] = [
       ["span", turnsBySpan(store, own)],
@@ -100,14 +107,14 @@ async function remoteFeedback(store: Store, annotations: Annotations, turns: Tur
 function turnsBySpan(store: Store, turns: TurnRow[]): Map<string, TurnRow> {
   const bySpan = new Map(turns.map((turn) => [turn.root, turn]));
   for (const turn of turns) {
-    if (bySpan.size >= turns.length + MAX_STEPS_ASKED_ABOUT) break;
+    if (bySpan.size >= turns.length + MAX_CHILD_SPANS_QUERIED) break;
     for (const spanId of listSpanIds(store, turn)) bySpan.set(spanId, turn);
   }
   return bySpan;
 }
 
-/** An annotation that was made here and sent is on both sides. The local one may be newer. */
-function mergeFeedback(store: Store, turns: TurnRow[], remote: Remote[]): Feedback[] {
+/** An annotation that cai made and sent exists both locally and in Phoenix. The local one wins, as it may be newer. */
+function mergeFeedback(store: Store, turns: TurnRow[], remote: RemoteFeedback[]): Feedback[] {
   const remoteByTurn = groupBy(remote, ({ turn }) => turn.trace_id);
   return turns.flatMap((turn) => {
     const local = listAnnotations(store, turn.trace).filter(({ kind }) => kind !== "CODE");

@@ -44,6 +44,7 @@ export function toolRecord({ key, turns, calls, errors, duration_ms }: ToolGroup
   };
 }
 
+/** `part / whole`, or null if either is unknown or `whole` is zero. */
 export function share(part: number | null, whole: number | null): number | null {
   return part === null || !whole ? null : part / whole;
 }

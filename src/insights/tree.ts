@@ -6,23 +6,25 @@ export interface SpanNode {
   start: number;
   end: number;
   children: SpanNode[];
-  /** Its own and that of everything below it. */
+  /** The total of this span and all its descendants. */
   spending: Spending;
-  /** The turn waited for this step: had it been quicker, the turn would have been. */
+  /** On the critical path: had this span been quicker, the turn would have been too. */
   critical: boolean;
 }
 
 /** Clocks of hooks and transcripts differ by about this much. */
-const SLACK_MS = 50;
+const CLOCK_TOLERANCE_MS = 50;
 
 /** The root, followed by any span whose parent is not stored yet. */
 export function buildTree(spans: Span[]): SpanNode[] {
   const ids = new Set(spans.map(({ context }) => context.span_id));
   const ordered = spans.toSorted(byStart);
-  const families = groupBy(ordered, ({ parent_id }) => (parent_id !== null && ids.has(parent_id) ? parent_id : ""));
+  const childrenByParent = groupBy(ordered, ({ parent_id }) =>
+    parent_id !== null && ids.has(parent_id) ? parent_id : "",
+  );
 
   function toNode(span: Span): SpanNode {
-    const children = (families.get(span.context.span_id) ?? []).map(toNode);
+    const children = (childrenByParent.get(span.context.span_id) ?? []).map(toNode);
     const spending = sumSpending([span, ...flatten(children).map((node) => node.span)]);
     return {
       span,
@@ -34,10 +36,10 @@ export function buildTree(spans: Span[]): SpanNode[] {
     };
   }
 
-  const tops = (families.get("") ?? []).map(toNode);
-  const root = tops.find(({ span }) => span.parent_id === null);
-  markCritical(root ? [root] : tops, Number.POSITIVE_INFINITY);
-  return root ? [root, ...tops.filter((node) => node !== root)] : tops;
+  const topLevel = (childrenByParent.get("") ?? []).map(toNode);
+  const root = topLevel.find(({ span }) => span.parent_id === null);
+  markCritical(root ? [root] : topLevel, Number.POSITIVE_INFINITY);
+  return root ? [root, ...topLevel.filter((node) => node !== root)] : topLevel;
 }
 
 /** Each node before its children. */
@@ -45,13 +47,13 @@ export function flatten(nodes: SpanNode[]): SpanNode[] {
   return nodes.flatMap((node) => [node, ...flatten(node.children)]);
 }
 
-/** Walks back from the end, each time to the step that finished last before the one after it began. */
+/** Finds the critical path backwards: from each span to the sibling that finished last before it began. */
 function markCritical(siblings: SpanNode[], parentEnd: number): void {
-  let cursor = parentEnd + SLACK_MS;
+  let cursor = parentEnd + CLOCK_TOLERANCE_MS;
   for (const node of siblings.toSorted((a, b) => b.end - a.end || a.start - b.start)) {
     // A tool can start while the response that asked for it still streams, so some overlap is allowed.
     const precedes = (node.start + node.end) / 2 <= cursor;
-    if (!precedes || node.end > parentEnd + SLACK_MS) continue;
+    if (!precedes || node.end > parentEnd + CLOCK_TOLERANCE_MS) continue;
     node.critical = true;
     cursor = node.start;
     markCritical(node.children, node.end);

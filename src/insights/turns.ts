@@ -3,7 +3,10 @@ import type { Spending } from "../core/summary.ts";
 import type { Store } from "../store/store.ts";
 import { findLastEndedTurn, findSessionIds, findTurnsById, hasTurns, type TurnRow } from "../store/turn-queries.ts";
 
-export const NOTHING_STORED = "No turns are stored yet. Run `cai install`, or `cai import` for past work.";
+export const NOTHING_STORED = {
+  problem: "No turns are stored yet.",
+  hint: "Run `cai install`, or `cai import` for past work.",
+};
 
 const SHOWN_CANDIDATES = 5;
 
@@ -11,20 +14,21 @@ const SHOWN_CANDIDATES = 5;
 export function findTurn(store: Store, reference: string): TurnRow {
   const turn = lookUpTurn(store, reference);
   if (turn) return turn;
-  if (!hasTurns(store)) throw new UserError(NOTHING_STORED);
-  if (reference === "last") throw new UserError("No turn has ended yet. Run `cai traces` to see what is stored.");
+  if (!hasTurns(store)) throw new UserError(NOTHING_STORED.problem, NOTHING_STORED.hint);
+  if (reference === "last") throw new UserError("No turn has ended yet.", "Run `cai traces` to see what is stored.");
   if (findSession(store, reference))
-    throw new UserError(`"${reference}" is a session. List its turns with \`cai traces --session ${reference}\`.`);
-  throw new UserError(`No stored turn has an id that starts with "${reference}". Run \`cai traces\` to list them.`);
+    throw new UserError(`"${reference}" is a session.`, `List its turns with \`cai traces --session ${reference}\`.`);
+  throw new UserError(`No stored turn has an id that starts with "${reference}".`, "Run `cai traces` to list them.");
 }
 
+/** Like `findTurn`, but returns undefined where no turn matches. */
 export function lookUpTurn(store: Store, reference: string): TurnRow | undefined {
   if (reference === "last") return findLastEndedTurn(store);
   const id = reference.trim().toLowerCase();
   if (!/^[\da-f]+$/.test(id)) return undefined;
   const found = findTurnsById(store, id, SHOWN_CANDIDATES + 1);
   if (found.length > 1)
-    throw ambiguous(
+    throw ambiguousIdError(
       reference,
       "turns",
       found.map(({ trace_id }) => trace_id),
@@ -35,7 +39,7 @@ export function lookUpTurn(store: Store, reference: string): TurnRow | undefined
 /** The stored session whose id is, or starts with, `reference`. */
 export function findSession(store: Store, reference: string): string | undefined {
   const found = findSessionIds(store, reference, SHOWN_CANDIDATES + 1);
-  if (found.length > 1 && found[0] !== reference) throw ambiguous(reference, "sessions", found);
+  if (found.length > 1 && found[0] !== reference) throw ambiguousIdError(reference, "sessions", found);
   return found[0];
 }
 
@@ -81,9 +85,10 @@ export function spendingRecord(spending: Spending) {
   };
 }
 
-function ambiguous(reference: string, what: string, ids: string[]): UserError {
+function ambiguousIdError(reference: string, what: string, ids: string[]): UserError {
   const lines = ids.map((id, index) => `\n  ${index < SHOWN_CANDIDATES ? id : "…"}`).join("");
   return new UserError(
-    `"${reference}" is ambiguous: the ids of several ${what} start with it. Type more of one:${lines}`,
+    `"${reference}" is ambiguous: the ids of several ${what} start with it.`,
+    `Type more of one:${lines}`,
   );
 }

@@ -16,12 +16,12 @@ export interface QueuedAnnotation extends Annotation {
 
 export type AnnotationState = "queued" | "sent" | "refused";
 
-/** Queues it, in place of the turn's annotation of the same kind and name. */
+/** Stores and queues an annotation, replacing the turn's earlier one of the same kind and name. Returns its id. */
 export function saveAnnotation(store: Store, trace: number, annotation: Annotation): number {
-  return insert(store, "REPLACE", trace, annotation);
+  return writeAnnotation(store, "REPLACE", trace, annotation);
 }
 
-/** Makes these the turn's signals. One that has not changed is not queued again. */
+/** Replaces the turn's signals. One that has not changed is not queued again. */
 export function saveSignals(store: Store, trace: number, signals: Signal[]): void {
   const earlier = listAnnotations(store, trace).filter(({ kind }) => kind === "CODE");
   for (const { name } of earlier) {
@@ -31,8 +31,8 @@ export function saveSignals(store: Store, trace: number, signals: Signal[]): voi
   for (const { name, explanation } of signals) {
     const known = earlier.find((annotation) => annotation.name === name);
     const annotation = { kind: "CODE", name, label: name, score: 1, note: explanation };
-    // REPLACE opens a savepoint, at which the search index writes out all that it holds. That slows an import.
-    if (!known) insert(store, "INSERT", trace, annotation);
+    // INSERT where possible: REPLACE opens a savepoint, which flushes the search index and slows an import.
+    if (!known) writeAnnotation(store, "INSERT", trace, annotation);
     else if (known.note !== explanation) saveAnnotation(store, trace, annotation);
   }
 }
@@ -45,7 +45,7 @@ export function annotationState(store: Store, id: number): AnnotationState | und
   return store.get<{ state: AnnotationState }>("SELECT state FROM annotations WHERE id = ?", id)?.state;
 }
 
-/** Those that wait for a root span that was itself set aside are not counted: no flush can send them. */
+/** Leaves out annotations whose root span is set aside, since no flush can send them. */
 export function queuedAnnotationCount(store: Store): number {
   const sql = `SELECT count(*) AS count ${QUEUED} AND outbox.refusal IS NULL`;
   return store.get<{ count: number }>(sql)?.count ?? 0;
@@ -65,7 +65,7 @@ export function setAnnotationState(store: Store, annotations: QueuedAnnotation[]
   store.run("UPDATE annotations SET state = ? WHERE id IN (SELECT value FROM json_each(?))", state, ids);
 }
 
-/** For a trace that Phoenix has lost, since its annotations went with it. */
+/** Queues a trace's annotations again. When Phoenix loses a trace, it loses those too. */
 export function requeueAnnotations(store: Store, traceId: string): void {
   store.run(
     "UPDATE annotations SET state = 'queued' WHERE trace = (SELECT id FROM traces WHERE trace_id = ?)",
@@ -76,7 +76,7 @@ export function requeueAnnotations(store: Store, traceId: string): void {
 const QUEUED = `FROM annotations JOIN traces ON traces.id = annotations.trace JOIN spans ON spans.span_id = traces.root
   LEFT JOIN outbox ON outbox.span = spans.id WHERE state = 'queued'`;
 
-function insert(store: Store, verb: "INSERT" | "REPLACE", trace: number, annotation: Annotation): number {
+function writeAnnotation(store: Store, verb: "INSERT" | "REPLACE", trace: number, annotation: Annotation): number {
   const { kind, name, label, score, note } = annotation;
   const sql = `${verb} INTO annotations (trace, kind, name, label, score, note) VALUES (?, ?, ?, ?, ?, ?)`;
   return store.run(sql, trace, kind, name, label, score, note).lastInsertRowid;

@@ -9,7 +9,7 @@ export interface Diagnostic {
   example: string | null;
 }
 
-/** A count is the most that one reading found, since an unfinished turn's lines are read more than once. */
+/** Keeps the highest count of any one run and not the sum, since an unfinished turn's lines are read repeatedly. */
 export function saveDiagnostics(store: Store, diagnostics: Diagnostic[]): void {
   for (const { agent, kind, what, count, example } of diagnostics) {
     store.run(

@@ -9,9 +9,9 @@ import { readRecords } from "../files/records.ts";
 const VERSION = 1;
 /** A turn can begin a moment before the hook that announces it. */
 const HOOK_DELAY_MS = 500;
-const FOR_EVER = Number.POSITIVE_INFINITY;
+const FOREVER = Number.POSITIVE_INFINITY;
 
-type Values = Record<string, string>;
+type PrivacySettings = Record<string, string>;
 
 export interface ExcludedTurn {
   traceId: string;
@@ -21,19 +21,19 @@ export interface ExcludedTurn {
 
 /** Privacy settings for one session. They hold for the turns that began up to `until`, or for all. */
 interface Restriction {
-  values: Values;
+  values: PrivacySettings;
   until?: number;
 }
 
 /**
  * What must never be stored: forgotten and switched-off turns, and what a session's shell asked to hide.
- * It is an append-only file apart from the database, so that it outlives a damaged store.
+ * It is an append-only file apart from the database, so that it survives when a damaged store is replaced.
  */
 export class Exclusions {
   private readonly traces = new Map<string, KnownTurn & { session?: string }>();
   private readonly sessions = new Set<string>();
   private readonly restrictions = new Map<string, Restriction[]>();
-  private readonly heardAt = new Map<string, number>();
+  private readonly lastEventAt = new Map<string, number>();
   private offset = 0;
 
   constructor(
@@ -43,10 +43,10 @@ export class Exclusions {
     this.refresh();
   }
 
-  /** Takes in what other processes have added. */
+  /** Reads the entries that any process has appended since the last call. */
   refresh(): void {
     for (const { value, end } of readRecords(this.path, { from: this.offset })) {
-      if (value.version !== VERSION) throw new UserError(`${this.path} was written by a newer cai. Upgrade cai.`);
+      if (value.version !== VERSION) throw new UserError(`${this.path} was written by a newer cai.`, "Upgrade cai.");
       this.apply(value);
       this.offset = end;
     }
@@ -56,7 +56,7 @@ export class Exclusions {
     return this.traces.has(traceId) || this.sessions.has(session);
   }
 
-  /** Session and time let an adapter know the turn when it meets it again under another key. */
+  /** The session and start time are kept so that an adapter can recognise the turn under another key. */
   excludeTrace({ traceId, session, startedAt }: ExcludedTurn): void {
     if (!this.traces.has(traceId)) this.add({ trace: traceId, of: session, at: startedAt });
   }
@@ -69,27 +69,27 @@ export class Exclusions {
     if (!this.sessions.has(session)) this.add({ session });
   }
 
-  /** Notes the settings that a session's shell had at `at`. Earlier ones go on applying to earlier turns. */
-  recordShellSettings(session: string, values: Values, at: number): void {
-    const changedAt = Math.max(at - HOOK_DELAY_MS, this.heardAt.get(session) ?? 0);
+  /** Records the settings that a session's shell had at `at`. Earlier ones go on applying to earlier turns. */
+  recordShellSettings(session: string, values: PrivacySettings, at: number): void {
+    const changedAt = Math.max(at - HOOK_DELAY_MS, this.lastEventAt.get(session) ?? 0);
     if (!this.isCurrent(session, values)) this.add({ session, values, at: changedAt });
-    this.heardAt.set(session, at);
+    this.lastEventAt.set(session, at);
   }
 
-  /** Notes what a repository asked to hide, which then holds for the whole session. */
-  recordRepositorySettings(session: string, values: Values): void {
-    const noted = this.restrictions
+  /** Records what a repository asked to hide, which then holds for the whole session. */
+  recordRepositorySettings(session: string, values: PrivacySettings): void {
+    const isRecorded = this.restrictions
       .get(session)
-      ?.some((known) => known.until === FOR_EVER && canonical(known.values) === canonical(values));
-    if (!noted) this.add({ session, values, lasting: true });
+      ?.some((known) => known.until === FOREVER && canonical(known.values) === canonical(values));
+    if (!isRecorded) this.add({ session, values, lasting: true });
   }
 
-  restrictionsOn(session: string, turnStart: number): Values[] {
+  restrictionsOn(session: string, turnStart: number): PrivacySettings[] {
     const restrictions = this.restrictions.get(session) ?? [];
     return restrictions.filter(({ until }) => until === undefined || turnStart <= until).map(({ values }) => values);
   }
 
-  private isCurrent(session: string, values: Values): boolean {
+  private isCurrent(session: string, values: PrivacySettings): boolean {
     const current = this.restrictions.get(session)?.find(({ until }) => until === undefined);
     return canonical(current?.values ?? {}) === canonical(values);
   }
@@ -97,7 +97,7 @@ export class Exclusions {
   private add(entry: JsonObject): void {
     if (this.writable) {
       makePrivateFolder(dirname(this.path));
-      // The leading line end closes a line that a full disk cut short.
+      // The newline comes first, so that an entry never joins a line that a full disk left incomplete.
       appendFileSync(this.path, `\n${JSON.stringify({ version: VERSION, ...entry })}`, { mode: 0o600, flush: true });
       this.refresh();
     } else {
@@ -119,11 +119,11 @@ export class Exclusions {
     for (const restriction of restrictions) restriction.until ??= asAmount(entry.at);
     const values = Object.entries(asObject(entry.values)).map(([name, value]) => [name, String(value)]);
     if (values.length > 0)
-      restrictions.push({ values: Object.fromEntries(values), until: entry.lasting ? FOR_EVER : undefined });
+      restrictions.push({ values: Object.fromEntries(values), until: entry.lasting ? FOREVER : undefined });
     this.restrictions.set(session, restrictions);
   }
 }
 
-function canonical(values: Values): string {
+function canonical(values: PrivacySettings): string {
   return JSON.stringify(Object.entries(values).sort());
 }

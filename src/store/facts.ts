@@ -1,6 +1,6 @@
 import type { Store } from "./store.ts";
 
-/** Single JSON values, by name. */
+/** Single values that the store keeps between runs, as JSON in the `facts` table. */
 export interface Facts {
   /** The newest hook event that a flush has seen. */
   lastEvent: { at: number; agent: string; name?: string };

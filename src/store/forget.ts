@@ -1,6 +1,7 @@
 import type { Store } from "./store.ts";
 
-const RELABEL = `
+/** A session's label can be a turn's prompt. This removes that copy from the session's other turns. */
+const RELABEL_SESSION = `
   WITH gone AS (SELECT session_id, body ->> '$.name' name FROM traces JOIN spans ON span_id = root WHERE trace_id = ?1)
   UPDATE spans SET body = json_set(body, '$.attributes.session_label', '[forgotten]')
   WHERE span_id IN (SELECT root FROM traces WHERE session_id = (SELECT session_id FROM gone) AND trace_id <> ?1)
@@ -27,12 +28,12 @@ export function eraseTurns(store: Store, traceIds: string[]): number {
   let relabelled = 0;
   store.transaction(() => {
     for (const traceId of traceIds) {
-      relabelled += store.run(RELABEL, traceId).changes;
+      relabelled += store.run(RELABEL_SESSION, traceId).changes;
       store.run("DELETE FROM traces WHERE trace_id = ?", traceId);
       store.run("INSERT OR IGNORE INTO deletions VALUES (?)", traceId);
     }
   });
-  // Deleted rows linger in free pages and in the write-ahead log.
+  // Deleted rows stay readable in free pages and in the write-ahead log.
   store.exec("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
   return relabelled;
 }

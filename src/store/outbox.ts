@@ -1,9 +1,9 @@
 import type { Store } from "./store.ts";
 
-/** A span is set aside at this many strikes. */
-const STRIKES_ALLOWED = 3;
-/** Strikes are an inference, so later deliveries try the span again until it has this many. */
-const STRIKES_FINAL = 6;
+/** After this many failed attempts a span is set aside, so that it no longer holds up the queue. */
+const SET_ASIDE_AFTER_ATTEMPTS = 3;
+/** A failed attempt does not prove that the span is at fault, so later deliveries retry it up to this many. */
+const GIVE_UP_AFTER_ATTEMPTS = 6;
 
 // CROSS JOIN makes SQLite start from the outbox, which is small, and not from the spans.
 const QUEUE = "outbox CROSS JOIN spans ON spans.id = outbox.span CROSS JOIN traces ON traces.id = spans.trace";
@@ -40,8 +40,9 @@ export function setAsideSpans(store: Store): SetAsideSpan[] {
 }
 
 /**
- * What is queued now, in send order: each trace's root after its children, and spans with a strike first, so that
- * the ones behind them show whether Phoenix passes them over again. The store may be written between steps.
+ * The spans that are queued now, in sending order. A trace's root follows its children. Spans that have failed before
+ * come first: if later ones arrive and they do not, Phoenix has dropped them again.
+ * The caller may write to the store while it iterates.
  */
 export function* queuedSpans(store: Store): Generator<QueuedSpan> {
   const rows = store
@@ -74,22 +75,24 @@ export function markDelivered(store: Store, spanIds: string[]): void {
   });
 }
 
+/** Sets aside a span that the destination refused. Only `requeue` brings it back. */
 export function setAside(store: Store, spanId: string, reason: string): void {
-  store.run(`UPDATE outbox SET attempts = ?, refusal = ? WHERE ${BY_SPAN_ID}`, STRIKES_FINAL, reason, spanId);
+  store.run(`UPDATE outbox SET attempts = ?, refusal = ? WHERE ${BY_SPAN_ID}`, GIVE_UP_AFTER_ATTEMPTS, reason, spanId);
 }
 
-/** Records a sign that the span itself is at fault. True if that sets it aside. */
+/** Counts a failure that seems to be caused by the span itself. Returns true if the span is now set aside. */
 export function recordFailedAttempt(store: Store, { spanId, failedAttempts }: QueuedSpan, reason: string): boolean {
-  const isOut = failedAttempts + 1 >= STRIKES_ALLOWED;
+  const isSetAside = failedAttempts + 1 >= SET_ASIDE_AFTER_ATTEMPTS;
   store.run(
     `UPDATE outbox SET attempts = ?, refusal = ? WHERE ${BY_SPAN_ID}`,
     failedAttempts + 1,
-    isOut ? reason : null,
+    isSetAside ? reason : null,
     spanId,
   );
-  return isOut;
+  return isSetAside;
 }
 
+/** Queues the set-aside spans again, except those that were refused outright or have failed too often. */
 export function retrySetAsideSpans(store: Store): void {
-  store.run("UPDATE outbox SET refusal = NULL WHERE refusal IS NOT NULL AND attempts < ?", STRIKES_FINAL);
+  store.run("UPDATE outbox SET refusal = NULL WHERE refusal IS NOT NULL AND attempts < ?", GIVE_UP_AFTER_ATTEMPTS);
 }

@@ -7,8 +7,9 @@ export interface SourceKey {
 
 export interface SourceProgress {
   state: unknown;
-  /** Set while something in the source is unfinished: when it will be given up. */
+  /** Set while something in the source is unfinished: the time at which cai stops waiting for it. */
   dueAt?: number;
+  /** Identifies the version of the source that an import read to the end, so that the next can skip it. */
   stamp?: string;
 }
 
@@ -59,7 +60,7 @@ export function failedSources(store: Store): (SourceKey & { failure: string })[]
   return store.all("SELECT agent, source, failure FROM sources WHERE failure IS NOT NULL");
 }
 
-/** When the next unfinished source is given up. One that failed waits for the user, not for a time. */
+/** The earliest time at which the wait for an unfinished source ends. Failed sources wait for the user instead. */
 export function nextDueAt(store: Store): number {
   const row = store.get<{ due: number | null }>(
     "SELECT min(due_at) due FROM sources WHERE due_at IS NOT NULL AND failure IS NULL",

@@ -21,7 +21,7 @@ export interface TraceRecord {
  */
 export function addSpans(store: Store, trace: TraceRecord, spans: Span[], now: number): Span[] {
   if (isPruned(store, trace.traceId)) return [];
-  const id = traceRow(store, trace, now);
+  const id = findOrInsertTrace(store, trace, now);
   let firstRow: number | undefined;
   const added = spans.filter((span) => {
     const { changes, lastInsertRowid } = store.run(
@@ -119,7 +119,7 @@ export interface StoredTrace {
   spanIds: string[];
 }
 
-/** Every trace that has spans, `size` at a time. */
+/** Every trace that has spans, in pages of `size`. */
 export function* storedTraces(store: Store, size: number): Generator<StoredTrace[]> {
   for (let after = 0; ; ) {
     const rows = store.all<Omit<StoredTrace, "spanIds"> & { id: number; ids: string }>(
@@ -144,7 +144,7 @@ export function spansAfter(store: Store, row: number): { id: number; span: Span 
   return rows.map(({ id, body }) => ({ id, span: JSON.parse(body) }));
 }
 
-function traceRow(store: Store, trace: TraceRecord, now: number): number {
+function findOrInsertTrace(store: Store, trace: TraceRecord, now: number): number {
   const known = store.get<{ id: number }>("SELECT id FROM traces WHERE trace_id = ?", trace.traceId);
   if (known) return known.id;
   return store.run(

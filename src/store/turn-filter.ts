@@ -21,25 +21,27 @@ export interface TurnFilter {
   label?: string;
 }
 
-/** An imported turn knows only its folder, so it takes the repository that live turns found there. */
+/** An imported turn has a folder but no repository, so it borrows that of a live turn in the same folder. */
 export const REPOSITORY_OR_FOLDER = `coalesce(turns.repo,
   (SELECT repo FROM turns AS live WHERE live.cwd = turns.cwd AND live.repo IS NOT NULL LIMIT 1), turns.cwd)`;
 
 /** The WHERE clause over `turns`. What the user typed goes in as parameters, and never as a pattern. */
 export function whereClause(filter: TurnFilter): Condition {
   const conditions = [
-    given(filter.since, (since) => ({ sql: "turns.started_at >= ?", parameters: [since] })),
-    given(filter.until, (until) => ({ sql: "turns.started_at < ?", parameters: [until] })),
-    given(filter.agent, byAgent),
-    given(filter.status, (status) => using(status, "turns.outcome = ?")),
-    given(filter.model, (model) => using(model, inTable("trace", "turn_models", nameMatches("turn_models", "model")))),
-    given(filter.session, bySession),
-    given(filter.user, (user) => using(user, nameMatches("turns", "user"))),
-    given(filter.repo, byRepository),
-    given(filter.commit, byCommit),
-    given(filter.instructions, (hash) => using(hash.toLowerCase(), "instr(turns.instructions, ?) = 1")),
-    given(filter.signal, (name) => using(name, inTable("trace", "annotations", "kind = 'CODE' AND name = ?"))),
-    given(filter.label, (label) => using(label, inTable("trace", "annotations", "label = ? COLLATE NOCASE"))),
+    ifDefined(filter.since, (since) => ({ sql: "turns.started_at >= ?", parameters: [since] })),
+    ifDefined(filter.until, (until) => ({ sql: "turns.started_at < ?", parameters: [until] })),
+    ifDefined(filter.agent, byAgent),
+    ifDefined(filter.status, (status) => bindAll(status, "turns.outcome = ?")),
+    ifDefined(filter.model, (model) =>
+      bindAll(model, inTable("trace", "turn_models", nameMatches("turn_models", "model"))),
+    ),
+    ifDefined(filter.session, bySession),
+    ifDefined(filter.user, (user) => bindAll(user, nameMatches("turns", "user"))),
+    ifDefined(filter.repo, byRepository),
+    ifDefined(filter.commit, byCommit),
+    ifDefined(filter.instructions, (hash) => bindAll(hash.toLowerCase(), "instr(turns.instructions, ?) = 1")),
+    ifDefined(filter.signal, (name) => bindAll(name, inTable("trace", "annotations", "kind = 'CODE' AND name = ?"))),
+    ifDefined(filter.label, (label) => bindAll(label, inTable("trace", "annotations", "label = ? COLLATE NOCASE"))),
     filter.text === undefined ? [] : searchConditions(filter.text),
   ].flat();
   return {
@@ -52,12 +54,12 @@ export function isEmptyFilter(filter: TurnFilter): boolean {
   return whereClause(filter).parameters.length === 0;
 }
 
-function given<Value>(value: Value | undefined, build: (value: Value) => Condition): Condition[] {
+function ifDefined<Value>(value: Value | undefined, build: (value: Value) => Condition): Condition[] {
   return value === undefined ? [] : [build(value)];
 }
 
 /** Binds the one value to every placeholder. */
-function using(value: string, sql: string): Condition {
+function bindAll(value: string, sql: string): Condition {
   return { sql, parameters: sql.split("?").slice(1).fill(value) };
 }
 
@@ -65,30 +67,30 @@ function inTable(column: string, table: string, condition: string): string {
   return `+turns.trace IN (SELECT ${column} FROM ${table} WHERE ${condition})`;
 }
 
-/** A whole name selects only itself; anything else selects the names that contain it. */
+/** Matches exactly if some row has that very name, and otherwise every name that contains it. */
 function nameMatches(table: string, column: string): string {
   return `iif(EXISTS (SELECT 1 FROM ${table} WHERE ${column} = ?), ${column} = ?, instr(lower(${column}), lower(?)))`;
 }
 
 function byAgent(name: string): Condition {
-  return using(name.trim().toLowerCase().replace(/[- ]/g, "_"), "instr(turns.agent || '_', ? || '_') = 1");
+  return bindAll(name.trim().toLowerCase().replace(/[- ]/g, "_"), "instr(turns.agent || '_', ? || '_') = 1");
 }
 
 function bySession(id: string): Condition {
   const matches = "iif(EXISTS (SELECT 1 FROM traces WHERE session_id = ?), session_id = ?, instr(session_id, ?) = 1)";
-  return using(id, inTable("id", "traces", matches));
+  return bindAll(id, inTable("id", "traces", matches));
 }
 
 /** Whole path segments are compared, so `shop` does not select `shop-admin`. */
 function byRepository(text: string): Condition {
   const name = repositoryName(text).replaceAll("\\", "/").replace(/\/$/, "");
   const holds = (column: string) => `instr(lower('/' || replace(${column}, '\\', '/') || '/'), lower('/' || ? || '/'))`;
-  return using(name, `${holds("turns.cwd")} OR ${holds(REPOSITORY_OR_FOLDER)}`);
+  return bindAll(name, `${holds("turns.cwd")} OR ${holds(REPOSITORY_OR_FOLDER)}`);
 }
 
 /** A transcript gives only an abbreviated hash, so either side may be the shorter one. */
 function byCommit(commit: string): Condition {
   const hashes = `json_each('["' || replace(turns.commits, ' ', '","') || '"]')`;
   const matches = `SELECT 1 FROM ${hashes} WHERE instr(value, ?) = 1 OR instr(?, value) = 1`;
-  return using(commit.toLowerCase(), `turns.commits IS NOT NULL AND EXISTS (${matches})`);
+  return bindAll(commit.toLowerCase(), `turns.commits IS NOT NULL AND EXISTS (${matches})`);
 }

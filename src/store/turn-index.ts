@@ -18,12 +18,12 @@ import { saveSignals } from "./annotations.ts";
 import { indexText } from "./search.ts";
 import type { Parameter, Store } from "./store.ts";
 
-/** Longer commands are mostly the contents of files. */
+/** Only the start of a command is indexed. Longer ones are mostly the contents of files. */
 const MAX_SEARCHED_COMMAND = 4096;
 
 /**
- * Runs inside the transaction that stores these spans, all new and all of the row `trace` of `traces`.
- * A turn that comes in parts is summed up afresh from all its spans, so the order of the parts cannot matter.
+ * Updates a turn's summary, search text and signals, inside the transaction that stores its new spans. `trace` is its
+ * row id in `traces`. A turn that is stored in parts is recomputed from all its spans, so their order does not matter.
  */
 export function indexSpans(store: Store, trace: number, added: Span[]): void {
   const isKnown = store.get("SELECT 1 FROM turns WHERE trace = ?", trace) !== undefined;
@@ -32,9 +32,9 @@ export function indexSpans(store: Store, trace: number, added: Span[]): void {
   const root = spans.find((span) => span.parent_id === null);
   insertTurn(store, trace, spans, root);
   insertModels(store, trace, spans);
-  if (!isLoneStep(root)) insertTools(store, trace, spans);
+  if (!isStandaloneCommand(root)) insertTools(store, trace, spans);
   indexText(store, trace, searchableText(spans, root));
-  const signals = root && !isLoneStep(root) ? detectSignals(root, spans) : [];
+  const signals = root && !isStandaloneCommand(root) ? detectSignals(root, spans) : [];
   if (isKnown || signals.length > 0) saveSignals(store, trace, signals);
 }
 
@@ -56,7 +56,7 @@ function insertTurn(store: Store, trace: number, spans: Span[], root: Span | und
     trace,
     row?.agent,
     row?.started_at,
-    isLoneStep(root) ? "step" : (asText(metadata.origin) ?? "user"),
+    isStandaloneCommand(root) ? "step" : (asText(metadata.origin) ?? "user"),
     root ? (asText(metadata.outcome) ?? (root.status_code === "ERROR" ? "error" : "completed")) : "running",
     root && durationOf(root),
     tools.calls,
@@ -118,6 +118,7 @@ function isTool(span: Span): boolean {
   return span.span_kind === "TOOL";
 }
 
-function isLoneStep(root: Span | undefined): boolean {
+/** Whether the trace is a `cai span` command that ran outside any turn. */
+function isStandaloneCommand(root: Span | undefined): boolean {
   return root !== undefined && metadataOf(root).command !== undefined;
 }

@@ -3,7 +3,7 @@ import type { Condition } from "./search.ts";
 import type { Store } from "./store.ts";
 import { type TurnFilter, whereClause } from "./turn-filter.ts";
 
-/** A row of `turns`, with the names that its trace goes by. */
+/** A row of `turns`, with the ids and the project from its row of `traces`. */
 export interface TurnRow extends Spending {
   trace: number;
   trace_id: string;
@@ -31,6 +31,7 @@ export interface TurnRow extends Spending {
   signals: string;
 }
 
+/** Which turns to list, and how many. */
 export interface Selection extends TurnFilter {
   /** Zero or absent for no limit. */
   limit?: number;
@@ -38,19 +39,20 @@ export interface Selection extends TurnFilter {
   all?: boolean;
 }
 
+/** True for a finished turn of an agent: not a running one, a `cai span`, or spending outside any turn. */
 export const IS_TURN = "(turns.origin IN ('user', 'agent') AND turns.outcome != 'running')";
 
 const NEWEST_FIRST = "turns.started_at DESC, turns.trace DESC";
 
-/** Newest first. */
+/** The selected turns, running ones included, newest first. */
 export function listTurns(store: Store, selection: Selection): TurnRow[] {
-  const where = restricted(selection, selection.all ? "TRUE" : "turns.origin != 'none'");
+  const where = filterWith(selection, selection.all ? "TRUE" : "turns.origin != 'none'");
   return selectTurns(store, where, selection.limit);
 }
 
-/** Only what an agent did in answer to a prompt, and has finished. Newest first. */
+/** The selected turns that an agent has finished, newest first. */
 export function listEndedTurns(store: Store, selection: Selection): TurnRow[] {
-  return selectTurns(store, restricted(selection, IS_TURN), selection.limit);
+  return selectTurns(store, filterWith(selection, IS_TURN), selection.limit);
 }
 
 export function hasTurns(store: Store): boolean {
@@ -84,7 +86,7 @@ export function listSpanIds(store: Store, { trace }: TurnRow): string[] {
   return store.all<{ span_id: string }>("SELECT span_id FROM spans WHERE trace = ?", trace).map((row) => row.span_id);
 }
 
-function restricted(filter: TurnFilter, condition: string): Condition {
+function filterWith(filter: TurnFilter, condition: string): Condition {
   const { sql, parameters } = whereClause(filter);
   return { sql: `${condition} AND ${sql}`, parameters };
 }

@@ -16,7 +16,7 @@ export interface Totals extends Spending {
   last_at: number | null;
 }
 
-/** `key` is null for the turns that did not tell. */
+/** `key` is null for the turns that have no value for the grouping. */
 export type Group = Totals & { key: string | null };
 
 export type ToolGroup = ToolUse & { key: string; turns: number };
@@ -34,11 +34,14 @@ export const CALL_COUNTS = ["model_calls", "inexact_calls"] as const;
 
 export function queryTotals(store: Store, filter: TurnFilter): Totals | undefined {
   const { sql, parameters } = whereClause(filter);
-  const totals = store.get<Totals>(`SELECT ${sums("turns")} FROM turns WHERE ${BY_AN_AGENT} AND ${sql}`, ...parameters);
+  const totals = store.get<Totals>(
+    `SELECT ${totalsColumns("turns")} FROM turns WHERE ${BY_AN_AGENT} AND ${sql}`,
+    ...parameters,
+  );
   return totals?.first_at === null ? undefined : totals;
 }
 
-/** Days and instructions come in the order of time, and the others with the costliest first. */
+/** Totals for each group. Days and instruction versions are sorted by time, and the others costliest first. */
 export function queryGroups(store: Store, filter: TurnFilter, by: Grouping): Group[] {
   const { sql, parameters } = whereClause(filter);
   const keys = {
@@ -51,14 +54,14 @@ export function queryGroups(store: Store, filter: TurnFilter, by: Grouping): Gro
   const source = { model: BY_MODEL, day: BY_DAY }[by as string] ?? "turns";
   const order = by === "day" || by === "instructions" ? "first_at" : "cost DESC, prompt_tokens DESC, turns DESC, 1";
   return store.all(
-    `SELECT nullif(${keys[by]}, '') AS key, ${sums(by === "model" ? "turn_models" : "turns")}
+    `SELECT nullif(${keys[by]}, '') AS key, ${totalsColumns(by === "model" ? "turn_models" : "turns")}
      FROM ${source} WHERE ${BY_AN_AGENT} AND ${sql} GROUP BY ${keys[by]} ORDER BY ${order}`,
-    ...(by === "day" ? [JSON.stringify(activeDays(store))] : []),
+    ...(by === "day" ? [JSON.stringify(listActiveDays(store))] : []),
     ...parameters,
   );
 }
 
-/** The most used first. */
+/** Totals for each tool, the most used first. */
 export function queryToolGroups(store: Store, filter: TurnFilter): ToolGroup[] {
   const { sql, parameters } = whereClause(filter);
   return store.all(
@@ -79,7 +82,7 @@ export function querySignalCounts(store: Store, filter: TurnFilter): { name: str
   );
 }
 
-/** A lone `cai span` is the user's own work. */
+/** Leaves out `cai span` commands that ran outside any turn, which are the user's own work. */
 const BY_AN_AGENT = "turns.origin != 'step'";
 
 const BY_MODEL = "turn_models CROSS JOIN turns USING (trace)";
@@ -87,18 +90,18 @@ const BY_MODEL = "turn_models CROSS JOIN turns USING (trace)";
 const BY_DAY = `(SELECT value ->> 0 AS key, value ->> 1 AS begins, value ->> 2 AS ends FROM json_each(?) LIMIT -1) AS days
   CROSS JOIN turns ON turns.started_at >= begins AND turns.started_at < ends`;
 
-/** Spending counts wherever it happened; turns and their time count only for turns that have ended. */
-function sums(spender: string): string {
+/** The columns of `Totals`. All spending is counted, but only finished turns add to the turn count and time. */
+function totalsColumns(spendingTable: string): string {
   return `count(*) FILTER (WHERE ${IS_TURN}) AS turns,
     count(*) FILTER (WHERE turns.outcome = 'interrupted' AND ${IS_TURN}) AS interrupted,
     total(turns.duration_ms) FILTER (WHERE ${IS_TURN}) AS duration_ms,
     sum(tool_calls) AS tool_calls, sum(tool_errors) AS tool_errors,
     min(turns.started_at) AS first_at, max(turns.started_at) AS last_at,
-    ${[...NULLABLE_SUMS, ...CALL_COUNTS].map((column) => `sum(${spender}.${column}) AS ${column}`).join(", ")}`;
+    ${[...NULLABLE_SUMS, ...CALL_COUNTS].map((column) => `sum(${spendingTable}.${column}) AS ${column}`).join(", ")}`;
 }
 
 /** Each local day on which a turn began, with its bounds. Node knows time zones on systems where SQLite does not. */
-function activeDays(store: Store): [string, number, number][] {
+function listActiveDays(store: Store): [string, number, number][] {
   const days: [string, number, number][] = [];
   for (let from = 0; ; ) {
     const at = store.get<{ at: number | null }>(

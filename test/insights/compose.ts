@@ -15,7 +15,7 @@ export const START = Date.UTC(2026, 2, 2, 9);
 export const MODEL = "claude-sonnet-4-6";
 
 /** Events that begin at `at` and last a second. */
-export type Step = (at: number) => NormalizedEvent[];
+export type EventFactory = (at: number) => NormalizedEvent[];
 
 export interface Plan extends Partial<TurnHeader> {
   prompt?: string;
@@ -23,7 +23,7 @@ export interface Plan extends Partial<TurnHeader> {
   agent?: string;
   outcome?: Outcome;
   origin?: "none";
-  steps?: Step[];
+  steps?: EventFactory[];
   policy?: Partial<Policy>;
 }
 
@@ -64,7 +64,7 @@ export function compose({
   return { id, trace, spans: buildSpans(turn, { agent, policy }) };
 }
 
-export function response(usage: Usage | undefined = { input: 1000, output: 100 }, model = MODEL): Step {
+export function response(usage: Usage | undefined = { input: 1000, output: 100 }, model = MODEL): EventFactory {
   return (at) => [{ type: "model_call", key: randomUUID(), at, endedAt: at + 1000, model, usage }];
 }
 
@@ -74,7 +74,7 @@ export function tool(
   status: ToolStatus = "ok",
   output = "",
   input: unknown = action,
-): Step {
+): EventFactory {
   return (at) => {
     const key = randomUUID();
     return [
@@ -84,15 +84,15 @@ export function tool(
   };
 }
 
-export function shell(command: string, status: ToolStatus = "ok", output = ""): Step {
+export function shell(command: string, status: ToolStatus = "ok", output = ""): EventFactory {
   return tool("Bash", { kind: "shell", command }, status, output);
 }
 
-export function edit(path: string, status: ToolStatus = "ok", output = ""): Step {
+export function edit(path: string, status: ToolStatus = "ok", output = ""): EventFactory {
   return tool("Edit", { kind: "edit", path }, status, output);
 }
 
-export function subagent(step: Step): Step {
+export function subagent(step: EventFactory): EventFactory {
   return (at) => {
     const key = randomUUID();
     return [

@@ -2,10 +2,12 @@ import { expect, it } from "vitest";
 import { sumOfGroups, totalsRecord } from "../../src/insights/stats.ts";
 import { queryGroups, queryToolGroups, queryTotals } from "../../src/store/turn-stats.ts";
 import { jsonLines, sandbox } from "../support/sandbox.ts";
-import { compose, edit, MODEL, response, type Step, seed, shell, storeOf, subagent, tool } from "./compose.ts";
+import { compose, type EventFactory, edit, MODEL, response, seed, shell, storeOf, subagent, tool } from "./compose.ts";
 
-const silent: Step = (at) => [{ type: "model_call", key: `silent ${at}`, at, endedAt: at + 1000, model: MODEL }];
-const refused: Step = (at) => [
+const silent: EventFactory = (at) => [
+  { type: "model_call", key: `silent ${at}`, at, endedAt: at + 1000, model: MODEL },
+];
+const refused: EventFactory = (at) => [
   { type: "model_call", key: `refused ${at}`, at, endedAt: at + 1000, error: "Overloaded" },
 ];
 
@@ -57,7 +59,7 @@ it("leaves unknown tokens, cost and rates null, not zero", () => {
 });
 
 it("takes a cost as exact when the only call without one was refused, and not when usage is missing", () => {
-  const approximate = (step: Step) =>
+  const approximate = (step: EventFactory) =>
     totalsRecord(queryTotals(storeOf(compose({ steps: [response(), step] })), {})).cost_approximate;
   expect([approximate(refused), approximate(silent)]).toEqual([false, true]);
 });

@@ -31,7 +31,7 @@ export function resolveRepoFilter<Filter extends TurnFilter>(filter: Filter): Fi
 /** Says why no turn matched. The agent's name is checked only here, because loading the adapters is slow. */
 export async function explainNoMatch(store: Store, { agent }: TurnFilter): Promise<void> {
   if (agent !== undefined) (await import("../../../adapters/registry.ts")).adapterNamed(agent);
-  printNotice(hasTurns(store) ? "No turns match." : NOTHING_STORED);
+  printNotice(hasTurns(store) ? "No turns match." : `${NOTHING_STORED.problem} ${NOTHING_STORED.hint}`);
 }
 
 /** The configured back end, provided that it has this capability. */

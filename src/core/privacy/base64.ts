@@ -11,7 +11,10 @@ export function describeBase64(base64: string): { size: number; sha256: string }
   return { size: bytes.length, sha256: digest(bytes, 64) };
 }
 
-/** Replaces each long run of base64 with its size and checksum. A run that long must cover one of the probed places. */
+/**
+ * Replaces each long run of base64 with its size and checksum.
+ * Only every SHORTEST_RUN-th position is probed, since a run of that length must cover one of them.
+ */
 export function collapseBase64(text: string): string {
   let result = "";
   let copied = 0;

@@ -1,8 +1,8 @@
 import { HIDDEN, type Policy, REDACTED } from "./policy.ts";
 
 /**
- * The parts of a turn that can be hidden whole: the side that each is on, and the field names under which users
- * meet it in hook payloads, any of which hides it when listed in `TRACES_SKIP`.
+ * The parts of a turn that can be hidden whole. Each entry says whether the part is input or output, followed by its
+ * field names in hook payloads. Listing any of those names in `TRACES_SKIP` hides the part.
  */
 const PARTS = {
   prompt: ["input", "prompt"],
@@ -20,23 +20,23 @@ const PARTS = {
   cwd: ["neither", "cwd", "workspace_roots"],
 } as const;
 
-/** For each hidden part, the text that stands in for it. */
+/** For each hidden part, the placeholder that replaces it. */
 export type FieldMasks = Partial<Record<keyof typeof PARTS, string>>;
 
 export function buildFieldMasks(policy: Policy): FieldMasks {
   const skipped = new Set(policy.skip.map((name) => name.toLowerCase()));
-  const veils: FieldMasks = {};
+  const masks: FieldMasks = {};
   for (const part of Object.keys(PARTS) as (keyof FieldMasks)[]) {
     const [side, ...names] = PARTS[part];
     const hidden = side !== "neither" && policy.hide.includes(side === "input" ? "INPUTS" : "OUTPUTS");
     const sideSkipped = side !== "neither" && (policy.metadataOnly || skipped.has(`${side}_value`));
-    if (hidden) veils[part] = HIDDEN;
-    else if (sideSkipped || names.some((name) => skipped.has(name))) veils[part] = REDACTED;
+    if (hidden) masks[part] = HIDDEN;
+    else if (sideSkipped || names.some((name) => skipped.has(name))) masks[part] = REDACTED;
   }
-  return veils;
+  return masks;
 }
 
-/** Whether a whole side is hidden, so that the agent's own fields, which may repeat it, must go too. */
+/** Whether all input or all output is hidden. The agent's own metadata may repeat it, so that is dropped too. */
 export function hidesContent(policy: Policy): boolean {
   return (
     policy.metadataOnly ||

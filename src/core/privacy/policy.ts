@@ -14,7 +14,7 @@ export type HideFlag = (typeof HIDE_FLAGS)[number];
 export interface Policy {
   /** Nothing of the turn is kept. */
   off: boolean;
-  /** Only shape, times, tokens and cost are kept. */
+  /** Only structure, times, tokens and cost are kept. */
   metadataOnly: boolean;
   /** The built-in secret rules apply. */
   redact: boolean;
@@ -46,7 +46,7 @@ export const DEFAULT_POLICY: Policy = {
   tags: [],
 };
 
-/** Stands in for a secret or a skipped field. */
+/** The placeholder for a secret or a skipped field. */
 export const REDACTED = "[redacted]";
-/** OpenInference's stand-in for what an `OPENINFERENCE_HIDE_*` variable hides. */
+/** OpenInference's placeholder for what an `OPENINFERENCE_HIDE_*` variable hides. */
 export const HIDDEN = "__REDACTED__";

@@ -4,13 +4,13 @@ import { buildFieldMasks, hidesContent } from "./field-masks.ts";
 import type { Policy } from "./policy.ts";
 import { createScrubber, replaceInvalidCharacters } from "./scrub.ts";
 
-const SHAPE_FIELD = /(^|_)(model|mode|status|reason|trigger|type|source|version|id|speed)$/;
+const STRUCTURAL_FIELD = /(^|_)(model|mode|status|reason|trigger|type|source|version|id|speed)$/;
 
 const protectors = new WeakMap<Policy, (turn: Turn) => Turn>();
 
 /**
  * The turn with everything hidden or redacted that the policy asks for. Spans are made from the result alone,
- * so names, labels and cut values cannot hold what was taken out here.
+ * so names, labels and truncated values cannot hold what was taken out here.
  */
 export function protectTurn(turn: Turn, policy: Policy): Turn {
   const protect = protectors.get(policy) ?? createProtector(policy);
@@ -20,34 +20,36 @@ export function protectTurn(turn: Turn, policy: Policy): Turn {
 
 function createProtector(policy: Policy): (turn: Turn) => Turn {
   const scrub = createScrubber(policy);
-  const veils = buildFieldMasks(policy);
-  const shapeOnly = hidesContent(policy);
+  const masks = buildFieldMasks(policy);
+  const structureOnly = hidesContent(policy);
 
-  const text = (raw: string | undefined, veil?: string) => (raw === undefined ? raw : (veil ?? scrub.text(raw)));
+  const protectText = (raw: string | undefined, mask?: string) => (raw === undefined ? raw : (mask ?? scrub.text(raw)));
 
-  function content(raw: Content | undefined, veil: string | undefined): Content | undefined {
-    return Array.isArray(raw) ? (veil ?? raw.map(part)) : text(raw, veil);
+  function protectContent(raw: Content | undefined, mask: string | undefined): Content | undefined {
+    return Array.isArray(raw) ? (mask ?? raw.map(protectPart)) : protectText(raw, mask);
   }
 
-  function part(raw: Part): Part {
+  function protectPart(raw: Part): Part {
     if (raw.type === "text") return { type: "text", text: scrub.text(raw.text) };
     if (raw.type === "unknown") return { type: "unknown", value: scrub.value(raw.value) };
-    return { ...raw, mediaType: text(raw.mediaType), url: text(raw.url), name: text(raw.name) };
+    return { ...raw, mediaType: protectText(raw.mediaType), url: protectText(raw.url), name: protectText(raw.name) };
   }
 
-  function metadata(raw: Metadata | undefined): Metadata | undefined {
+  function protectMetadata(raw: Metadata | undefined): Metadata | undefined {
     if (!raw) return raw;
-    return asObject(scrub.value(shapeOnly ? Object.fromEntries(Object.entries(raw).filter(tellsOnlyShape)) : raw));
+    return asObject(
+      scrub.value(structureOnly ? Object.fromEntries(Object.entries(raw).filter(isStructuralField)) : raw),
+    );
   }
 
-  function action(raw: Action): Action {
-    if (raw.kind === "shell") return { kind: "shell", command: text(raw.command, veils.command) };
-    if (raw.kind === "mcp") return { kind: "mcp", tool: scrub.text(raw.tool), server: text(raw.server) };
-    return { kind: raw.kind, path: text(raw.path, veils.path) };
+  function protectAction(raw: Action): Action {
+    if (raw.kind === "shell") return { kind: "shell", command: protectText(raw.command, masks.command) };
+    if (raw.kind === "mcp") return { kind: "mcp", tool: scrub.text(raw.tool), server: protectText(raw.server) };
+    return { kind: raw.kind, path: protectText(raw.path, masks.path) };
   }
 
-  function git(raw: GitFacts | undefined): GitFacts | undefined {
-    return raw && { ...raw, repo: text(raw.repo), branch: text(raw.branch) };
+  function protectGit(raw: GitFacts | undefined): GitFacts | undefined {
+    return raw && { ...raw, repo: protectText(raw.repo), branch: protectText(raw.branch) };
   }
 
   return (turn) => {
@@ -55,69 +57,69 @@ function createProtector(policy: Policy): (turn: Turn) => Turn {
     const inputs = new Map<unknown, unknown>();
     const shellCalls = new Set<string>();
 
-    function input(raw: unknown): unknown {
-      if (!inputs.has(raw)) inputs.set(raw, veils.toolInput ?? scrub.value(raw));
+    function protectInput(raw: unknown): unknown {
+      if (!inputs.has(raw)) inputs.set(raw, masks.toolInput ?? scrub.value(raw));
       return inputs.get(raw);
     }
 
     function protectEvent(raw: NormalizedEvent): NormalizedEvent {
-      const event = { ...raw, metadata: metadata(raw.metadata) };
+      const event = { ...raw, metadata: protectMetadata(raw.metadata) };
       switch (event.type) {
         case "turn_start":
-          event.prompt = content(event.prompt, veils.prompt);
-          event.label = text(event.label, event.origin === "none" ? undefined : veils.prompt);
+          event.prompt = protectContent(event.prompt, masks.prompt);
+          event.label = protectText(event.label, event.origin === "none" ? undefined : masks.prompt);
           break;
         case "turn_end":
-          event.answer = text(event.answer, veils.answer);
-          event.error = text(event.error, veils.error);
+          event.answer = protectText(event.answer, masks.answer);
+          event.error = protectText(event.error, masks.error);
           break;
         case "user_message":
-          event.content = content(event.content, veils.prompt) ?? "";
+          event.content = protectContent(event.content, masks.prompt) ?? "";
           break;
         case "model_call":
-          event.model = text(event.model);
-          event.provider = text(event.provider);
-          event.output = content(event.output, veils.answer);
-          event.error = text(event.error, veils.error);
+          event.model = protectText(event.model);
+          event.provider = protectText(event.provider);
+          event.output = protectContent(event.output, masks.answer);
+          event.error = protectText(event.error, masks.error);
           event.toolRequests = event.toolRequests?.map((request) => ({
-            id: text(request.id),
+            id: protectText(request.id),
             name: scrub.text(request.name),
-            input: input(request.input),
+            input: protectInput(request.input),
           }));
           break;
         case "thinking":
-          event.text = veils.thinking ?? scrub.text(event.text);
+          event.text = masks.thinking ?? scrub.text(event.text);
           break;
         case "tool_start":
           if (event.action.kind === "shell") shellCalls.add(event.key);
-          event.callId = text(event.callId);
+          event.callId = protectText(event.callId);
           event.name = scrub.text(event.name);
-          event.action = action(event.action);
-          event.input = input(event.input);
+          event.action = protectAction(event.action);
+          event.input = protectInput(event.input);
           break;
         case "tool_end": {
-          const veil = shellCalls.has(event.key) ? veils.shellOutput : veils.toolOutput;
-          const outputVeil = veil ?? (event.status === "ok" ? undefined : veils.error);
-          event.output = content(event.output, outputVeil);
-          event.modelSaw = content(event.modelSaw, outputVeil);
-          event.error = text(event.error, veils.error ?? veil);
+          const mask = shellCalls.has(event.key) ? masks.shellOutput : masks.toolOutput;
+          const outputMask = mask ?? (event.status === "ok" ? undefined : masks.error);
+          event.output = protectContent(event.output, outputMask);
+          event.modelSaw = protectContent(event.modelSaw, outputMask);
+          event.error = protectText(event.error, masks.error ?? mask);
           break;
         }
         case "subagent_start":
-          event.callId = text(event.callId);
-          event.toolName = text(event.toolName);
+          event.callId = protectText(event.callId);
+          event.toolName = protectText(event.toolName);
           event.subagentType = scrub.text(event.subagentType);
-          event.task = content(event.task, veils.task);
+          event.task = protectContent(event.task, masks.task);
           break;
         case "subagent_end":
-          event.result = content(event.result, veils.answer ?? veils.toolOutput);
-          event.error = text(event.error, veils.error);
+          event.result = protectContent(event.result, masks.answer ?? masks.toolOutput);
+          event.error = protectText(event.error, masks.error);
           break;
         case "compaction":
-          event.model = text(event.model);
-          event.provider = text(event.provider);
-          event.trigger = text(event.trigger);
-          event.summary = text(event.summary, veils.summary);
+          event.model = protectText(event.model);
+          event.provider = protectText(event.provider);
+          event.trigger = protectText(event.trigger);
+          event.summary = protectText(event.summary, masks.summary);
           break;
       }
       return event;
@@ -126,17 +128,18 @@ function createProtector(policy: Policy): (turn: Turn) => Turn {
     return {
       ...turn,
       session: replaceInvalidCharacters(turn.session),
-      cwd: text(turn.cwd, veils.cwd),
-      user: veils.user ? undefined : text(policy.user ?? turn.user),
-      agentVersion: text(turn.agentVersion),
-      sessionLabel: text(turn.sessionLabel, veils.prompt),
-      git: git(turn.git),
+      cwd: protectText(turn.cwd, masks.cwd),
+      user: masks.user ? undefined : protectText(policy.user ?? turn.user),
+      agentVersion: protectText(turn.agentVersion),
+      sessionLabel: protectText(turn.sessionLabel, masks.prompt),
+      git: protectGit(turn.git),
       events: turn.events.map(protectEvent),
     };
   };
 }
 
-function tellsOnlyShape([name, value]: [string, unknown]): boolean {
-  if (typeof value === "string") return SHAPE_FIELD.test(name) && /^[\w.:/-]{1,80}$/.test(value);
+/** Whether a metadata field cannot hold conversation text: a number, a flag, or a short id such as a model name. */
+function isStructuralField([name, value]: [string, unknown]): boolean {
+  if (typeof value === "string") return STRUCTURAL_FIELD.test(name) && /^[\w.:/-]{1,80}$/.test(value);
   return typeof value !== "object";
 }

@@ -4,11 +4,11 @@ import { collapseBase64 } from "./base64.ts";
 import { type Policy, REDACTED } from "./policy.ts";
 import { redactSecrets } from "./secrets.ts";
 
-/** Phoenix's JSON encoder gives up at about 250 levels, and then drops the span without a word. */
+/** Phoenix's JSON encoder gives up at about 250 levels, and then silently drops the span. */
 export const MAX_DEPTH = 100;
 const WITHHELD = "[withheld: redaction failed]";
 
-/** Makes outside text and data safe to store and to send. */
+/** Redacts text and data from outside, and replaces what Phoenix cannot store. */
 export interface Scrubber {
   text(text: string): string;
   value(value: unknown): unknown;
@@ -22,7 +22,7 @@ export function createScrubber(policy: Policy): Scrubber {
   function text(raw: string): string {
     try {
       patterns ??= policy.patterns.map((pattern) => new RegExp(pattern, "g"));
-      let result = skipped.size > 0 ? skipInsideJson(raw) : raw;
+      let result = skipped.size > 0 ? redactSkippedFieldsInJson(raw) : raw;
       for (const pattern of patterns) result = result.replace(pattern, (match) => match && REDACTED);
       result = collapseBase64(result);
       return replaceInvalidCharacters(policy.redact ? redactSecrets(result) : result);
@@ -31,7 +31,7 @@ export function createScrubber(policy: Policy): Scrubber {
     }
   }
 
-  function skipInsideJson(raw: string): string {
+  function redactSkippedFieldsInJson(raw: string): string {
     if (!/^\s*[[{]/.test(raw)) return raw;
     const lower = raw.toLowerCase();
     const json = [...skipped].some((name) => lower.includes(name)) ? parseJson(raw) : undefined;
@@ -44,21 +44,21 @@ export function createScrubber(policy: Policy): Scrubber {
     if (typeof raw === "number") return Math.abs(raw) > Number.MAX_SAFE_INTEGER ? String(raw) : raw;
     if (typeof raw !== "object" || raw === null) return raw;
     if (depth >= MAX_DEPTH) return `[nested deeper than ${MAX_DEPTH} levels]`;
-    return isObject(raw) ? fields(raw, depth) : (raw as unknown[]).map((item) => value(item, depth + 1));
+    return isObject(raw) ? scrubFields(raw, depth) : (raw as unknown[]).map((item) => value(item, depth + 1));
   }
 
-  function fields(raw: JsonObject, depth: number): JsonObject {
+  function scrubFields(raw: JsonObject, depth: number): JsonObject {
     const result: JsonObject = {};
     for (const name in raw) {
       const field = raw[name];
       if (field === undefined) continue;
       const hidden = (skipped.size > 0 && skipped.has(name.toLowerCase())) || (policy.redact && holdsSecret(raw, name));
-      result[fieldName(name)] = hidden ? REDACTED : value(field, depth + 1);
+      result[scrubFieldName(name)] = hidden ? REDACTED : value(field, depth + 1);
     }
     return result;
   }
 
-  function fieldName(name: string): string {
+  function scrubFieldName(name: string): string {
     const safe = names.get(name) ?? (name === "__proto__" ? "__proto__ " : text(name));
     names.set(name, safe);
     return safe;
@@ -67,7 +67,7 @@ export function createScrubber(policy: Policy): Scrubber {
   return { text, value };
 }
 
-/** Also in a list of header values, and in a pair such as `{ name: "DB_PASSWORD", value: "…" }`. */
+/** Whether a field holds a secret: directly, in a list of header values, or as `{ name: "DB_PASSWORD", value }`. */
 function holdsSecret(fields: JsonObject, name: string): boolean {
   const field = fields[name];
   const first = Array.isArray(field) ? field[0] : field;

@@ -2,9 +2,11 @@
 
 const NOT_A_SECRET =
   /(?:^|_)(?:file|path|dir|url|uri|id|ids|name|names|type|types|length|len|count|size|limit|usage|field|label|prompt|hint|policy|header|prefix|pattern|regex|env|var|ttl|expiry|expires|at|enabled|required|mode|method|endpoint|sock|provider|format|error|arn|ref|version)$|(?:public|pub|publishable|primary|foreign|sort|cache|partition|page|next|cancellation|idempotency)_(?:key|token)/;
-const STRONG =
+/** Names that nearly always hold a secret. */
+const STRONG_NAME =
   /(?:password|passwd|passphrase|secret|_pwd|_pass|apikey|(?:api|access|private|signing|encryption|master|account|license|auth|app|client|subscription)_?key|(?:access|refresh|auth|api|bearer|session|bot|private|id|oauth|security)_?token)(?:_|$)/;
-const WEAK = /(?:^|_)(?:token|auth|credentials?|pass|pwd|sig)(?:_|$)|_key(?:_|$)|amz_signature$/;
+/** Names that hold a secret only if the value looks random too. */
+const WEAK_NAME = /(?:^|_)(?:token|auth|credentials?|pass|pwd|sig)(?:_|$)|_key(?:_|$)|amz_signature$/;
 /** A variable, a placeholder or a path. */
 const REFERENCE =
   /^(?:\$[{(]|\$[A-Z_][A-Z\d_]*$|\$[a-z_]+$|%\w+%$|<[\w -]+>?$|\{\{|\{\w+\}$|#\{|\[redacted\]|__REDACTED__|[*.•…]+$|~?\.{0,2}\/(?:Users|[a-z.][a-z\d._-]*)\/[\w./-]*$)/;
@@ -14,13 +16,13 @@ const KEYWORD =
 const CODE = /^[!&*@:]?[A-Za-z_$][\w$]*(?:\??\.[A-Za-z_]\w*)*(?:[(<[]|\??\.[A-Za-z_]+[,;)!}]*$)|^[([{=>]/;
 /** After `NAME=` almost any text is a value, except a plain call or a look-up of a setting. */
 const LOOKUP = /^(?:os|process|import|env|self|this|config|settings)[.[]|^[A-Za-z_.]+(?:[([]$|\([\w.]*\),?$)|^=/;
-const MOST_REMEMBERED = 5000;
+const MAX_CACHED_NAMES = 5000;
 
 /** How the value is joined to its name: in quotes, by a bare `=`, by a colon, or by ` = `. */
 export type AssignmentForm = "quoted" | "tight" | "colon" | "spaced";
 
 export interface NameKind {
-  /** In lower case, parted by `_`. */
+  /** The name in lower-case snake_case. */
   words: string;
   /** The name alone says that it holds a secret. Otherwise the value must look like one too. */
   isStrong: boolean;
@@ -33,8 +35,8 @@ const kinds = new Map<string, NameKind | undefined>();
 
 /** Undefined for a name that holds no secret. */
 export function classifyName(name: string): NameKind | undefined {
-  if (kinds.size > MOST_REMEMBERED) kinds.clear();
-  if (!kinds.has(name)) kinds.set(name, classify(name));
+  if (kinds.size > MAX_CACHED_NAMES) kinds.clear();
+  if (!kinds.has(name)) kinds.set(name, classifyUncached(name));
   return kinds.get(name);
 }
 
@@ -62,14 +64,14 @@ export function looksRandom(value: string): boolean {
   return (/\d/.test(value) && /[A-Za-z]/.test(value)) || (value.match(/[a-z][A-Z]/g)?.length ?? 0) > value.length / 7;
 }
 
-function classify(name: string): NameKind | undefined {
+function classifyUncached(name: string): NameKind | undefined {
   const words = name
     .replace(/([a-z\d])([A-Z])/g, "$1_$2")
     .replace(/[.-]/g, "_")
     .toLowerCase();
   const header = (["authorization", "cookie"] as const).find((ending) => words.endsWith(ending));
-  const isStrong = STRONG.test(words);
-  if (!header && (NOT_A_SECRET.test(words) || !(isStrong || WEAK.test(words)))) return undefined;
+  const isStrong = STRONG_NAME.test(words);
+  if (!header && (NOT_A_SECRET.test(words) || !(isStrong || WEAK_NAME.test(words)))) return undefined;
   return { words, isStrong, isConstant: /(?:^|[.-])[A-Z][A-Z\d_]*$/.test(name), header };
 }
 

@@ -19,7 +19,7 @@ const TOKEN = new RegExp(
     /do[opr]_v1_[a-f\d]{64}|dapi[a-f\d]{32}|hv[sb]\.[\w-]{24,}|dp\.(?:pt|st)\.[\w.]{40,}|sbp_[a-f\d]{40}/, // hosting, vaults
     /lin_api_\w{30,}|ntn_\w{40,}|ATATT[\w=-]{50,}|sntry[su]_[\w+/=]{40,}|PMAK-[\w-]{50,}|figd_[\w-]{30,}/, // work tools
     /AGE-SECRET-KEY-1[A-Z\d]{50,}/,
-    /eyJ[\w-]{8,}(?:\.[\w-]+\.[\w.-]*)?/, // JWT; the optional tail spares a search from every "eyJ" of a long line
+    /eyJ[\w-]{8,}(?:\.[\w-]+\.[\w.-]*)?/, // JWT; with the tail optional, a long line is not searched again from each "eyJ"
   ]
     .map(({ source }) => source)
     .join("|")
@@ -41,14 +41,14 @@ const KEY_LAST_LINE = /(?:\r?\n|\\+n)[A-Za-z\d+/]{1,15}={0,2}(?=$|[\r\n"])/y;
 
 /** The text with every secret that the built-in rules know replaced. */
 export function redactSecrets(text: string): string {
-  // Most short texts are ids and names, in which only a token could lie.
+  // Most short texts are ids and names, which can hold a prefixed token but no assignment or login.
   if (!/[\s:=/>]/.test(text)) return mayHoldToken(text) ? text.replace(TOKEN, redactToken) : text;
   let result = text.includes("PRIVATE KEY") ? redactPrivateKeys(text) : text;
   if (mayHoldToken(result)) result = result.replace(TOKEN, redactToken);
   return redactAssignments(redactLogins(result));
 }
 
-/** Tokens lie in long runs of their own characters. Looking only there is several times quicker than one search. */
+/** Searches only long runs of token characters, which is several times faster than searching the whole text. */
 function mayHoldToken(text: string): boolean {
   const inToken = (at: number) => TOKEN_CHARACTERS[text.charCodeAt(at)] === 1;
   for (let last = SHORTEST_TOKEN - 1; last < text.length; ) {
@@ -66,7 +66,7 @@ function mayHoldToken(text: string): boolean {
 
 function redactToken(token: string, at: number, text: string): string {
   if (token.startsWith("eyJ") && !token.includes(".")) return token;
-  // A word such as "task-" only ends like a prefix. An escape, such as \n, %3D or a colour code, is no word.
+  // The "sk-" in "task-" is part of a word and no prefix. After \n, %3D or a colour code, a new word starts.
   const before = text.slice(Math.max(0, at - 8), at);
   const inWord = /[A-Za-z\d]$/.test(before) && !/(\\[nrt]|\\u[\da-f]{4}|%[\dA-F]{2}|\[[\d;]*[mK])$/.test(before);
   const isPlainName = token.startsWith("sk-") && /^[a-z]+([-_]([a-z]{1,15}|\d{1,4}))+$/.test(token.slice(0, 200));
@@ -78,7 +78,7 @@ function redactToken(token: string, at: number, text: string): string {
     : token.slice(0, 2) + token.slice(2).replace(TOKEN, (inner, from) => redactToken(inner, from + 2, token));
 }
 
-/** Also a key whose end was cut off, as by `head`. An opening line with no key after it, as in code, stays. */
+/** Redacts PEM keys, even if cut off as by `head`. A BEGIN line with no key after it, as in code, is kept. */
 function redactPrivateKeys(text: string): string {
   let result = "";
   let copied = 0;

@@ -8,16 +8,16 @@ import { renderSpan, type TraceContext } from "./render.ts";
 import { arrangeSteps, outlivesParent, type Step } from "./steps.ts";
 import { placeSteps, type StoredTurn } from "./timing.ts";
 
-export interface BuildOptions {
+export interface BuildContext {
   agent: string;
   policy: Policy;
-  /** Also give the finished steps of a turn that is still running. */
+  /** Also build the finished steps of a turn that is still running. */
   eager?: boolean;
   stored?: StoredTurn;
 }
 
 /** The turn's spans that are final and not stored yet, each parent after its children. */
-export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts: new Map() } }: BuildOptions): Span[] {
+export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts: new Map() } }: BuildContext): Span[] {
   if (policy.off || (isRunning(raw) && !eager)) return [];
   const turn = protectTurn(raw, policy);
   const root = arrangeSteps(turn, agent);
@@ -26,7 +26,7 @@ export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts:
     traceId: traceId(agent, turn.key),
     agent,
     turn,
-    origin: root.start,
+    rootStart: root.start,
     maxValueBytes: policy.maxValueBytes,
   };
   const spans: Span[] = [];
@@ -42,7 +42,7 @@ export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts:
   return spans;
 }
 
-/** The name that the turn's root has or will have. Spending with no turn, and late work, give none. */
+/** The name that the turn's root has or will have. Undefined for late work and for spending outside a turn. */
 export function buildTurnName(turn: Turn, policy: Policy): string | undefined {
   const events = turn.events.filter((event) => event.type === "turn_start" && event.origin !== "none");
   const [start] = protectTurn({ ...turn, events }, policy).events;
@@ -55,5 +55,5 @@ export function isRunning({ events }: Turn): boolean {
 
 function isClosed(step: Step, parentClosed: boolean): boolean {
   if (step.kind === "model") return !step.opened.provisional;
-  return step.kind === "note" || step.closed !== undefined || (parentClosed && !outlivesParent(step));
+  return step.kind === "event" || step.closed !== undefined || (parentClosed && !outlivesParent(step));
 }

@@ -4,7 +4,7 @@ import { describeBase64 } from "../privacy/base64.ts";
 
 export type Media = Extract<Part, { type: "media" }>;
 
-/** Stands for a file whose bytes are not in the span. */
+/** Describes a file whose bytes are not in the span. */
 export interface Attachment {
   name?: string;
   type?: string;
@@ -47,7 +47,7 @@ export function describeAttachment(media: Media): Attachment {
   return attachment;
 }
 
-/** The metadata that tells of the files and unknown blocks in this content. */
+/** Span metadata that lists the files and unknown blocks in this content. */
 export function contentMetadata(content: Content | undefined): { attachments?: Attachment[]; unknown_blocks?: number } {
   if (!Array.isArray(content)) return {};
   const files = content.filter((part) => part.type === "media").map(describeAttachment);

@@ -5,13 +5,13 @@ import type { Policy } from "../privacy/policy.ts";
 import type { Attributes, SpanMetadata } from "../span.ts";
 import { contentMetadata, contentToText, extractTypedText } from "./content.ts";
 import { addMessages } from "./messages.ts";
-import type { ModelStep, NoteStep, Step, SubagentStep, ToolStep, TurnStep } from "./steps.ts";
+import type { EventStep, ModelStep, Step, SubagentStep, ToolStep, TurnStep } from "./steps.ts";
 import { truncateToLine } from "./truncate.ts";
 
 const NAME_LENGTH = 120;
 
-/** What is particular to one kind of span. */
-export interface Description {
+/** The fields of a span that depend on its kind. `renderSpan` adds the rest. */
+export interface SpanDescription {
   name: string;
   kind: string;
   /** Text, or data to be shown as JSON. */
@@ -20,11 +20,11 @@ export interface Description {
   attributes: Attributes;
   metadata: SpanMetadata;
   failure?: { type: string; message: string };
-  /** Whether it worked is not known. */
+  /** The outcome is unknown, so the status is UNSET. */
   inconclusive?: boolean;
 }
 
-export function describeStep(step: Step, turn: Turn, policy: Policy, agent: string): Description {
+export function describeStep(step: Step, turn: Turn, policy: Policy, agent: string): SpanDescription {
   switch (step.kind) {
     case "turn":
       return describeTurn(step, turn, policy, agent);
@@ -34,8 +34,8 @@ export function describeStep(step: Step, turn: Turn, policy: Policy, agent: stri
       return describeTool(step);
     case "model":
       return describeModelCall(step, policy);
-    case "note":
-      return describeNote(step);
+    case "event":
+      return describeEvent(step);
   }
 }
 
@@ -43,7 +43,7 @@ export function turnName(start: TurnStart | undefined): string {
   return truncateToLine(start?.label ?? extractTypedText(start?.prompt ?? ""), NAME_LENGTH) || "(no prompt recorded)";
 }
 
-function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, agent: string): Description {
+function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, agent: string): SpanDescription {
   const prompt = opened?.prompt === undefined ? undefined : extractTypedText(opened.prompt);
   const name = turnName(opened);
   const origin = opened?.origin ?? "user";
@@ -71,7 +71,7 @@ function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, 
   };
 }
 
-function describeSubagent({ opened, closed }: SubagentStep): Description {
+function describeSubagent({ opened, closed }: SubagentStep): SpanDescription {
   const outcome = closed?.outcome ?? "unfinished";
   return {
     name: `subagent:${opened?.subagentType}`,
@@ -95,7 +95,7 @@ function describeSubagent({ opened, closed }: SubagentStep): Description {
 
 const FAILURE_TYPES = { error: "ToolError", denied: "PermissionDenied", interrupted: "Interrupted" };
 
-function describeTool({ opened, closed }: ToolStep): Description {
+function describeTool({ opened, closed }: ToolStep): SpanDescription {
   const { action } = opened;
   const output = optionalText(closed?.output);
   const failureType = closed && closed.status !== "ok" ? FAILURE_TYPES[closed.status] : undefined;
@@ -126,7 +126,7 @@ function toolSpanName(action: Action, name: string): string {
   return file ? `edit:${file}` : `tool:${name}`;
 }
 
-function describeModelCall({ opened: call, inputs }: ModelStep, policy: Policy): Description {
+function describeModelCall({ opened: call, inputs }: ModelStep, policy: Policy): SpanDescription {
   const { attributes, metadata } = describeModelUse(call, call.at);
   addMessages(attributes, inputs, call, policy);
   const hidden = (side: string) => policy.hide.some((flag) => flag === `${side}_MESSAGES` || flag === `${side}_TEXT`);
@@ -142,14 +142,14 @@ function describeModelCall({ opened: call, inputs }: ModelStep, policy: Policy):
   };
 }
 
-function describeNote({ opened: event }: NoteStep): Description {
+function describeEvent({ opened: event }: EventStep): SpanDescription {
   if (event.type === "compaction") return describeCompaction(event);
   const name = { thinking: "thinking", session_start: "session", session_end: "session.end" }[event.type];
   const output = event.type === "thinking" ? event.text : undefined;
   return { name, kind: "CHAIN", output, attributes: {}, metadata: { ...event.metadata } };
 }
 
-function describeCompaction(event: Compaction): Description {
+function describeCompaction(event: Compaction): SpanDescription {
   const use = event.usage && describeModelUse(event, event.at);
   return {
     name: "compaction",
@@ -160,7 +160,7 @@ function describeCompaction(event: Compaction): Description {
   };
 }
 
-function describeModelUse(use: ModelUse, at: number): Pick<Description, "attributes" | "metadata"> {
+function describeModelUse(use: ModelUse, at: number): Pick<SpanDescription, "attributes" | "metadata"> {
   const { input, output, cacheRead, cacheWrite, cacheWrite1h, reasoning } = use.usage ?? {};
   const cost = calculateCost(use, at);
   return {

@@ -18,23 +18,23 @@ export function addMessages(
   const { hide } = policy;
   if (!hide.includes("INPUTS") && !hide.includes("INPUT_MESSAGES")) {
     for (const [index, { role, content, toolCallId }] of inputs.entries()) {
-      const prefix = key(Names.LLM_INPUT_MESSAGES, index);
-      attributes[key(prefix, Names.MESSAGE_ROLE)] = role;
-      if (toolCallId) attributes[key(prefix, Names.MESSAGE_TOOL_CALL_ID)] = toolCallId;
+      const prefix = joinKey(Names.LLM_INPUT_MESSAGES, index);
+      attributes[joinKey(prefix, Names.MESSAGE_ROLE)] = role;
+      if (toolCallId) attributes[joinKey(prefix, Names.MESSAGE_TOOL_CALL_ID)] = toolCallId;
       addContent(attributes, prefix, content, policy, hide.includes("INPUT_TEXT"));
     }
   }
   if (hide.includes("OUTPUTS") || hide.includes("OUTPUT_MESSAGES")) return;
   if (call.output === undefined && !call.toolRequests?.length) return;
-  const prefix = key(Names.LLM_OUTPUT_MESSAGES, 0);
-  attributes[key(prefix, Names.MESSAGE_ROLE)] = "assistant";
+  const prefix = joinKey(Names.LLM_OUTPUT_MESSAGES, 0);
+  attributes[joinKey(prefix, Names.MESSAGE_ROLE)] = "assistant";
   if (call.output !== undefined) addContent(attributes, prefix, call.output, policy, hide.includes("OUTPUT_TEXT"));
   for (const [index, { id, name, input }] of (call.toolRequests ?? []).entries()) {
-    const request = key(key(prefix, Names.MESSAGE_TOOL_CALLS), index);
-    if (id) attributes[key(request, Names.TOOL_CALL_ID)] = id;
-    attributes[key(request, Names.TOOL_CALL_FUNCTION_NAME)] = name;
+    const request = joinKey(joinKey(prefix, Names.MESSAGE_TOOL_CALLS), index);
+    if (id) attributes[joinKey(request, Names.TOOL_CALL_ID)] = id;
+    attributes[joinKey(request, Names.TOOL_CALL_FUNCTION_NAME)] = name;
     const json = typeof input === "string" ? input : JSON.stringify(input ?? {});
-    attributes[key(request, Names.TOOL_CALL_FUNCTION_ARGUMENTS_JSON)] = truncateMiddle(json, policy.maxValueBytes);
+    attributes[joinKey(request, Names.TOOL_CALL_FUNCTION_ARGUMENTS_JSON)] = truncateMiddle(json, policy.maxValueBytes);
   }
 }
 
@@ -42,18 +42,18 @@ export function addMessages(
 function addContent(attributes: Attributes, prefix: string, content: Content, policy: Policy, hidden: boolean): void {
   const fit = (text: string) => (hidden ? HIDDEN : truncateMiddle(text, policy.maxValueBytes));
   if (typeof content === "string" || !content.some((part) => isPicture(part, policy))) {
-    attributes[key(prefix, Names.MESSAGE_CONTENT)] = fit(contentToText(content));
+    attributes[joinKey(prefix, Names.MESSAGE_CONTENT)] = fit(contentToText(content));
     return;
   }
   for (const [index, part] of content.entries()) {
-    const item = key(key(prefix, Names.MESSAGE_CONTENTS), index);
+    const item = joinKey(joinKey(prefix, Names.MESSAGE_CONTENTS), index);
     if (isPicture(part, policy)) {
       const url = policy.hide.includes("INPUT_IMAGES") ? HIDDEN : `data:${part.mediaType};base64,${part.base64}`;
-      attributes[key(item, Names.MESSAGE_CONTENT_TYPE)] = "image";
-      attributes[key(key(item, Names.MESSAGE_CONTENT_IMAGE), Names.IMAGE_URL)] = url;
+      attributes[joinKey(item, Names.MESSAGE_CONTENT_TYPE)] = "image";
+      attributes[joinKey(joinKey(item, Names.MESSAGE_CONTENT_IMAGE), Names.IMAGE_URL)] = url;
     } else {
-      attributes[key(item, Names.MESSAGE_CONTENT_TYPE)] = "text";
-      attributes[key(item, Names.MESSAGE_CONTENT_TEXT)] = fit(partToText(part));
+      attributes[joinKey(item, Names.MESSAGE_CONTENT_TYPE)] = "text";
+      attributes[joinKey(item, Names.MESSAGE_CONTENT_TEXT)] = fit(partToText(part));
     }
   }
 }
@@ -69,8 +69,8 @@ function isPicture(part: Part, policy: Policy): part is Media & { base64: string
   );
 }
 
-/** A dotted name, made once: a new string must be hashed again each time that it is used as a key. */
-function key(parent: string, child: string | number): string {
+/** Joins a dotted attribute name. It is cached, because V8 must hash each new string that is used as a key. */
+function joinKey(parent: string, child: string | number): string {
   const children = keys.get(parent) ?? new Map<string | number, string>();
   if (!children.has(child)) keys.set(parent, children.set(child, `${parent}.${child}`));
   return children.get(child) ?? "";

@@ -3,7 +3,7 @@ import type { TurnHeader } from "../events.ts";
 import { parseJson } from "../json.ts";
 import type { Attributes, Span, SpanMetadata } from "../span.ts";
 import { formatTime } from "../time.ts";
-import type { Description } from "./describe.ts";
+import type { SpanDescription } from "./describe.ts";
 import { truncateMiddle, truncateToLine } from "./truncate.ts";
 
 const MAX_NAME_LENGTH = 200;
@@ -20,13 +20,12 @@ export interface TraceContext {
   traceId: string;
   agent: string;
   turn: TurnHeader;
-  /** When the root starts. */
-  origin: number;
+  rootStart: number;
   maxValueBytes: number;
 }
 
-/** Adds what every span has, and cuts what is too long. */
-export function renderSpan(place: Placement, description: Description, trace: TraceContext): Span {
+/** Adds what every span has, and truncates values that are too long. */
+export function renderSpan(place: Placement, description: SpanDescription, trace: TraceContext): Span {
   const { kind, failure } = description;
   const attributes: Attributes = {};
   const set = (name: string, value: unknown) => {
@@ -36,10 +35,10 @@ export function renderSpan(place: Placement, description: Description, trace: Tr
   set(Names.SESSION_ID, trace.turn.session);
   set(Names.USER_ID, trace.turn.user);
   set("agent.type", trace.agent);
-  // Milliseconds into the turn: unlike a count, this keeps the order when late work joins.
-  set("event.sequence", place.start - trace.origin);
+  // Milliseconds into the turn: unlike a counter, this stays in order when spans are added to the turn later.
+  set("event.sequence", place.start - trace.rootStart);
   for (const name in description.attributes) set(name, description.attributes[name]);
-  set(Names.METADATA, fitMetadata(description.metadata, trace.maxValueBytes));
+  set(Names.METADATA, truncateMetadata(description.metadata, trace.maxValueBytes));
   addValue(attributes, "input", description.input, kind, trace.maxValueBytes);
   addValue(attributes, "output", description.output, kind, trace.maxValueBytes);
   const span: Span = {
@@ -72,7 +71,7 @@ function addValue(attributes: Attributes, side: "input" | "output", value: unkno
     isJson && text === whole ? MimeType.JSON : MimeType.TEXT;
 }
 
-function fitMetadata(metadata: SpanMetadata, limit: number): Attributes | undefined {
+function truncateMetadata(metadata: SpanMetadata, limit: number): Attributes | undefined {
   let fitted: Attributes | undefined;
   for (const name in metadata) {
     const value = metadata[name];

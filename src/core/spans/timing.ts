@@ -21,13 +21,13 @@ export function withSpans(stored: StoredTurn | undefined, spans: Span[]): Stored
 /**
  * Sets every step's start and end. Starts are whole milliseconds, because Phoenix's waterfall sorts by those:
  * each is the first free one that is not before the step's parent or the step before it.
- * Background work is placed last, so that how much of it is known cannot move the rest.
+ * Background subagents are placed last, so the other steps get the same times however much of them has been read.
  */
 export function placeSteps(root: TurnStep, stored: StoredTurn): void {
   const taken = new Set(stored.starts.values());
   const background: Step[] = [];
 
-  function claim(step: Step, earliest: number): void {
+  function assignStart(step: Step, earliest: number): void {
     let start = stored.starts.get(step.id);
     if (start === undefined) {
       start = Math.floor(earliest);
@@ -38,19 +38,19 @@ export function placeSteps(root: TurnStep, stored: StoredTurn): void {
   }
 
   function placeChildren(parent: Step): void {
-    let floor = parent.start;
+    let earliestStart = parent.start;
     let latest = parent.start;
     for (const step of parent.children) {
-      if (isSessionEdge(step)) continue;
+      if (isSessionEvent(step)) continue;
       if (!step.opened) {
         step.start = stored.starts.get(step.id) ?? parent.start;
       } else if (outlivesParent(step)) {
-        claim(step, Math.max(parent.start, step.opened.at));
+        assignStart(step, Math.max(parent.start, step.opened.at));
       } else {
-        floor = Math.max(floor, step.opened.at);
-        const measuredStart = measuredStartOf(step) ?? floor;
-        claim(step, Math.max(floor, measuredStart));
-        if (measuredStart <= floor) floor = Math.max(floor, step.start);
+        earliestStart = Math.max(earliestStart, step.opened.at);
+        const measuredStart = calculateMeasuredStart(step) ?? earliestStart;
+        assignStart(step, Math.max(earliestStart, measuredStart));
+        if (measuredStart <= earliestStart) earliestStart = Math.max(earliestStart, step.start);
       }
       if (outlivesParent(step)) {
         background.push(step);
@@ -59,39 +59,39 @@ export function placeSteps(root: TurnStep, stored: StoredTurn): void {
         latest = Math.max(latest, step.end);
       }
     }
-    parent.end = Math.max(latest, endOf(parent) ?? latest);
+    parent.end = Math.max(latest, calculateEnd(parent) ?? latest);
   }
 
-  function placeEdges(type: "session_start" | "session_end", at: number): void {
+  function placeSessionEvents(type: "session_start" | "session_end", at: number): void {
     for (const step of root.children.filter(({ opened }) => opened?.type === type)) {
-      claim(step, at);
+      assignStart(step, at);
       step.end = step.start;
     }
   }
 
-  if (root.opened || root.closed) claim(root, root.opened?.at ?? root.start);
+  if (root.opened || root.closed) assignStart(root, root.opened?.at ?? root.start);
   else root.start = stored.starts.get(root.id) ?? Math.floor(root.start);
   taken.add(root.start);
-  placeEdges("session_start", root.start);
+  placeSessionEvents("session_start", root.start);
   placeChildren(root);
-  placeEdges("session_end", stored.end ?? root.end);
+  placeSessionEvents("session_end", stored.end ?? root.end);
   for (const step of background) placeChildren(step);
 }
 
-function isSessionEdge({ opened }: Step): boolean {
+function isSessionEvent({ opened }: Step): boolean {
   return opened?.type === "session_start" || opened?.type === "session_end";
 }
 
 /** A tool's measured run time leaves out the wait for permission, which comes first. */
-function measuredStartOf(step: Step): number | undefined {
+function calculateMeasuredStart(step: Step): number | undefined {
   return step.kind === "tool" && step.closed?.durationMs !== undefined
     ? step.closed.at - step.closed.durationMs
     : undefined;
 }
 
-function endOf(step: Step): number | undefined {
+function calculateEnd(step: Step): number | undefined {
   if (step.kind === "tool" && step.closed?.durationMs !== undefined) return step.start + step.closed.durationMs;
-  if (step.kind === "model" || step.kind === "note") {
+  if (step.kind === "model" || step.kind === "event") {
     return "endedAt" in step.opened ? step.opened.endedAt : undefined;
   }
   return step.closed?.at;

@@ -5,7 +5,7 @@ export function truncateMiddle(text: string, maxBytes: number): string {
   if (size <= maxBytes) return text;
   const notice = `\n\n[truncated: the original has ${size} bytes]\n\n`;
   const half = Math.floor((maxBytes - notice.length) / 2);
-  // One unit more than can fit, so that a pair split by the slice falls outside what is kept.
+  // Slice one UTF-16 unit more than can fit, so that a surrogate pair split by the slice is never kept.
   const head = Buffer.from(text.slice(0, half + 1));
   const tail = Buffer.from(text.slice(-half - 1));
   let headEnd = half;

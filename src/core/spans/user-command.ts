@@ -21,22 +21,22 @@ export interface UserCommand extends Placement {
   attachments: Part[];
 }
 
-/** It passes through the privacy rules as a shell call would, and then takes the user's name and kind. */
-export function buildCommandSpan(step: UserCommand, policy: Policy): Span | undefined {
-  const { agent, name, kind, command, exitCode, start: at } = step;
+/** The command is redacted like an agent's shell call. The span then gets the name and kind that the user chose. */
+export function buildCommandSpan(run: UserCommand, policy: Policy): Span | undefined {
+  const { agent, name, kind, command, exitCode, start: at } = run;
   const failed = exitCode !== 0;
   const turn = protectTurn(
     {
-      ...step.turn,
+      ...run.turn,
       events: [
-        { type: "user_message", at, content: step.attachments },
+        { type: "user_message", at, content: run.attachments },
         { type: "tool_start", key: "", at, name, input: command, action: { kind: "shell", command } },
         {
           type: "tool_end",
           key: "",
           at,
           status: failed ? "error" : "ok",
-          output: step.output,
+          output: run.output,
           error: failed ? `Exit code ${exitCode}` : undefined,
         },
       ],
@@ -49,14 +49,14 @@ export function buildCommandSpan(step: UserCommand, policy: Policy): Span | unde
   const shell = describeStep(call, turn, policy, agent);
   const attributes = kind === "TOOL" ? shell.attributes : {};
   // Phoenix draws pictures only among an LLM span's messages.
-  if (kind === "LLM" && step.attachments.length > 0)
+  if (kind === "LLM" && run.attachments.length > 0)
     addMessages(attributes, [{ role: "user", content: files.content }], {}, policy);
-  const asRoot = step.parentId === null && ({ outcome: failed ? "error" : "completed", cwd: turn.cwd } as const);
+  const asRoot = run.parentId === null && ({ outcome: failed ? "error" : "completed", cwd: turn.cwd } as const);
   if (asRoot) Object.assign(attributes, { session_label: call.opened.name, "tag.tags": policy.tags });
   const metadata = { ...shell.metadata, ...contentMetadata(files.content), exit_code: exitCode, ...asRoot };
   return renderSpan(
-    step,
+    run,
     { ...shell, name: call.opened.name, kind, attributes, metadata },
-    { traceId: step.traceId, agent, turn, origin: Math.floor(turn.startedAt), maxValueBytes: policy.maxValueBytes },
+    { traceId: run.traceId, agent, turn, rootStart: Math.floor(turn.startedAt), maxValueBytes: policy.maxValueBytes },
   );
 }
