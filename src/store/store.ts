@@ -20,8 +20,9 @@ export class Store {
   private readonly statements = new Map<string, StatementSyncInstance>();
   private requiredFormat: number | undefined;
 
-  constructor(location: string | URL) {
-    this.database = callSqlite(() => new DatabaseSync(location, { timeout: BUSY_TIMEOUT_MS }));
+  /** Without `defensive`, SQL may write to the schema table and to the search index's internal tables. */
+  constructor(location: string | URL, { defensive = true } = {}) {
+    this.database = callSqlite(() => new DatabaseSync(location, { timeout: BUSY_TIMEOUT_MS, defensive }));
   }
 
   run(sql: string, ...parameters: Parameter[]): { changes: number; lastInsertRowid: number } {

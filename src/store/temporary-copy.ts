@@ -13,7 +13,7 @@ interface SchemaEntry {
  * be left behind with the user's conversations in it.
  */
 export function openTemporaryCopy(path: string): Store {
-  const copy = new Store("");
+  const copy = new Store("", { defensive: false });
   try {
     copy.exec("PRAGMA foreign_keys = OFF");
     copy.run("ATTACH ? AS original", path);

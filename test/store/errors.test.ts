@@ -45,7 +45,10 @@ test.each(["all", "get", "run", "exec"] as const)("damage that %s() meets is rec
 });
 
 test("damage inside the search index is recognised", () => {
-  const store = add(openMemoryStore(), compose({ prompt: "apples" }));
+  const path = join(sandbox().caiHome, "store.db");
+  add(openStore(path), compose({ prompt: "apples" })).close();
+  const store = new Store(path, { defensive: false });
+  onTestFinished(() => store.close());
   store.exec("DELETE FROM turn_search_data WHERE id > 10");
   expect(thrownBy(() => store.all("SELECT rowid FROM turn_search('apples')"))).toSatisfy(isDamage);
 });
