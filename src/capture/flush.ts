@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { exclusively } from "../files/lock.ts";
+import { withLock } from "../files/lock.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { type DrainOptions, drainOnce } from "../ingest/drain.ts";
 import { getFact } from "../store/facts.ts";
@@ -56,7 +56,7 @@ async function drainUntilCaughtUp(context: IngestContext, options: FlushOptions)
  */
 async function waitForTurnEnd(context: IngestContext, options: FlushOptions, send: () => Promise<void>): Promise<void> {
   const { paths } = context.settings;
-  await exclusively(paths, "waiting", { background: true }, async () => {
+  await withLock(paths.locks, "waiting", { background: true }, async () => {
     const startedAt = Date.now();
     for (let deadlines = [0]; deadlines.length > 0; ) {
       await sleep(Math.min(SLOWEST_POLL_MS, FIRST_POLL_MS * 5 + (Date.now() - startedAt) / 8));

@@ -3,7 +3,7 @@ import { openBackend } from "../backends/open.ts";
 import type { Logger } from "../config/log.ts";
 import type { Settings } from "../config/settings.ts";
 import { messageOf } from "../core/errors.ts";
-import { exclusively } from "../files/lock.ts";
+import { withLock } from "../files/lock.ts";
 import { queuedAnnotationCount } from "../store/annotations.ts";
 import { markDeletionDone, pendingDeletions } from "../store/forget.ts";
 import { outboxCounts } from "../store/outbox.ts";
@@ -30,7 +30,7 @@ export async function deliverQueued(
   const nothing: SendResult = { delivered: 0, setAside: 0 };
   if (!destination) return nothing;
   if (outboxCounts(store).queued + queuedAnnotationCount(store) + pendingDeletions(store).length === 0) return nothing;
-  const result = await exclusively(settings.paths, "delivery", options, async (handOver) => {
+  const result = await withLock(settings.paths.locks, "delivery", options, async (handOver) => {
     const { deliverSpans } = await import("./deliver-spans.ts");
     const signal = options.signal ? AbortSignal.any([handOver, options.signal]) : handOver;
     const retryForMs = options.background ? RETRY_MS.background : RETRY_MS.foreground;

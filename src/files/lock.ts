@@ -1,86 +1,50 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs";
-import { hostname } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import lockfile from "proper-lockfile";
-import type { Paths } from "../config/paths.ts";
-import { codeOf } from "../core/errors.ts";
+import { type Release, tryLock } from "./lock-folder.ts";
 import { makePrivateFolder } from "./private-folder.ts";
-import { readText, statIfPresent } from "./text.ts";
 
-/** For a holder whose death cannot be seen: one on another machine, or whose process id has been reused. */
-const STALE_MS = 30_000;
-/** A holder writes its name at once, so a lock that stays nameless was left by one that died just then. */
-const NAMELESS_MS = 2000;
 const FIRST_POLL_MS = 15;
 const SLOWEST_POLL_MS = 500;
 
-/** Capture and delivery have a lock each, so that a slow server never holds up capture. */
-export type LockName = "capture" | "delivery" | "waiting";
+/**
+ * - `capture`: reading the buffer and the transcripts into the store.
+ * - `delivery`: sending what is queued. It is separate so that a slow server never blocks capture.
+ * - `waiting`: polling for the end of a turn.
+ * - `phoenix`: starting or stopping the local Phoenix.
+ */
+export type LockName = "capture" | "delivery" | "waiting" | "phoenix";
 
-type Release = () => Promise<void>;
-
-/** Undefined if a living process holds the lock. */
-async function tryLock(base: string): Promise<Release | undefined> {
-  if (isAbandoned(base)) {
-    rmSync(`${base}.owner`, { force: true });
-    rmSync(`${base}.lock`, { recursive: true, force: true });
-  }
-  try {
-    // Losing the lock, as after a long sleep of the machine, costs only time: spans are stored and sent by id.
-    const release = await lockfile.lock(base, { realpath: false, stale: STALE_MS, onCompromised: () => {} });
-    writeFileSync(`${base}.owner`, `${process.pid} ${hostname()}`, { mode: 0o600 });
-    return async () => {
-      rmSync(`${base}.owner`, { force: true });
-      await release().catch(() => {});
-    };
-  } catch (error) {
-    // ENOENT: another process cleared the same abandoned lock just as this one took it.
-    if (codeOf(error) === "ELOCKED" || codeOf(error) === "ENOENT") return undefined;
-    throw error;
-  }
-}
-
-export interface Caller {
-  /** Nobody is waiting for this process, so it may leave its work to another that is in line already. */
+export interface LockOptions {
+  /** No user is waiting for this process, so it may leave its work to another that is already queued for the lock. */
   background?: boolean;
-  /** Gives up waiting. */
+  /** Stops waiting for the lock. */
   signal?: AbortSignal;
 }
 
 /**
- * Runs `work` while no other process does. Of the background callers that find the lock taken, one waits and the
- * rest get undefined: the one in line starts after their triggers, so none is lost, even if the holder is killed.
- * A foreground caller always waits, and asks a background holder, through its signal, to hand over.
+ * Runs `work` while no other process holds the lock of this name in `folder`. Undefined if it did not run.
+ *
+ * Of the background callers that find the lock taken, one waits and the others return at once. The one that waits
+ * starts after they were called, so it does their work too, even if the holder is killed. A foreground caller always
+ * waits, and aborts a background holder's `handOver` signal to ask it to finish early.
  */
-export async function exclusively<Result>(
-  paths: Paths,
+export async function withLock<Result>(
+  folder: string,
   name: LockName,
-  { background, signal }: Caller,
+  options: LockOptions,
   work: (handOver: AbortSignal) => Promise<Result>,
 ): Promise<Result | undefined> {
-  makePrivateFolder(paths.locks);
-  const lock = join(paths.locks, name);
-  const wanted = `${lock}.wanted`;
-  let release = await tryLock(lock);
-  const leaveLine = !release && background ? await tryLock(`${lock}-next`) : undefined;
-  for (
-    let pause = FIRST_POLL_MS;
-    !release && (leaveLine || !background);
-    pause = Math.min(pause * 1.2, SLOWEST_POLL_MS)
-  ) {
-    if (signal?.aborted || !existsSync(paths.locks)) break;
-    if (!background) writeFileSync(wanted, "", { mode: 0o600 });
-    await sleep(background ? pause : FIRST_POLL_MS);
-    release = await tryLock(lock);
-  }
-  await leaveLine?.();
+  makePrivateFolder(folder);
+  const base = join(folder, name);
+  const release = (await tryLock(base)) ?? (await waitForLock(folder, base, options));
   if (!release) return undefined;
 
-  rmSync(wanted, { force: true });
   const handOver = new AbortController();
-  const watcher = background ? setInterval(() => existsSync(wanted) && handOver.abort(), FIRST_POLL_MS * 4) : undefined;
+  const checkForRequest = () => existsSync(`${base}.wanted`) && handOver.abort();
+  const watcher = options.background ? setInterval(checkForRequest, FIRST_POLL_MS * 4) : undefined;
   try {
+    rmSync(`${base}.wanted`, { force: true });
     return await work(handOver.signal);
   } finally {
     clearInterval(watcher);
@@ -88,20 +52,25 @@ export async function exclusively<Result>(
   }
 }
 
-function isAbandoned(base: string): boolean {
-  const lock = statIfPresent(`${base}.lock`);
-  if (!lock) return false;
-  const [pid, host] = readText(`${base}.owner`)?.split(" ") ?? [];
-  if (!pid) return Date.now() - lock.mtimeMs > NAMELESS_MS;
-  return host === hostname() && !isAlive(Number(pid));
-}
-
-function isAlive(pid: number): boolean {
+/** Also gives up when the folder disappears, which means that cai is being uninstalled. */
+async function waitForLock(
+  folder: string,
+  base: string,
+  { background, signal }: LockOptions,
+): Promise<Release | undefined> {
+  const leaveQueue = background ? await tryLock(`${base}-next`) : undefined;
+  if (background && !leaveQueue) return undefined;
   try {
-    process.kill(pid, 0);
-    // A killed process that nobody has reaped still takes signals.
-    return !/\) Z /.test(readText(`/proc/${pid}/stat`) ?? "");
-  } catch (error) {
-    return codeOf(error) === "EPERM";
+    let pauseMs = FIRST_POLL_MS;
+    while (!signal?.aborted && existsSync(folder)) {
+      if (!background) writeFileSync(`${base}.wanted`, "", { mode: 0o600 });
+      await sleep(pauseMs);
+      const release = await tryLock(base);
+      if (release) return release;
+      if (background) pauseMs = Math.min(pauseMs * 1.2, SLOWEST_POLL_MS);
+    }
+    return undefined;
+  } finally {
+    await leaveQueue?.();
   }
 }

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import type { Adapter, Pending } from "../../adapters/api.ts";
 import { findAdapter } from "../../adapters/registry.ts";
 import { messageOf, UserError } from "../core/errors.ts";
-import { exclusively } from "../files/lock.ts";
+import { withLock } from "../files/lock.ts";
 import { clearConsumedEvents } from "../store/consumed-events.ts";
 import { saveDiagnostics } from "../store/diagnostics.ts";
 import { isStoreFailure } from "../store/errors.ts";
@@ -37,7 +37,7 @@ export async function drainOnce(context: IngestContext, options: DrainOptions = 
   const pass = () => drainAllSources(context, options);
   // A dry run creates no files, not even the folder for the lock.
   const unlocked = context.dryRun && !existsSync(paths.locks);
-  const unfinished = unlocked ? await pass() : await exclusively(paths, "capture", options, pass);
+  const unfinished = unlocked ? await pass() : await withLock(paths.locks, "capture", options, pass);
   return (unfinished ?? []).filter(({ soon }) => soon).map(({ until }) => until);
 }
 

@@ -1,5 +1,5 @@
 import { type LocalSettings, launch } from "./runners.ts";
-import { exclusively, halt, isRunning, requireFreePort, untilAnswering, versionAt } from "./server.ts";
+import { halt, isRunning, requireFreePort, untilAnswering, versionAt, withServerLock } from "./server.ts";
 import { filesOf, localPort, localUrl, readState, writeState } from "./state.ts";
 
 const DEFAULT_PORT = 6006;
@@ -25,7 +25,7 @@ export type LocalStatus =
 /** Returns its URL once it answers. One that already runs is kept, unless it is asked onto another port. */
 export function startLocalPhoenix(settings: LocalSettings, options: StartOptions = {}): Promise<string> {
   const { paths } = settings;
-  return exclusively(paths, async () => {
+  return withServerLock(paths, async () => {
     const earlier = readState(paths);
     const port = options.port ?? earlier?.port ?? localPort(settings.destination) ?? DEFAULT_PORT;
     const running = earlier && (await isRunning(paths, earlier.server)) ? earlier : undefined;
@@ -45,7 +45,7 @@ export function startLocalPhoenix(settings: LocalSettings, options: StartOptions
 /** False if it was not running. Either way, no flush brings it back. */
 export async function stopLocalPhoenix({ paths }: Pick<LocalSettings, "paths">): Promise<boolean> {
   if (!readState(paths)) return false;
-  return exclusively(paths, async () => {
+  return withServerLock(paths, async () => {
     const state = readState(paths);
     if (!state) return false;
     writeState(paths, { ...state, stopped: true });

@@ -2,12 +2,12 @@ import type { Logger } from "../config/log.ts";
 import type { Paths } from "../config/paths.ts";
 import { startContainer } from "./docker.ts";
 import { spawnServer } from "./process.ts";
-import { exclusively, isRunning, requireFreePort, START_LIMIT_MS, untilAnswering } from "./server.ts";
+import { isRunning, requireFreePort, START_LIMIT_MS, untilAnswering, withServerLock } from "./server.ts";
 import { readState, writeState } from "./state.ts";
 
 /** Starts the server the way that it ran before, or waits for one that is starting. False if neither applies. */
 export async function restart(paths: Paths, log: Logger): Promise<boolean> {
-  return exclusively(paths, async () => {
+  return withServerLock(paths, async () => {
     let state = readState(paths);
     if (!state || state.stopped) return false;
     const { port, server } = state;

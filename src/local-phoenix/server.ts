@@ -1,11 +1,10 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { lock } from "proper-lockfile";
 import { openBackend } from "../backends/open.ts";
 import type { Paths } from "../config/paths.ts";
 import { codeOf, UserError } from "../core/errors.ts";
+import { withLock } from "../files/lock.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
 import { readText } from "../files/text.ts";
 import { containerLogCommand, isContainerRunning, stopContainer } from "./docker.ts";
@@ -14,22 +13,16 @@ import { filesOf, localUrl, type Server, type State } from "./state.ts";
 
 /** A first start compiles Phoenix and builds its database, and after a reboot the disk is cold. */
 export const START_LIMIT_MS = 240_000;
-const LOCK_WAIT_SECONDS = 1200;
+/** The holder of the lock may be downloading and installing Phoenix. */
+const LOCK_TIMEOUT_MS = 1_200_000;
 
 /** Lets one process at a time start or stop the server. */
-export async function exclusively<Result>(paths: Paths, work: () => Promise<Result>): Promise<Result> {
-  for (const folder of [paths.home, paths.locks, paths.phoenix, filesOf(paths).data]) makePrivateFolder(folder);
-  const release = await lock(join(paths.locks, "phoenix"), {
-    realpath: false,
-    retries: { retries: LOCK_WAIT_SECONDS, factor: 1, minTimeout: 1000 },
-    // A laptop that slept loses the lock. The port still admits only one server.
-    onCompromised: () => {},
-  });
-  try {
-    return await work();
-  } finally {
-    await release().catch(() => {});
-  }
+export async function withServerLock<Result>(paths: Paths, work: () => Promise<Result>): Promise<Result> {
+  for (const folder of [paths.home, paths.phoenix, filesOf(paths).data]) makePrivateFolder(folder);
+  const signal = AbortSignal.timeout(LOCK_TIMEOUT_MS);
+  const outcome = await withLock(paths.locks, "phoenix", { signal }, async () => ({ result: await work() }));
+  if (outcome) return outcome.result;
+  throw new UserError("Another cai is still starting or stopping Phoenix.", "Wait for it or end it, then try again.");
 }
 
 export function isRunning(paths: Paths, server: Server): Promise<boolean> {

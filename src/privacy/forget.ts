@@ -1,5 +1,5 @@
 import { UsageError, UserError } from "../core/errors.ts";
-import { exclusively } from "../files/lock.ts";
+import { withLock } from "../files/lock.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
 import type { ExcludedTurn } from "../store/exclusions.ts";
@@ -52,7 +52,7 @@ export async function forget(
   for (const turn of turns) exclusions.excludeTrace(turn);
   await drainOnce(context);
   // Hold the delivery lock, so that none of these spans is being sent while it is erased.
-  const relabelled = await exclusively(settings.paths, "delivery", {}, async () =>
+  const relabelled = await withLock(settings.paths.locks, "delivery", {}, async () =>
     eraseTurns(
       store,
       turns.map(({ traceId }) => traceId),

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
-import { exclusively } from "../files/lock.ts";
+import { withLock } from "../files/lock.ts";
 import type { Change } from "./change.ts";
 import { type Agent, type InstallContext, listAgents } from "./install-context.ts";
 import { isBackupName, planIntegrationRemoval } from "./integration.ts";
@@ -30,7 +30,9 @@ export async function removeData(context: InstallContext): Promise<void> {
   const { paths } = context;
   if (!existsSync(paths.locks)) return deleteData(context);
   // A flush that is retrying would recreate its folders, so take both locks. Waiting flushes then find them deleted.
-  await exclusively(paths, "delivery", {}, () => exclusively(paths, "capture", {}, async () => deleteData(context)));
+  await withLock(paths.locks, "delivery", {}, () =>
+    withLock(paths.locks, "capture", {}, async () => deleteData(context)),
+  );
 }
 
 /** `CAI_HOME` may name a folder that holds other things too, so only what cai makes is deleted. */

@@ -7,7 +7,7 @@ import { listBuffer } from "../../src/buffer/buffer.ts";
 import { listSetAside } from "../../src/buffer/set-aside.ts";
 import { createLogger } from "../../src/config/log.ts";
 import { pathsIn } from "../../src/config/paths.ts";
-import { exclusively } from "../../src/files/lock.ts";
+import { withLock } from "../../src/files/lock.ts";
 import { listFiles } from "../../src/files/walk.ts";
 import { openStore } from "../../src/store/open.ts";
 import { backdate, ClaudeLog, say } from "../support/claude-log.ts";
@@ -171,17 +171,17 @@ test("a lock whose holder has died is cleared without waiting for it to go stale
   await new Promise((resolve) => dead.on("close", resolve));
   mkdirSync(join(box.caiHome, "locks/capture.lock"), { recursive: true });
   box.write(".cai/locks/capture.owner", `${dead.pid} ${hostname()}`);
-  expect(await exclusively(pathsIn(box.caiHome), "capture", { signal: AbortSignal.abort() }, async () => "ran")).toBe(
-    "ran",
-  );
+  expect(
+    await withLock(pathsIn(box.caiHome).locks, "capture", { signal: AbortSignal.abort() }, async () => "ran"),
+  ).toBe("ran");
 });
 
 test("of the triggers that arrive while the lock is held, one runs afterwards for all", async () => {
   const paths = pathsIn(sandbox().caiHome);
   const order = [];
-  const trigger = (name) => exclusively(paths, "capture", { background: true }, async () => order.push(name));
+  const trigger = (name) => withLock(paths.locks, "capture", { background: true }, async () => order.push(name));
   let inLine;
-  await exclusively(paths, "capture", {}, async () => {
+  await withLock(paths.locks, "capture", {}, async () => {
     inLine = trigger("second");
     await eventually(() => expect(readdirSync(paths.locks)).toContain("capture-next.owner"));
     expect(await trigger("third")).toBeUndefined();
