@@ -19,30 +19,33 @@ export interface Destination {
   noProxy?: string;
 }
 
-/** The destination of the strongest layer that names one, or undefined for `none`. `network` says how to reach it. */
+/** The destination of the first layer that names one, or undefined for `none`. `network` has the proxy, CA and timeout. */
 export function resolveDestination(
   layers: Layer[],
   network: Lookup,
   warn: (message: string) => void,
 ): Destination | undefined {
-  const named = layers.map((layer) => ({ layer, url: urlIn(layer, warn) }));
+  const named = layers.map((layer) => ({ layer, url: readUrl(layer, warn) }));
   const chosen = named.find(({ url }) => url !== undefined)?.url ?? DEFAULT_URL;
   if (chosen === "none") return undefined;
 
-  // A key goes only to the endpoint that stands beside it; with none beside it, that is the default one.
-  const own = new Lookup(named.filter(({ url }) => (url ?? DEFAULT_URL) === chosen).map(({ layer }) => layer));
-  const key = own.parsed(["PHOENIX_API_KEY"], "printable ASCII", (value) => (isHeaderValue(value) ? value : undefined));
+  // An API key is sent only to the server named in the same place: both in `config.env`, or both in the environment.
+  // A place that names no server counts as naming the default one.
+  const sameServer = new Lookup(named.filter(({ url }) => (url ?? DEFAULT_URL) === chosen).map(({ layer }) => layer));
+  const key = sameServer.parsed(["PHOENIX_API_KEY"], "printable ASCII", (value) =>
+    isHeaderValue(value) ? value : undefined,
+  );
   const url = new URL(chosen);
   const login = url.username && `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
   const proxyName = `${url.protocol.slice(0, -1)}_proxy`;
   const timeout = network.count("TRACES_TIMEOUT");
   return {
-    protocol: own.parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? protocolWithoutUrl(named),
+    protocol: sameServer.parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? readFallbackProtocol(named),
     url: `${url.origin}${url.pathname}`.replace(/\/$/, ""),
     headers: {
       ...(login && { authorization: `Basic ${Buffer.from(login).toString("base64")}` }),
       ...(key && { authorization: `Bearer ${key}` }),
-      ...own.parsed(["PHOENIX_CLIENT_HEADERS"], "a JSON object or name=value pairs", parseHeaders),
+      ...sameServer.parsed(["PHOENIX_CLIENT_HEADERS"], "a JSON object or name=value pairs", parseHeaders),
     },
     caFile: network.parsed(["TRACES_CA_FILE"], "a path", expandPath),
     timeoutMs: timeout ? timeout * 1000 : undefined,
@@ -61,7 +64,7 @@ export function isLoopback(url: string): boolean {
   return /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1\])$/.test(new URL(url).hostname);
 }
 
-function urlIn({ origin, values }: Layer, warn: (message: string) => void): string | undefined {
+function readUrl({ origin, values }: Layer, warn: (message: string) => void): string | undefined {
   for (const name of URL_NAMES) {
     const text = values[name]?.trim();
     if (!text) continue;
@@ -76,7 +79,8 @@ function urlIn({ origin, values }: Layer, warn: (message: string) => void): stri
   return undefined;
 }
 
-function protocolWithoutUrl(named: { layer: Layer; url: string | undefined }[]): Destination["protocol"] {
+/** A layer that names no server may still set the protocol for the server that another layer names. */
+function readFallbackProtocol(named: { layer: Layer; url: string | undefined }[]): Destination["protocol"] {
   const layers = named.filter(({ url }) => url === undefined).map(({ layer }) => layer);
   return new Lookup(layers).parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? "phoenix";
 }

@@ -22,12 +22,13 @@ export function parseEnv(text: string, path: string): Values {
     const line = raw.trim();
     if (line === "" || line.startsWith("#")) continue;
     // The message never quotes the line, which may hold a key.
-    const refuse = (cause: string, hint: string) => new UserError(`${path}, line ${index + 1}: ${cause}`, hint);
-    if (line.includes("\uFFFD")) throw refuse("the text is not UTF-8.", "Save the file as UTF-8.");
+    const lineError = (cause: string, hint: string) => new UserError(`${path}, line ${index + 1}: ${cause}`, hint);
+    if (line.includes("\uFFFD")) throw lineError("the text is not UTF-8.", "Save the file as UTF-8.");
     const [, name, rest = ""] = ASSIGNMENT.exec(line) ?? [];
-    if (!name) throw refuse("expected NAME=value.", "Correct the line, or put # in front of it.");
+    if (!name) throw lineError("expected NAME=value.", "Correct the line, or put # in front of it.");
     const value = parseValue(rest);
-    if (value === undefined) throw refuse(`the quotes in the value of ${name} do not match.`, "Quote the whole value.");
+    if (value === undefined)
+      throw lineError(`the quotes in the value of ${name} do not match.`, "Quote the whole value.");
     values[name] = value;
   }
   return values;

@@ -9,7 +9,10 @@ export interface Layer {
 
 const SIZE_UNITS: Record<string, number> = { "": 1, k: 1024, m: 1024 * 1024 };
 
-/** Reads typed settings from layers, the strongest first. Where several names are given, the first is the newest. */
+/**
+ * Reads typed settings. An earlier layer overrides a later one. Of several names, the first is the current one and the
+ * rest are aliases.
+ */
 export class Lookup {
   constructor(private readonly layers: Layer[]) {}
 
@@ -35,11 +38,11 @@ export class Lookup {
     return this.parsed([name], "a whole number", (value) => (/^\d+$/.test(value) ? Number(value) : undefined));
   }
 
-  size(name: string, least: number): number | undefined {
-    return this.parsed([name], `a size of at least ${least} bytes, such as 65536 or 64KB`, (value) => {
+  size(name: string, minBytes: number): number | undefined {
+    return this.parsed([name], `a size of at least ${minBytes} bytes, such as 65536 or 64KB`, (value) => {
       const [, digits, unit = ""] = /^(\d+) ?([km]?)i?b?$/i.exec(value) ?? [];
       const bytes = Number(digits) * (SIZE_UNITS[unit.toLowerCase()] ?? 1);
-      return bytes >= least ? bytes : undefined;
+      return bytes >= minBytes ? bytes : undefined;
     });
   }
 

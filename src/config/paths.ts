@@ -7,11 +7,12 @@ export function findHome(env: NodeJS.ProcessEnv = process.env): string {
   return env.CAI_HOME ? expandPath(env.CAI_HOME) : join(homedir(), ".cai");
 }
 
-/** Absolute, with a leading `~` or `$HOME` read as people mean it in a settings file. */
+/** Makes a path absolute, and expands a leading `~` or `$HOME`, which no shell has done for a settings file. */
 export function expandPath(path: string): string {
   return resolve(path.replace(/^(~|\$HOME|\$\{HOME\})(?=$|[/\\])/, () => homedir()));
 }
 
+/** Where each of the data files and folders is, below `CAI_HOME`. */
 export function pathsIn(home: string) {
   return {
     home,

@@ -18,14 +18,14 @@ export function resolvePolicy(lookup: Lookup, project: string | undefined): Poli
     ...DEFAULT_POLICY,
     redact: lookup.flag("TRACES_REDACT") ?? true,
     maxValueBytes: lookup.size("TRACES_MAX_VALUE_BYTES", 256) ?? DEFAULT_POLICY.maxValueBytes,
-    maxImageBytes: lookup.size("TRACES_MAX_IMAGE_BYTES", 0) ?? openInferenceImageLimit(lookup),
+    maxImageBytes: lookup.size("TRACES_MAX_IMAGE_BYTES", 0) ?? readOpenInferenceImageLimit(lookup),
     project: project ?? DEFAULT_POLICY.project,
     user: lookup.text("TRACES_USER"),
   };
   return tighten(base, lookup);
 }
 
-/** The policy with a shell's or a repository's wishes added. They can hide more and add tags, never reveal more. */
+/** Applies a shell's or a repository's settings to the policy. They can hide more and add tags, never reveal more. */
 export function restrict(policy: Policy, layer: Layer): Policy {
   return tighten(policy, new Lookup([layer]));
 }
@@ -63,7 +63,7 @@ function tighten(policy: Policy, lookup: Lookup): Policy {
   };
 }
 
-function openInferenceImageLimit(lookup: Lookup): number {
+function readOpenInferenceImageLimit(lookup: Lookup): number {
   const characters = lookup.count("OPENINFERENCE_BASE64_IMAGE_MAX_LENGTH");
   return characters === undefined ? DEFAULT_POLICY.maxImageBytes : Math.floor((characters * 3) / 4);
 }

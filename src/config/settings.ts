@@ -6,17 +6,20 @@ import { type Layer, Lookup } from "./layer.ts";
 import { expandPath, findHome, type Paths, pathsIn } from "./paths.ts";
 import { RESTRICTION_NAMES, readProjectName, resolvePolicy } from "./policy.ts";
 
-/** A flush that one shell starts handles every shell's events, so these reach it with each event or not at all. */
+/**
+ * A background flush handles the events of every shell, so it ignores these variables in its own environment.
+ * The hook records the restrictions with each event instead.
+ */
 const PER_SHELL_NAMES = new Set([...RESTRICTION_NAMES, "TRACES_TAGS", "TRACES_REDACT"]);
 
 export interface Settings {
   paths: Paths;
-  /** The environment over the settings file. `HOME` is always set. */
+  /** The settings file, overridden by the environment. `HOME` is always set. */
   variables: Readonly<Record<string, string | undefined>>;
   /** Undefined when traces stay local. */
   destination: Destination | undefined;
   policy: Policy;
-  /** This shell switched tracing off. That is no part of `policy`, which covers other shells' events too. */
+  /** This shell switched tracing off. It is kept out of `policy`, which also applies to other shells' events. */
   offInShell: boolean;
   defaultAgent: string | undefined;
   debug: boolean;
@@ -48,7 +51,7 @@ export function loadSettings({ env = process.env, background = false }: Settings
   return {
     paths,
     variables: { ...file.values, ...shell.values, HOME: env.HOME || homedir() },
-    destination: resolveDestination(background ? fileFirst(file, shell) : [shell, file], routing, warn),
+    destination: resolveDestination(background ? chooseBackgroundLayers(file, shell) : [shell, file], routing, warn),
     policy: { ...policy, off: policy.off && new Lookup([file]).flag("TRACES_ENABLED") === false },
     offInShell: new Lookup([shell]).flag("TRACES_ENABLED") === false,
     defaultAgent: lookup.text("AGENT_TYPE"),
@@ -61,7 +64,7 @@ export function loadSettings({ env = process.env, background = false }: Settings
 }
 
 /** Where the file names a destination, a shell's own `PHOENIX_*` variables cannot redirect or break the flush. */
-function fileFirst(file: Layer, shell: Layer): Layer[] {
+function chooseBackgroundLayers(file: Layer, shell: Layer): Layer[] {
   const url = new Lookup([file]).text(...URL_NAMES);
   const sameServer = url === undefined || url === new Lookup([shell]).text(...URL_NAMES);
   return sameServer ? [file, shell] : [file];

@@ -44,7 +44,7 @@ function* splitLines(file: number, from: number, newline: Buffer): Generator<Lin
     const count = readSync(file, buffer, filled, buffer.length - filled, bufferOffset + filled);
     const view = buffer.subarray(0, filled + count);
     let used = 0;
-    for (let at = find(view, newline, filled); at !== -1; at = find(view, newline, used)) {
+    for (let at = findNewline(view, newline, filled); at !== -1; at = findNewline(view, newline, used)) {
       const end = bufferOffset + at + newline.length;
       const bytes = lineStart < bufferOffset ? undefined : view.subarray(used, at);
       yield { bytes, start: lineStart, end, terminated: true };
@@ -57,7 +57,7 @@ function* splitLines(file: number, from: number, newline: Buffer): Generator<Lin
       if (end > lineStart) yield { bytes, start: lineStart, end, terminated: false };
       return;
     }
-    // A line over the limit is passed over, not held: `lineStart` then stays behind the buffer.
+    // A line over the limit is discarded as it is read. `lineStart < bufferOffset` marks that state.
     if (view.length - used >= MAX_LINE_BYTES || lineStart < bufferOffset) used = view.length & ~1;
     if (view.length - used === buffer.length) buffer = Buffer.allocUnsafe(buffer.length * 2);
     filled = view.copy(buffer, 0, used);
@@ -65,7 +65,7 @@ function* splitLines(file: number, from: number, newline: Buffer): Generator<Lin
   }
 }
 
-function find(view: Buffer, newline: Buffer, from: number): number {
+function findNewline(view: Buffer, newline: Buffer, from: number): number {
   if (newline.length === 1) return view.indexOf(10, from);
   let at = view.indexOf(newline, from & ~1);
   while (at % 2 === 1) at = view.indexOf(newline, at + 1);

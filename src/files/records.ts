@@ -13,13 +13,13 @@ export interface FileRecord {
 export interface RecordOptions {
   from?: number;
   diagnostics?: Diagnostics;
-  /** Passes over a line without parsing it. */
+  /** Return true to skip a line without parsing it. */
   ignore?: (bytes: Buffer) => boolean;
 }
 
 /**
- * Streams the objects of a JSON Lines file. A bad line is noted and passed over.
- * A last line that neither ends nor parses is still being written, so it is left for a later reading.
+ * Streams the objects of a JSON Lines file. A bad line is reported to `diagnostics` and skipped.
+ * A last line with no line end that does not parse is still being written, so it is left for the next read.
  */
 export function* readRecords(path: string, { from, diagnostics, ignore }: RecordOptions = {}): Generator<FileRecord> {
   for (const line of readLines(path, from)) {

@@ -4,7 +4,7 @@ import { parseJson } from "../core/json.ts";
 
 export type Encoding = "utf8" | "utf16le" | "utf16be";
 
-/** Goes by the byte-order mark or, without one, by the zero bytes that UTF-16 gives to ASCII characters. */
+/** Uses the byte-order mark or, without one, the zero bytes that UTF-16 gives to ASCII characters. */
 export function detectEncoding(head: Buffer): { encoding: Encoding; markLength: number } {
   const [a, b, c, d] = head;
   if (a === 0xef && b === 0xbb && c === 0xbf) return { encoding: "utf8", markLength: 3 };

@@ -4,7 +4,7 @@ import { statIfPresent, unlessMissing } from "./text.ts";
 
 /**
  * Every file below `folder` whose name ends with `filter`, or whose path passes it, in path order. A missing folder has none.
- * With `onError`, a folder or link that cannot be read is reported to it and passed over.
+ * With `onError`, a folder or link that cannot be read is reported to it and skipped.
  */
 export function listFiles(
   folder: string,
@@ -14,7 +14,7 @@ export function listFiles(
   const matches = typeof filter === "string" ? (path: string) => path.endsWith(filter) : filter;
   const followed = new Set<string>();
 
-  function guarded(path: string, list: (path: string) => string[]): string[] {
+  function tryListing(path: string, list: (path: string) => string[]): string[] {
     try {
       return unlessMissing(() => list(path)) ?? [];
     } catch (error) {
@@ -24,25 +24,25 @@ export function listFiles(
     }
   }
 
-  function inFolder(parent: string): string[] {
+  function listFolder(parent: string): string[] {
     return readdirSync(parent, { withFileTypes: true })
       .sort((a, b) => (a.name < b.name ? -1 : 1))
       .flatMap((entry) => {
         const path = join(parent, entry.name);
-        if (entry.isSymbolicLink()) return guarded(path, behindLink);
-        if (entry.isDirectory()) return guarded(path, inFolder);
+        if (entry.isSymbolicLink()) return tryListing(path, followLink);
+        if (entry.isDirectory()) return tryListing(path, listFolder);
         return entry.isFile() && matches(path) ? [path] : [];
       });
   }
 
-  function behindLink(link: string): string[] {
+  function followLink(link: string): string[] {
     const target = realpathSync(link);
     if (followed.has(target)) return [];
     followed.add(target);
     const stats = statIfPresent(target);
-    if (stats?.isDirectory()) return inFolder(target);
+    if (stats?.isDirectory()) return listFolder(target);
     return stats?.isFile() && matches(link) ? [target] : [];
   }
 
-  return statIfPresent(folder) ? guarded(folder, inFolder) : [];
+  return statIfPresent(folder) ? tryListing(folder, listFolder) : [];
 }

@@ -3,19 +3,19 @@ import type { Paths } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
 import { digest } from "../core/ids.ts";
 import { shippedFile } from "./shipped.ts";
-import { filesOf } from "./state.ts";
+import { phoenixFiles } from "./state.ts";
 
-const ASK_LIMIT_MS = 10_000;
+const QUERY_TIMEOUT_MS = 10_000;
 
 /** An engine on another machine does not count, since neither its port nor its disk would be here. */
 export async function hasDocker(): Promise<boolean> {
   if (/^(ssh|tcp):\/\/(?!localhost\b|127\.)/.test(process.env.DOCKER_HOST ?? "")) return false;
-  return !(await ask("compose", "version")).failed && !(await ask("info")).failed;
+  return !(await queryDocker("compose", "version")).failed && !(await queryDocker("info")).failed;
 }
 
 export async function startContainer(paths: Paths, port: number): Promise<void> {
-  const { stdout = "" } = await ask("info", "--format", "{{.SecurityOptions}}");
-  // The data must belong to the user. To a rootless engine, that is root.
+  const { stdout = "" } = await queryDocker("info", "--format", "{{.SecurityOptions}}");
+  // The data files must belong to the user. In a rootless engine, root in the container is that user.
   const isRootless = stdout.includes("rootless");
   const { failed, stderr, shortMessage } = await compose(paths, ["up", "--detach"], {
     CAI_PHOENIX_PORT: String(port),
@@ -25,11 +25,11 @@ export async function startContainer(paths: Paths, port: number): Promise<void> 
 }
 
 export async function isContainerRunning(paths: Paths): Promise<boolean> {
-  const { failed, stdout } = await ask(
+  const { failed, stdout } = await queryDocker(
     "ps",
     "--quiet",
     "--filter",
-    `label=com.docker.compose.project=${nameOf(paths)}`,
+    `label=com.docker.compose.project=${composeProjectName(paths)}`,
   );
   return !failed && stdout !== "";
 }
@@ -39,26 +39,26 @@ export async function stopContainer(paths: Paths): Promise<void> {
   if (failed && (await isContainerRunning(paths))) {
     throw new UserError(
       `Docker could not stop Phoenix: ${stderr}.`,
-      `Try \`docker compose -p ${nameOf(paths)} down\`.`,
+      `Try \`docker compose -p ${composeProjectName(paths)} down\`.`,
     );
   }
 }
 
 export function containerLogCommand(paths: Paths): string {
-  return `docker compose -p ${nameOf(paths)} logs`;
+  return `docker compose -p ${composeProjectName(paths)} logs`;
 }
 
-function ask(...words: string[]) {
-  return execa("docker", words, { reject: false, stdin: "ignore", timeout: ASK_LIMIT_MS });
+function queryDocker(...args: string[]) {
+  return execa("docker", args, { reject: false, stdin: "ignore", timeout: QUERY_TIMEOUT_MS });
 }
 
-function compose(paths: Paths, words: string[], variables: Record<string, string> = {}) {
-  const project = ["--file", shippedFile("docker-compose.yml"), "--project-name", nameOf(paths)];
-  const env = { ...variables, CAI_PHOENIX_DATA: filesOf(paths).data };
-  return execa("docker", ["compose", ...project, ...words], { reject: false, stdin: "ignore", env });
+function compose(paths: Paths, args: string[], variables: Record<string, string> = {}) {
+  const project = ["--file", shippedFile("docker-compose.yml"), "--project-name", composeProjectName(paths)];
+  const env = { ...variables, CAI_PHOENIX_DATA: phoenixFiles(paths).data };
+  return execa("docker", ["compose", ...project, ...args], { reject: false, stdin: "ignore", env });
 }
 
 /** One container for each CAI_HOME. */
-function nameOf(paths: Paths): string {
+function composeProjectName(paths: Paths): string {
   return `cai-phoenix-${digest(paths.home, 8)}`;
 }

@@ -1,8 +1,8 @@
 import type { Logger } from "../config/log.ts";
 import type { Paths } from "../config/paths.ts";
 import { startContainer } from "./docker.ts";
-import { spawnServer } from "./process.ts";
-import { isRunning, requireFreePort, START_LIMIT_MS, untilAnswering, withServerLock } from "./server.ts";
+import { spawnServer } from "./python-process.ts";
+import { isRunning, requireFreePort, START_TIMEOUT_MS, waitUntilResponding, withServerLock } from "./server.ts";
 import { readState, writeState } from "./state.ts";
 
 /** Starts the server the way that it ran before, or waits for one that is starting. False if neither applies. */
@@ -19,9 +19,9 @@ export async function restart(paths: Paths, log: Logger): Promise<boolean> {
       state = { ...state, server: started, startedAt: Date.now() };
       writeState(paths, state);
     }
-    // One that has run for long failed for some other reason, which waiting will not mend.
-    if (Date.now() - state.startedAt > START_LIMIT_MS) return false;
-    await untilAnswering(paths, state);
+    // A server that started long ago is not just slow to start, so waiting for it will not help.
+    if (Date.now() - state.startedAt > START_TIMEOUT_MS) return false;
+    await waitUntilResponding(paths, state);
     return true;
   });
 }

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 
-/** A file of the installed package. Bundled code lies one folder below its root. */
+/** The absolute path of a file in cai's own package. At run time this code is in `dist/`, one folder below the root. */
 export function shippedFile(path: string): string {
   return fileURLToPath(new URL(`../${path}`, import.meta.url));
 }

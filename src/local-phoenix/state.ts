@@ -14,23 +14,23 @@ const PythonServer = z.object({
   runner: z.literal("python"),
   python: z.string(),
   pid: z.int().check(z.gt(1)),
-  /** Stands in the process's command line, which tells it from a later process with the same id. */
+  /** A random string in the server's command line. Process ids are reused, so the id alone does not identify it. */
   token: z.string().check(z.minLength(16)),
 });
 
-const State = z.object({
+const LocalPhoenixState = z.object({
   port: z.int(),
-  /** By the user, who does not want it back until they start it. */
+  /** The user stopped it, so flushes must not restart it. */
   stopped: z.boolean(),
   startedAt: z.number(),
   server: z.union([z.object({ runner: z.literal("docker") }), PythonServer]),
 });
 
 export type PythonServer = z.infer<typeof PythonServer>;
-export type State = z.infer<typeof State>;
-export type Server = State["server"];
+export type LocalPhoenixState = z.infer<typeof LocalPhoenixState>;
+export type Server = LocalPhoenixState["server"];
 
-export function filesOf({ phoenix }: Paths) {
+export function phoenixFiles({ phoenix }: Paths) {
   return { state: join(phoenix, "state.json"), data: join(phoenix, "data"), log: join(phoenix, "server.log") };
 }
 
@@ -38,7 +38,7 @@ export function localUrl(port: number): string {
   return `http://localhost:${port}`;
 }
 
-/** The port of a destination that a local Phoenix could be. */
+/** The destination's port if it is plain HTTP on this machine, and so could be the local Phoenix. */
 export function localPort(destination: Destination | undefined): number | undefined {
   if (!destination || !isLoopback(destination.url)) return undefined;
   const { protocol, pathname, port } = new URL(destination.url);
@@ -46,15 +46,15 @@ export function localPort(destination: Destination | undefined): number | undefi
 }
 
 /** Undefined if no local Phoenix was ever started, or its record is unreadable. */
-export function readState(paths: Paths): State | undefined {
-  const file = filesOf(paths).state;
+export function readState(paths: Paths): LocalPhoenixState | undefined {
+  const file = phoenixFiles(paths).state;
   const json = asObject(readJson(file));
   if (Number(json.version) > STATE_VERSION) throw new UserError(`${file} was written by a newer cai.`, "Upgrade cai.");
-  return State.safeParse(json).data;
+  return LocalPhoenixState.safeParse(json).data;
 }
 
-export function writeState(paths: Paths, state: State): void {
-  const file = filesOf(paths).state;
+export function writeState(paths: Paths, state: LocalPhoenixState): void {
+  const file = phoenixFiles(paths).state;
   makePrivateFolder(paths.phoenix);
   writeFileSync(`${file}.new`, JSON.stringify({ version: STATE_VERSION, ...state }), { mode: 0o600, flush: true });
   renameSync(`${file}.new`, file);

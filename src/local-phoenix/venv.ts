@@ -4,25 +4,25 @@ import { execa } from "execa";
 import type { Paths } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
 import { readText } from "../files/text.ts";
-import { PHOENIX_VERSION } from "./launcher.ts";
+import { PHOENIX_VERSION } from "./server-command.ts";
 import { shippedFile } from "./shipped.ts";
 
 const PYTHON_RANGE = ">=3.11,<3.15";
 const PYTHONS = ["python3", "python3.13", "python3.12", "python3.11", "python3.14", "python", "py"];
-const IS_SUITABLE = "import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))";
+const VERSION_CHECK = "import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))";
 
 // Relative to Phoenix's folder, because uv splits the path of a constraints file at spaces.
 const VENV = "venv";
 const CONSTRAINTS = "constraints.txt";
-/** A copy of the constraints, written last, so an install that was cut short or is out of date is done again. */
-const RECEIPT = join(VENV, "installed.txt");
+/** A copy of the constraints, written last. If it is missing or differs, the install is incomplete or out of date. */
+const INSTALL_MARKER = join(VENV, "installed.txt");
 const PYTHON = join(VENV, process.platform === "win32" ? "Scripts/python.exe" : "bin/python");
 const REQUIREMENT = ["--constraint", CONSTRAINTS, `arize-phoenix==${PHOENIX_VERSION}`];
 
 /** The Python of a finished install of the pinned Phoenix, if there is one. */
-export function installedPython({ phoenix }: Paths): string | undefined {
+export function findInstalledPython({ phoenix }: Paths): string | undefined {
   const python = join(phoenix, PYTHON);
-  return existsSync(python) && readText(join(phoenix, RECEIPT)) === constraints() ? python : undefined;
+  return existsSync(python) && readText(join(phoenix, INSTALL_MARKER)) === readConstraints() ? python : undefined;
 }
 
 export async function hasUv(): Promise<boolean> {
@@ -54,9 +54,9 @@ export async function installWithPip(paths: Paths): Promise<string> {
 async function install({ phoenix }: Paths, commands: [string, ...string[]][]): Promise<string> {
   const log = join(phoenix, "install.log");
   rmSync(join(phoenix, VENV), { recursive: true, force: true });
-  writeFileSync(join(phoenix, CONSTRAINTS), constraints(), { mode: 0o600 });
-  for (const [program, ...words] of commands) {
-    const { failed, all = "" } = await execa(program, words, {
+  writeFileSync(join(phoenix, CONSTRAINTS), readConstraints(), { mode: 0o600 });
+  for (const [program, ...args] of commands) {
+    const { failed, all = "" } = await execa(program, args, {
       cwd: phoenix,
       stdin: "ignore",
       all: true,
@@ -69,13 +69,14 @@ async function install({ phoenix }: Paths, commands: [string, ...string[]][]): P
       : "Check the network and the disk, then run `cai phoenix start` again.";
     throw new UserError(`Could not install Phoenix ${PHOENIX_VERSION}; the installer's output is in ${log}.`, hint);
   }
-  renameSync(join(phoenix, CONSTRAINTS), join(phoenix, RECEIPT));
+  renameSync(join(phoenix, CONSTRAINTS), join(phoenix, INSTALL_MARKER));
   return join(phoenix, PYTHON);
 }
 
 async function findPython({ phoenix }: Paths): Promise<string> {
   for (const name of PYTHONS) {
-    if (!(await execa(name, ["-c", IS_SUITABLE], { cwd: phoenix, stdin: "ignore", reject: false })).failed) return name;
+    if (!(await execa(name, ["-c", VERSION_CHECK], { cwd: phoenix, stdin: "ignore", reject: false })).failed)
+      return name;
   }
   throw new UserError(
     "A local Phoenix needs Docker, uv or Python 3.11 to 3.14, and none was found.",
@@ -83,6 +84,6 @@ async function findPython({ phoenix }: Paths): Promise<string> {
   );
 }
 
-function constraints(): string {
+function readConstraints(): string {
   return readFileSync(shippedFile("assets/phoenix-constraints.txt"), "utf8");
 }

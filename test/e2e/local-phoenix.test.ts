@@ -3,7 +3,7 @@ import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { PHOENIX_VERSION } from "../../src/local-phoenix/launcher.ts";
+import { PHOENIX_VERSION } from "../../src/local-phoenix/server-command.ts";
 import { conversation } from "../support/conversation.ts";
 import { freePort, listen } from "../support/network.ts";
 import { Phoenix, sharedPhoenix } from "../support/phoenix.ts";

@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { PHOENIX_VERSION, serverVariables } from "../../src/local-phoenix/launcher.ts";
+import { PHOENIX_VERSION, serverVariables } from "../../src/local-phoenix/server-command.ts";
 import { freePort } from "../support/network.ts";
 import { ROOT, type Sandbox, sandbox } from "../support/sandbox.ts";
 

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { inject, onTestFinished } from "vitest";
 import type { Span } from "../../src/core/span.ts";
-import { SERVE_ARGUMENTS, serverVariables } from "../../src/local-phoenix/launcher.ts";
+import { SERVE_ARGUMENTS, serverVariables } from "../../src/local-phoenix/server-command.ts";
 import { freePort } from "./network.ts";
 import { type Env, eventually, Sandbox } from "./sandbox.ts";
 import { toolPath } from "./tools.ts";

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { execa, execaSync } from "execa";
 import { lock } from "proper-lockfile";
-import { PHOENIX_VERSION } from "../../src/local-phoenix/launcher.ts";
+import { PHOENIX_VERSION } from "../../src/local-phoenix/server-command.ts";
 
 /** Shared by every checkout. Delete it to provision afresh. */
 const CACHE = process.env.CAI_TEST_TOOLS ?? `/var/tmp/cai-test-tools-${process.getuid?.()}`;

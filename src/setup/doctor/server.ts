@@ -1,6 +1,6 @@
 import { openBackend } from "../../backends/open.ts";
 import type { Settings } from "../../config/settings.ts";
-import { startLocalPhoenix } from "../../local-phoenix/local.ts";
+import { startLocalPhoenix } from "../../local-phoenix/lifecycle.ts";
 import { localPort, readState } from "../../local-phoenix/state.ts";
 import { type Finding, failed, passed } from "./finding.ts";
 

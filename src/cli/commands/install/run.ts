@@ -3,7 +3,7 @@ import { isatty } from "node:tty";
 import { DEFAULT_URL } from "../../../config/destination.ts";
 import { messageOf, UsageError, UserError } from "../../../core/errors.ts";
 import { decodeText } from "../../../files/text.ts";
-import { startLocalPhoenix } from "../../../local-phoenix/local.ts";
+import { startLocalPhoenix } from "../../../local-phoenix/lifecycle.ts";
 import { localUrl, readState } from "../../../local-phoenix/state.ts";
 import { type Answers, defaultAnswers, type InstallFlags } from "../../../setup/answers.ts";
 import { applyChanges } from "../../../setup/change.ts";

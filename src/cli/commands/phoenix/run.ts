@@ -5,7 +5,7 @@ import {
   localPhoenixStatus,
   startLocalPhoenix,
   stopLocalPhoenix,
-} from "../../../local-phoenix/local.ts";
+} from "../../../local-phoenix/lifecycle.ts";
 import { localPort } from "../../../local-phoenix/state.ts";
 import { escapeControls, print, printJson, printNotice } from "../../output.ts";
 

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { adapterNamed } from "../../../../adapters/registry.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
-import { stopLocalPhoenix } from "../../../local-phoenix/local.ts";
+import { stopLocalPhoenix } from "../../../local-phoenix/lifecycle.ts";
 import { applyChanges, type Change } from "../../../setup/change.ts";
 import { type InstallContext, listAgents, loadInstallContext } from "../../../setup/install-context.ts";
 import { emptyRecord } from "../../../setup/install-record.ts";

@@ -4,22 +4,22 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import type { Paths } from "../config/paths.ts";
 import { codeOf, UserError } from "../core/errors.ts";
-import { SERVE_ARGUMENTS, serverVariables } from "./launcher.ts";
-import { filesOf, type PythonServer } from "./state.ts";
+import { SERVE_ARGUMENTS, serverVariables } from "./server-command.ts";
+import { type PythonServer, phoenixFiles } from "./state.ts";
 
-const SHUTDOWN_LIMIT_MS = 20_000;
-/** The server outlives the shell or agent that started it, so it gets neither their keys nor their PHOENIX_ settings. */
-const INHERITED =
+const SHUTDOWN_TIMEOUT_MS = 20_000;
+/** The only variables passed on. The server outlives the shell that started it, and must not get that shell's keys. */
+const INHERITED_VARIABLES =
   /^(PATH|HOME|LANG|LC_\w+|TZ|TMPDIR|TE?MP|USERPROFILE|SYSTEMROOT|(LOCAL)?APPDATA|SSL_CERT_\w+|(HTTPS?|NO)_PROXY)$/i;
 
 export function spawnServer(paths: Paths, python: string, port: number): PythonServer {
-  const { data, log } = filesOf(paths);
+  const { data, log } = phoenixFiles(paths);
   if (existsSync(log)) renameSync(log, `${log}.1`);
   const token = `cai-phoenix-${randomUUID()}`;
-  const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name)));
+  const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED_VARIABLES.test(name)));
   // Execa hands any descriptor straight to the child, but its types name only the first few.
   const output = openSync(log, "a", 0o600) as 1;
-  // Python ignores an -X option that it does not know.
+  // Python ignores an unknown -X option, so this only puts the token in the command line.
   const child = execa(python, ["-X", token, ...SERVE_ARGUMENTS], {
     cwd: data,
     env: { ...inherited, ...serverVariables(data, port) },
@@ -40,7 +40,7 @@ export function spawnServer(paths: Paths, python: string, port: number): PythonS
 }
 
 export async function isProcessRunning({ pid, token }: PythonServer): Promise<boolean> {
-  return (await commandLine(pid)).includes(token);
+  return (await readCommandLine(pid)).includes(token);
 }
 
 export async function stopProcess(server: PythonServer): Promise<void> {
@@ -51,13 +51,13 @@ export async function stopProcess(server: PythonServer): Promise<void> {
     } catch (error) {
       if (codeOf(error) !== "ESRCH") throw error;
     }
-    const deadline = Date.now() + SHUTDOWN_LIMIT_MS;
+    const deadline = Date.now() + SHUTDOWN_TIMEOUT_MS;
     while (Date.now() < deadline && (await isProcessRunning(server))) await sleep(100);
   }
 }
 
 /** Empty if there is no such process. */
-async function commandLine(pid: number): Promise<string> {
+async function readCommandLine(pid: number): Promise<string> {
   if (process.platform === "linux") {
     try {
       return readFileSync(`/proc/${pid}/cmdline`, "utf8");
@@ -65,10 +65,10 @@ async function commandLine(pid: number): Promise<string> {
       return "";
     }
   }
-  const ask = execa({ reject: false });
+  const run = execa({ reject: false });
   const query = `(Get-CimInstance Win32_Process -Filter 'ProcessId=${pid}').CommandLine`;
   const { stdout } = await (process.platform === "win32"
-    ? ask`powershell -NoProfile -Command ${query}`
-    : ask`/bin/ps -ww -o args= -p ${pid}`);
+    ? run`powershell -NoProfile -Command ${query}`
+    : run`/bin/ps -ww -o args= -p ${pid}`);
   return stdout ?? "";
 }

@@ -3,10 +3,10 @@ import { expandPath } from "../config/paths.ts";
 import type { Settings } from "../config/settings.ts";
 import { UserError } from "../core/errors.ts";
 import { hasDocker, startContainer } from "./docker.ts";
-import { PHOENIX_VERSION } from "./launcher.ts";
-import { spawnServer } from "./process.ts";
+import { spawnServer } from "./python-process.ts";
+import { PHOENIX_VERSION } from "./server-command.ts";
 import type { Server } from "./state.ts";
-import { hasUv, installedPython, installWithPip, installWithUv } from "./venv.ts";
+import { findInstalledPython, hasUv, installWithPip, installWithUv } from "./venv.ts";
 
 const RUNNERS = ["docker", "uv", "venv"] as const;
 
@@ -14,14 +14,14 @@ type Runner = (typeof RUNNERS)[number];
 
 export type LocalSettings = Pick<Settings, "paths" | "variables" | "destination">;
 
-/** Installs Phoenix if need be and starts it, by the first way that works. It does not wait for an answer. */
+/** Installs Phoenix if need be and starts it, with the first runner that works. Does not wait for it to respond. */
 export async function launch(settings: LocalSettings, port: number, progress: (text: string) => void): Promise<Server> {
   const { paths } = settings;
   const lookup = new Lookup([{ origin: `the environment or ${paths.config}`, values: settings.variables }]);
   const chosen = lookup.parsed(["TRACES_PHOENIX_RUNNER"], "docker, uv or venv", (text) =>
     RUNNERS.find((runner) => runner === text.toLowerCase()),
   );
-  const own = lookup.parsed(["TRACES_PHOENIX_PYTHON"], "a path", (text) =>
+  const userPython = lookup.parsed(["TRACES_PHOENIX_PYTHON"], "a path", (text) =>
     /[/\\]/.test(text) ? expandPath(text) : text,
   );
   const serve = (python: string) => {
@@ -43,8 +43,8 @@ export async function launch(settings: LocalSettings, port: number, progress: (t
     return serve(await (runner === "uv" ? installWithUv(paths) : installWithPip(paths)));
   };
 
-  const ready = own ?? (chosen === "docker" ? undefined : installedPython(paths));
-  if (ready) return serve(ready);
+  const python = userPython ?? (chosen === "docker" ? undefined : findInstalledPython(paths));
+  if (python) return serve(python);
   if (chosen) return run(chosen);
   for (const [runner, isPresent] of [
     ["docker", hasDocker],

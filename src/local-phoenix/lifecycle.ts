@@ -1,11 +1,11 @@
-import { type LocalSettings, launch } from "./runners.ts";
-import { halt, isRunning, requireFreePort, untilAnswering, versionAt, withServerLock } from "./server.ts";
-import { filesOf, localPort, localUrl, readState, writeState } from "./state.ts";
+import { type LocalSettings, launch } from "./launch.ts";
+import { fetchVersion, isRunning, requireFreePort, stopServer, waitUntilResponding, withServerLock } from "./server.ts";
+import { localPort, localUrl, phoenixFiles, readState, writeState } from "./state.ts";
 
 const DEFAULT_PORT = 6006;
 
 export interface StartOptions {
-  /** By default the last one, else that of a destination on this machine, else 6006. */
+  /** By default the port used last, else the port of a destination on this machine, else 6006. */
   port?: number;
   onProgress?: (text: string) => void;
 }
@@ -22,7 +22,7 @@ export type LocalStatus =
       pid?: number;
     };
 
-/** Returns its URL once it answers. One that already runs is kept, unless it is asked onto another port. */
+/** Returns its URL once it responds. A server that is already running is kept, unless another port is asked for. */
 export function startLocalPhoenix(settings: LocalSettings, options: StartOptions = {}): Promise<string> {
   const { paths } = settings;
   return withServerLock(paths, async () => {
@@ -32,17 +32,17 @@ export function startLocalPhoenix(settings: LocalSettings, options: StartOptions
     let state = running;
     if (state?.port !== port) {
       await requireFreePort(port);
-      if (running) await halt(paths, running.server);
+      if (running) await stopServer(paths, running.server);
       const server = await launch(settings, port, options.onProgress ?? (() => {}));
       state = { port, server, stopped: false, startedAt: Date.now() };
     }
     writeState(paths, { ...state, stopped: false });
-    await untilAnswering(paths, state);
+    await waitUntilResponding(paths, state);
     return localUrl(port);
   });
 }
 
-/** False if it was not running. Either way, no flush brings it back. */
+/** False if it was not running. Either way, flushes no longer restart it. */
 export async function stopLocalPhoenix({ paths }: Pick<LocalSettings, "paths">): Promise<boolean> {
   if (!readState(paths)) return false;
   return withServerLock(paths, async () => {
@@ -50,7 +50,7 @@ export async function stopLocalPhoenix({ paths }: Pick<LocalSettings, "paths">):
     if (!state) return false;
     writeState(paths, { ...state, stopped: true });
     const wasRunning = await isRunning(paths, state.server);
-    await halt(paths, state.server);
+    await stopServer(paths, state.server);
     return wasRunning;
   });
 }
@@ -59,9 +59,9 @@ export async function localPhoenixStatus({ paths }: Pick<LocalSettings, "paths">
   const state = readState(paths);
   if (!state) return { state: "absent" };
   const { port, server, stopped } = state;
-  const facts = { url: localUrl(port), runner: server.runner, data: filesOf(paths).data };
+  const facts = { url: localUrl(port), runner: server.runner, data: phoenixFiles(paths).data };
   if (!(await isRunning(paths, server))) return { state: stopped ? "stopped" : "down", ...facts };
-  const version = await versionAt(port);
+  const version = await fetchVersion(port);
   const pid = server.runner === "python" ? server.pid : undefined;
   return { state: version ? "running" : "not-answering", ...facts, version, pid };
 }
