@@ -19,7 +19,9 @@ export interface Destination {
   noProxy?: string;
 }
 
-/** The destination of the first layer that names one, or undefined for `none`. `network` has the proxy, CA and timeout. */
+/**
+ * The destination of the first layer that names one, or undefined for `none`. `network` has the proxy, CA and timeout.
+ */
 export function resolveDestination(
   layers: Layer[],
   network: Lookup,

@@ -69,7 +69,9 @@ export async function confirmStorage(
   }
 }
 
-/** True for a few last spans that Phoenix must have processed: it stored the rest of the batch, or dropped them before. */
+/**
+ * True for a few last spans that Phoenix must have processed: it stored the rest of the batch, or dropped them before.
+ */
 function isDroppedTail(waiting: QueuedSpan[], batch: QueuedSpan[]): boolean {
   if (waiting.length > LONGEST_DROPPED_TAIL) return false;
   return waiting.length < batch.length || waiting.every(({ failedAttempts }) => failedAttempts > 0);

@@ -6,7 +6,9 @@ import type { Store } from "../store/store.ts";
 
 const BATCH_SIZE = 100;
 
-/** Sends the queued annotations whose turns have been delivered. After a failure, which is logged, the rest stay queued. */
+/**
+ * Sends the queued annotations whose turns have been delivered. After a failure, which is logged, the rest stay queued.
+ */
 export async function deliverAnnotations(
   store: Store,
   { annotations }: Backend,

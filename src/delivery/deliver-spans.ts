@@ -20,7 +20,9 @@ export interface DeliveryOptions {
   /** Ends the delivery early. This does not count as a `failure`. */
   signal?: AbortSignal;
   onProgress?: (delivered: number, total: number) => void;
-  /** Called the first time that the destination does not respond. True if it restarted the server; retrying starts over. */
+  /**
+   * Called the first time that the destination does not respond. True if it restarted the server; retrying starts over.
+   */
   revive?: () => Promise<boolean>;
 }
 

@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { statIfPresent, unlessMissing } from "./text.ts";
 
 /**
- * Every file below `folder` whose name ends with `filter`, or whose path passes it, in path order. A missing folder has none.
+ * Every file below `folder` whose name ends with `filter`, or whose path passes it, in path order. A missing folder has
+ * none.
  * With `onError`, a folder or link that cannot be read is reported to it and skipped.
  */
 export function listFiles(

@@ -21,7 +21,9 @@ main()`,
   "serve",
 ];
 
-/** Settings for a Phoenix that listens on loopback only and makes no outbound calls. docker-compose.yml has the same. */
+/**
+ * Settings for a Phoenix that listens on loopback only and makes no outbound calls. docker-compose.yml has the same.
+ */
 export function serverVariables(dataFolder: string, port: number): Record<string, string> {
   return {
     PHOENIX_HOST: "127.0.0.1",

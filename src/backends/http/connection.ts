@@ -3,7 +3,9 @@ import type { Destination } from "../../config/destination.ts";
 import { httpFailure, VERSION_HEADER } from "./failure.ts";
 import { createFetch } from "./transport.ts";
 
-/** Phoenix's typed HTTP client, set up for one destination. Its methods turn error statuses into `DestinationFailure`s. */
+/**
+ * Phoenix's typed HTTP client, set up for one destination. Its methods turn error statuses into `DestinationFailure`s.
+ */
 export class Connection {
   readonly client: PhoenixClient;
 

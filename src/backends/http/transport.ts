@@ -5,11 +5,14 @@ import { codeOf, messageOf } from "../../core/errors.ts";
 import { decodeText } from "../../files/text.ts";
 import { DestinationFailure, networkFailure, unexpectedResponse } from "./failure.ts";
 
-// Importing `node:http`, `node:https` or `node:tls` would also load everything that they export lazily, which costs tens of milliseconds.
+// Importing `node:http`, `node:https` or `node:tls` would also load everything that they export lazily, which costs
+// tens of milliseconds.
 const builtin = process.getBuiltinModule;
 
 const IDLE_TIMEOUT_MS = 20_000;
-/** A request may take this many idle timeouts in all, so a server that sends a byte now and then cannot keep it open. */
+/**
+ * A request may take this many idle timeouts in all, so a server that sends a byte now and then cannot keep it open.
+ */
 const TOTAL_TIMEOUT_FACTOR = 10;
 
 interface RawRequest {
@@ -28,7 +31,9 @@ interface RawResponse {
 
 type Transport = (request: RawRequest) => Promise<RawResponse>;
 
-/** A `fetch` with time-outs, a proxy and a private CA. It follows no redirect, so headers go to the destination only. */
+/**
+ * A `fetch` with time-outs, a proxy and a private CA. It follows no redirect, so headers go to the destination only.
+ */
 export function createFetch(destination: Destination): (request: Request) => Promise<Response> {
   const idleTimeoutMs = destination.timeoutMs ?? IDLE_TIMEOUT_MS;
   // A company's proxy cannot reach a Phoenix on this machine.

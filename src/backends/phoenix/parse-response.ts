@@ -3,7 +3,9 @@ import { parseJson } from "../../core/json.ts";
 import type { Connection } from "../http/connection.ts";
 import { unexpectedResponse } from "../http/failure.ts";
 
-/** Validates a response's JSON. Phoenix answers an unknown path with its web page and status 200, as many proxies do. */
+/**
+ * Validates a response's JSON. Phoenix answers an unknown path with its web page and status 200, as many proxies do.
+ */
 export async function parseResponse<Body>(
   { destination }: Connection,
   response: Response,

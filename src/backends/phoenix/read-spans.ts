@@ -46,7 +46,8 @@ export async function confirmSpans(
 
 /**
  * Span ids in the traces of `spans`, without their content, which costs Phoenix a tenth of `fetchSpanIdsById`.
- * It can miss some: the route takes no trace ids, its cursor is unreliable, and a session may belong to another project.
+ * It can miss some: the route takes no trace ids, its cursor is unreliable, and a session may belong to another
+ * project.
  */
 export async function fetchSpanIdsBySession(
   connection: Connection,
