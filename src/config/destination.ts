@@ -1,6 +1,6 @@
 import { UserError } from "../core/errors.ts";
 import { isObject, parseJson } from "../core/json.ts";
-import { type Layer, Lookup } from "./layer.ts";
+import { type Layer, SettingsReader } from "./layer.ts";
 import { expandPath } from "./paths.ts";
 
 export const DEFAULT_URL = "http://localhost:6006";
@@ -24,7 +24,7 @@ export interface Destination {
  */
 export function resolveDestination(
   layers: Layer[],
-  network: Lookup,
+  network: SettingsReader,
   warn: (message: string) => void,
 ): Destination | undefined {
   const named = layers.map((layer) => ({ layer, url: readUrl(layer, warn) }));
@@ -33,7 +33,9 @@ export function resolveDestination(
 
   // An API key is sent only to the server named in the same place: both in `config.env`, or both in the environment.
   // A place that names no server counts as naming the default one.
-  const sameServer = new Lookup(named.filter(({ url }) => (url ?? DEFAULT_URL) === chosen).map(({ layer }) => layer));
+  const sameServer = new SettingsReader(
+    named.filter(({ url }) => (url ?? DEFAULT_URL) === chosen).map(({ layer }) => layer),
+  );
   const key = sameServer.parsed(["PHOENIX_API_KEY"], "printable ASCII", (value) =>
     isHeaderValue(value) ? value : undefined,
   );
@@ -84,7 +86,7 @@ function readUrl({ origin, values }: Layer, warn: (message: string) => void): st
 /** A layer that names no server may still set the protocol for the server that another layer names. */
 function readFallbackProtocol(named: { layer: Layer; url: string | undefined }[]): Destination["protocol"] {
   const layers = named.filter(({ url }) => url === undefined).map(({ layer }) => layer);
-  return new Lookup(layers).parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? "phoenix";
+  return new SettingsReader(layers).parsed(["TRACES_PROTOCOL"], "phoenix or otlp", parseProtocol) ?? "phoenix";
 }
 
 function parseProtocol(text: string): Destination["protocol"] | undefined {

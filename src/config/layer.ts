@@ -13,7 +13,7 @@ const SIZE_UNITS: Record<string, number> = { "": 1, k: 1024, m: 1024 * 1024 };
  * Reads typed settings. An earlier layer overrides a later one. Of several names, the first is the current one and the
  * rest are aliases.
  */
-export class Lookup {
+export class SettingsReader {
   constructor(private readonly layers: Layer[]) {}
 
   text(...names: string[]): string | undefined {

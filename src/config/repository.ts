@@ -2,7 +2,7 @@ import { dirname, isAbsolute, join } from "node:path";
 import type { Policy } from "../core/privacy/policy.ts";
 import { statIfPresent } from "../files/text.ts";
 import { readEnvFile } from "./env-file.ts";
-import { type Layer, Lookup } from "./layer.ts";
+import { type Layer, SettingsReader } from "./layer.ts";
 import { readProjectName, restrict } from "./policy.ts";
 
 /** Every `.cai.env` in the folder or above it, outermost first, so that an inner one cannot undo an outer one. */
@@ -16,7 +16,7 @@ export function repositoryLayers(folder: string | undefined): Layer[] {
 
 /** A repository may name a project, add tags, hide more or switch tracing off. Nothing else in its file is read. */
 export function applyRepository(policy: Policy, layer: Layer): Policy {
-  return { ...restrict(policy, layer), project: readProjectName(new Lookup([layer])) ?? policy.project };
+  return { ...restrict(policy, layer), project: readProjectName(new SettingsReader([layer])) ?? policy.project };
 }
 
 /** A transcript from another machine can name a folder that this user may not enter. */

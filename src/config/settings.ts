@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import type { Policy } from "../core/privacy/policy.ts";
 import { type Destination, resolveDestination, URL_NAMES } from "./destination.ts";
 import { readEnvFile } from "./env-file.ts";
-import { type Layer, Lookup } from "./layer.ts";
+import { type Layer, SettingsReader } from "./layer.ts";
 import { expandPath, findHome, type Paths, pathsIn } from "./paths.ts";
 import { RESTRICTION_NAMES, readProjectName, resolvePolicy } from "./policy.ts";
 
@@ -42,31 +42,31 @@ export function loadSettings({ env = process.env, background = false }: Settings
   const paths = pathsIn(findHome(env));
   const file: Layer = { origin: paths.config, values: readEnvFile(paths.config) };
   const shell: Layer = { origin: "the environment", values: background ? without(env, PER_SHELL_NAMES) : env };
-  const lookup = new Lookup([shell, file]);
-  const routing = background ? new Lookup([file, shell]) : lookup;
+  const reader = new SettingsReader([shell, file]);
+  const routing = background ? new SettingsReader([file, shell]) : reader;
   const warnings: string[] = [];
   const warn = (warning: string) => warnings.push(warning);
-  const path = (...names: string[]) => lookup.parsed(names, "a path", expandPath);
-  const policy = resolvePolicy(lookup, readProjectName(routing));
+  const path = (...names: string[]) => reader.parsed(names, "a path", expandPath);
+  const policy = resolvePolicy(reader, readProjectName(routing));
   return {
     paths,
     variables: { ...file.values, ...shell.values, HOME: env.HOME || homedir() },
     destination: resolveDestination(background ? chooseBackgroundLayers(file, shell) : [shell, file], routing, warn),
-    policy: { ...policy, off: policy.off && new Lookup([file]).flag("TRACES_ENABLED") === false },
-    offInShell: new Lookup([shell]).flag("TRACES_ENABLED") === false,
-    defaultAgent: lookup.text("AGENT_TYPE"),
-    debug: !/^(0|false|no|off)$/i.test(lookup.text("TRACES_DEBUG", "CURSOR_TRACES_DEBUG") ?? "off"),
+    policy: { ...policy, off: policy.off && new SettingsReader([file]).flag("TRACES_ENABLED") === false },
+    offInShell: new SettingsReader([shell]).flag("TRACES_ENABLED") === false,
+    defaultAgent: reader.text("AGENT_TYPE"),
+    debug: !/^(0|false|no|off)$/i.test(reader.text("TRACES_DEBUG", "CURSOR_TRACES_DEBUG") ?? "off"),
     logFile: path("TRACES_LOG") ?? paths.log,
     legacyBuffer: path("TRACES_BUFFER", "CURSOR_TRACES_BUFFER"),
-    retentionDays: lookup.count("TRACES_RETENTION_DAYS") ?? 90,
+    retentionDays: reader.count("TRACES_RETENTION_DAYS") ?? 90,
     warnings,
   };
 }
 
 /** Where the file names a destination, a shell's own `PHOENIX_*` variables cannot redirect or break the flush. */
 function chooseBackgroundLayers(file: Layer, shell: Layer): Layer[] {
-  const url = new Lookup([file]).text(...URL_NAMES);
-  const sameServer = url === undefined || url === new Lookup([shell]).text(...URL_NAMES);
+  const url = new SettingsReader([file]).text(...URL_NAMES);
+  const sameServer = url === undefined || url === new SettingsReader([shell]).text(...URL_NAMES);
   return sameServer ? [file, shell] : [file];
 }
 

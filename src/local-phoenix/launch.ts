@@ -1,4 +1,4 @@
-import { Lookup } from "../config/layer.ts";
+import { SettingsReader } from "../config/layer.ts";
 import { expandPath } from "../config/paths.ts";
 import type { Settings } from "../config/settings.ts";
 import { UserError } from "../core/errors.ts";
@@ -17,11 +17,11 @@ export type LocalSettings = Pick<Settings, "paths" | "variables" | "destination"
 /** Installs Phoenix if need be and starts it, with the first runner that works. Does not wait for it to respond. */
 export async function launch(settings: LocalSettings, port: number, progress: (text: string) => void): Promise<Server> {
   const { paths } = settings;
-  const lookup = new Lookup([{ origin: `the environment or ${paths.config}`, values: settings.variables }]);
-  const chosen = lookup.parsed(["TRACES_PHOENIX_RUNNER"], "docker, uv or venv", (text) =>
+  const reader = new SettingsReader([{ origin: `the environment or ${paths.config}`, values: settings.variables }]);
+  const chosen = reader.parsed(["TRACES_PHOENIX_RUNNER"], "docker, uv or venv", (text) =>
     RUNNERS.find((runner) => runner === text.toLowerCase()),
   );
-  const userPython = lookup.parsed(["TRACES_PHOENIX_PYTHON"], "a path", (text) =>
+  const userPython = reader.parsed(["TRACES_PHOENIX_PYTHON"], "a path", (text) =>
     /[/\\]/.test(text) ? expandPath(text) : text,
   );
   const serve = (python: string) => {

@@ -1,6 +1,6 @@
 import { DEFAULT_URL, resolveDestination } from "../config/destination.ts";
 import { parseEnv, updateEnv, type Values } from "../config/env-file.ts";
-import { Lookup } from "../config/layer.ts";
+import { SettingsReader } from "../config/layer.ts";
 import { readProjectName, resolvePolicy } from "../config/policy.ts";
 import type { Answers } from "./answers.ts";
 import type { Change } from "./change.ts";
@@ -63,9 +63,9 @@ export function planSettings({ file, values }: EarlierSettings, answers: Answers
 }
 
 function validate(layer: { origin: string; values: Updates }): void {
-  const lookup = new Lookup([layer]);
-  resolveDestination([layer], lookup, () => {});
-  resolvePolicy(lookup, readProjectName(lookup));
+  const reader = new SettingsReader([layer]);
+  resolveDestination([layer], reader, () => {});
+  resolvePolicy(reader, readProjectName(reader));
 }
 
 function describeUpdate([name, value]: [string, string | undefined]): string {

@@ -1,6 +1,6 @@
 import type { HookEvent, Pending, ReadRequest } from "../../../adapters/api.ts";
 import { cursor } from "../../../adapters/cursor/index.ts";
-import { Lookup } from "../../../src/config/layer.ts";
+import { SettingsReader } from "../../../src/config/layer.ts";
 import { resolvePolicy } from "../../../src/config/policy.ts";
 import { traceId } from "../../../src/core/ids.ts";
 import { asText, type JsonObject } from "../../../src/core/json.ts";
@@ -12,7 +12,7 @@ export interface Arrival {
   payload: JsonObject;
 }
 
-const POLICY = resolvePolicy(new Lookup([]), "test");
+const POLICY = resolvePolicy(new SettingsReader([]), "test");
 
 /** The adapter and the core with a clock that a test sets, which the executable does not have. */
 export class Flusher {
