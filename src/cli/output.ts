@@ -1,5 +1,3 @@
-import { formatCount } from "../insights/format.ts";
-
 /** Results go to stdout; progress and warnings to stderr. */
 
 export function print(text = ""): void {
@@ -36,8 +34,4 @@ export type Style = keyof typeof STYLES;
 export function paint(style: Style, text: string): string {
   if (!process.stdout.isTTY || process.env.NO_COLOR || process.env.TERM === "dumb") return text;
   return `\u001b[${STYLES[style][0]}m${text}\u001b[${STYLES[style][1]}m`;
-}
-
-export function plural(count: number, noun: string): string {
-  return `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 }

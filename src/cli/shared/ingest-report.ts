@@ -1,8 +1,8 @@
 import type { SendResult } from "../../capture/send-queued.ts";
 import type { IngestContext } from "../../ingest/context.ts";
-import { formatCount } from "../../insights/format.ts";
+import { counted, formatCount } from "../../insights/format.ts";
 import { outboxCounts } from "../../store/outbox.ts";
-import { plural, warn } from "../output.ts";
+import { warn } from "../output.ts";
 import { clearProgress } from "../progress.ts";
 
 /** Warns about sources that failed and spans that were not delivered, and sets the exit code if there are any. */
@@ -11,8 +11,8 @@ export function reportUnfinishedWork({ problems, settings, store, dryRun }: Inge
   for (const problem of problems) warn(problem);
   const queued = settings.destination && !dryRun ? outboxCounts(store).queued : 0;
   if (sent?.failure)
-    warn(`${sent.failure}${queued > 0 ? ` Queued for the next flush: ${plural(queued, "span")}.` : ""}`);
-  if (sent?.setAside) warn(`Refused and set aside: ${plural(sent.setAside, "span")}. \`cai status\` shows why.`);
+    warn(`${sent.failure}${queued > 0 ? ` Queued for the next flush: ${counted(queued, "span")}.` : ""}`);
+  if (sent?.setAside) warn(`Refused and set aside: ${counted(sent.setAside, "span")}. \`cai status\` shows why.`);
   if (problems.size > 0 || sent?.failure || sent?.setAside) process.exitCode = 1;
 }
 

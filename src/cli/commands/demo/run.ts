@@ -1,7 +1,8 @@
 import { adapterNamed } from "../../../../adapters/registry.ts";
 import { loadSettings, type Settings } from "../../../config/settings.ts";
+import { counted } from "../../../insights/format.ts";
 import { sendDemo } from "../../../setup/demo/demo.ts";
-import { escapeControls, paint, plural, print, printJson } from "../../output.ts";
+import { escapeControls, paint, print, printJson } from "../../output.ts";
 
 interface DemoFlags {
   agent?: string;
@@ -15,7 +16,7 @@ export async function runDemo(flags: DemoFlags, settings: Settings = loadSetting
     for (const { agent, trace, url } of conversations) printJson({ agent, project, trace_id: trace, url });
     return;
   }
-  const sent = `${plural(conversations.length, "demo conversation")} (${plural(spanCount, "span")})`;
+  const sent = `${counted(conversations.length, "demo conversation")} (${counted(spanCount, "span")})`;
   const holder = backend.confirm ? `${backend.label} now holds` : `${settings.destination?.url} accepted`;
   print(escapeControls(`\n${holder} ${sent} in the project ${project}:`));
   const width = Math.max(...conversations.map(({ label }) => label.length));

@@ -1,6 +1,7 @@
+import { counted } from "../../../insights/format.ts";
 import { diagnose, repair } from "../../../setup/doctor/doctor.ts";
 import type { Finding } from "../../../setup/doctor/finding.ts";
-import { plural, print, printJson } from "../../output.ts";
+import { print, printJson } from "../../output.ts";
 import { MARKS, printWithHangingIndent } from "../../views/messages.ts";
 
 const CHECK_WIDTH = 13;
@@ -22,8 +23,8 @@ export async function runDoctor({ fix, json }: { fix?: boolean; json?: boolean }
   const count = (level: string) => findings.filter((finding) => finding.level === level).length;
   if (count("fail") > 0) process.exitCode = 1;
   if (json) return;
-  const problems = count("fail") > 0 ? plural(count("fail"), "problem") : "No problems";
-  print(`\n${problems}${count("warn") > 0 ? `, ${plural(count("warn"), "warning")}` : ""}.`);
+  const problems = count("fail") > 0 ? counted(count("fail"), "problem") : "No problems";
+  print(`\n${problems}${count("warn") > 0 ? `, ${counted(count("warn"), "warning")}` : ""}.`);
 }
 
 function printFinding({ check, level, message, fix }: Finding): void {

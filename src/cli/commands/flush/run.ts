@@ -13,9 +13,10 @@ import type { Source } from "../../../ingest/ingest-source.ts";
 import { findSourcesInFile } from "../../../ingest/named-source.ts";
 import type { RoutedEvent } from "../../../ingest/read-buffer.ts";
 import { pickShellSettings } from "../../../ingest/turn-policy.ts";
+import { counted } from "../../../insights/format.ts";
 import { isDamage } from "../../../store/errors.ts";
 import { moveStoreAside } from "../../../store/open.ts";
-import { plural, print, printNotice, warn } from "../../output.ts";
+import { print, printNotice, warn } from "../../output.ts";
 import { clearProgress, showDeliveryProgress } from "../../progress.ts";
 import { printQueuedSpans, printSpans } from "../../shared/dry-run-output.ts";
 import { describeDiagnostics, reportUnfinishedWork } from "../../shared/ingest-report.ts";
@@ -70,7 +71,7 @@ async function flushInBackground(settings: Settings): Promise<void> {
 
 function describeResult({ settings, storedSpans }: IngestContext, delivered: number): string {
   if (storedSpans + delivered === 0) return "Nothing new.";
-  const stored = `Stored ${plural(storedSpans, "new span")}`;
+  const stored = `Stored ${counted(storedSpans, "new span")}`;
   return settings.destination
     ? `${stored}; delivered ${delivered} to ${settings.destination.url}.`
     : `${stored} locally.`;

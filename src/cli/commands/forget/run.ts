@@ -1,8 +1,9 @@
 import { sendQueued } from "../../../capture/send-queued.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
+import { counted } from "../../../insights/format.ts";
 import { findForgetTarget, forget } from "../../../privacy/forget.ts";
-import { escapeControls, plural, print, warn } from "../../output.ts";
+import { escapeControls, print, warn } from "../../output.ts";
 import { loadSettingsAndWarn } from "../../shared/settings.ts";
 
 export async function runForget(
@@ -21,7 +22,7 @@ export async function runForget(
     );
     const { session, turns } = selection;
     const what = escapeControls(
-      session === undefined ? `turn ${turns[0]?.traceId}` : `session ${session} (${plural(turns.length, "turn")})`,
+      session === undefined ? `turn ${turns[0]?.traceId}` : `session ${session} (${counted(turns.length, "turn")})`,
     );
     if (!flags.yes && process.stdin.isTTY && process.stdout.isTTY) {
       const { confirm } = await import("@clack/prompts");
@@ -34,7 +35,7 @@ export async function runForget(
     print(turns.length > 0 ? `Removed ${what} from ${places}.` : `Nothing of ${what} was stored, and nothing will be.`);
     if (relabelled > 0 && settings.destination) {
       warn(
-        `In Phoenix, the start of its prompt is still the session_label of ${plural(relabelled, "other turn")}. Forget the session to remove that too.`,
+        `In Phoenix, the start of its prompt is still the session_label of ${counted(relabelled, "other turn")}. Forget the session to remove that too.`,
       );
     }
     if (!failure) return;

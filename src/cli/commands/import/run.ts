@@ -3,8 +3,8 @@ import { importHistory } from "../../../capture/import/import.ts";
 import type { ImportTotals } from "../../../capture/import/totals.ts";
 import { type SendResult, sendQueued } from "../../../capture/send-queued.ts";
 import { type IngestContext, withIngestContext } from "../../../ingest/context.ts";
-import { formatCount } from "../../../insights/format.ts";
-import { escapeControls, plural, print, printJson, printNotice, warn } from "../../output.ts";
+import { counted, formatCount } from "../../../insights/format.ts";
+import { escapeControls, print, printJson, printNotice, warn } from "../../output.ts";
 import { clearProgress, showDeliveryProgress, showProgress } from "../../progress.ts";
 import { printQueuedSpans, printSpans, writeToStdout } from "../../shared/dry-run-output.ts";
 import { describeDiagnostics, reportUnfinishedWork } from "../../shared/ingest-report.ts";
@@ -36,9 +36,9 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
       onProgress({ sources, bytes, turns }, all) {
         const share =
           all.sources > 1
-            ? `${Math.floor((100 * bytes) / all.bytes)}% (${sources} of ${plural(all.sources, "transcript")}), `
+            ? `${Math.floor((100 * bytes) / all.bytes)}% (${sources} of ${counted(all.sources, "transcript")}), `
             : "";
-        showProgress(`Reading: ${share}${plural(turns, "turn")}`);
+        showProgress(`Reading: ${share}${counted(turns, "turn")}`);
       },
     });
     const sent = signal.aborted ? undefined : await sendQueued(context, { signal, onProgress: showDeliveryProgress });
@@ -59,18 +59,18 @@ function describeImport(context: IngestContext, totals: ImportTotals, sent?: Sen
   const lines = [
     sources === 0
       ? "Found no transcripts. Name a file or folder, or check the agent's folder setting."
-      : `${context.dryRun ? "Would import" : "Imported"} ${plural(totals.sessions.size, "session")}, ${plural(totals.turns, "turn")}, ${plural(totals.spans, "span")} from ${plural(sources, "transcript")}${totals.spans === 0 ? ": nothing new" : ""}.`,
+      : `${context.dryRun ? "Would import" : "Imported"} ${counted(totals.sessions.size, "session")}, ${counted(totals.turns, "turn")}, ${counted(totals.spans, "span")} from ${counted(sources, "transcript")}${totals.spans === 0 ? ": nothing new" : ""}.`,
     totals.spans > 0 &&
       `Tokens: ${formatCount(totals.promptTokens + totals.completionTokens)} (${formatCount(totals.promptTokens)} in, cache included; ${formatCount(totals.completionTokens)} out)`,
-    totals.turnless > 0 && `Spending outside any turn: ${plural(totals.turnless, "trace")}, tagged no-turn`,
+    totals.turnless > 0 && `Spending outside any turn: ${counted(totals.turnless, "trace")}, tagged no-turn`,
     first && last && `Dates: ${first.slice(0, 10)} to ${last.slice(0, 10)} (UTC)`,
-    running > 0 && `Still running, left for later: ${plural(running, "session")}`,
+    running > 0 && `Still running, left for later: ${counted(running, "session")}`,
     ...describeDiagnostics(context),
     sources > 0 && !context.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
   ];
   if (destination && sent?.delivered) {
     const place = openBackend(destination).links?.project(policy.project) ?? destination.url;
-    lines.push(`Delivered ${plural(sent.delivered, "span")}: ${place}`);
+    lines.push(`Delivered ${counted(sent.delivered, "span")}: ${place}`);
     if (first && Date.parse(first) < Date.now() - WEEK_MS)
       lines.push("Phoenix opens on the last 7 days. Widen its time range to see older turns.");
   }

@@ -1,8 +1,8 @@
 import { formatTime } from "../../../core/time.ts";
-import { formatDuration } from "../../../insights/format.ts";
+import { counted, formatDuration } from "../../../insights/format.ts";
 import { type Backlog, findAgentLabel } from "../../../setup/backlog.ts";
 import { type AgentStatus, readStatus, type Status } from "../../../setup/status.ts";
-import { paint, plural, print, printJson, type Style } from "../../output.ts";
+import { paint, print, printJson, type Style } from "../../output.ts";
 import { localDateTime } from "../../views/format.ts";
 import { printWithHangingIndent } from "../../views/messages.ts";
 
@@ -29,8 +29,8 @@ export async function runStatus({ json }: { json?: boolean }): Promise<void> {
 }
 
 function describeAgent({ state, hooks, file }: AgentStatus): [string, Style?] {
-  if (state === "registered") return [`${plural(hooks, "hook")} in ${file}`];
-  if (state === "broken") return [`needs attention: ${plural(hooks, "hook")} in ${file}`, "red"];
+  if (state === "registered") return [`${counted(hooks, "hook")} in ${file}`];
+  if (state === "broken") return [`needs attention: ${counted(hooks, "hook")} in ${file}`, "red"];
   return state === "not-found" ? ["not found", "dim"] : ["no hooks", "yellow"];
 }
 
@@ -38,10 +38,10 @@ function printBacklog(backlog: Backlog, hasServer: boolean): void {
   const { lastEvent, buffered, queued, setAside } = backlog;
   const sender = lastEvent && [findAgentLabel(lastEvent.agent), lastEvent.name].filter(Boolean).join(", ");
   printRow("Last event", lastEvent ? `${describeTime(lastEvent.at)}: ${sender}` : "none yet");
-  printRow("Buffered", plural(buffered, "event"));
-  printRow("Queued", `${plural(queued, "span")}${hasServer || queued === 0 ? "" : ", kept until you name a server"}`);
+  printRow("Buffered", counted(buffered, "event"));
+  printRow("Queued", `${counted(queued, "span")}${hasServer || queued === 0 ? "" : ", kept until you name a server"}`);
   const kinds = { event: setAside.events, span: setAside.spans, transcript: setAside.sources };
-  const items = Object.entries(kinds).flatMap(([noun, { length }]) => (length > 0 ? plural(length, noun) : []));
+  const items = Object.entries(kinds).flatMap(([noun, { length }]) => (length > 0 ? counted(length, noun) : []));
   printRow("Set aside", items.join(", ") || "nothing", items.length > 0 ? "yellow" : undefined);
 }
 

@@ -3,7 +3,8 @@ import { openBackend } from "../../../backends/open.ts";
 import { sendQueued } from "../../../capture/send-queued.ts";
 import { findPhoenixGaps, findStoreGaps, type Gap } from "../../../capture/verify.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
-import { escapeControls, plural, print, printJson, printNotice } from "../../output.ts";
+import { counted } from "../../../insights/format.ts";
+import { escapeControls, print, printJson, printNotice } from "../../output.ts";
 import { showDeliveryProgress } from "../../progress.ts";
 import { reportUnfinishedWork } from "../../shared/ingest-report.ts";
 import { loadSettingsAndWarn, requireTracingOn } from "../../shared/settings.ts";
@@ -17,14 +18,14 @@ export async function runVerify(paths: string[], flags: { repair?: boolean; json
     const local = await findStoreGaps(context, paths);
     printGaps(local.gaps, flags.json);
     printSummary(
-      `Transcripts against the store: ${plural(local.transcripts, "transcript")} read, ${describeGaps(local.gaps)}.`,
+      `Transcripts against the store: ${counted(local.transcripts, "transcript")} read, ${describeGaps(local.gaps)}.`,
     );
     const backend = destination && openBackend(destination);
     const remote = supports(backend, "listSpanIds") ? await findPhoenixGaps(context, backend) : undefined;
     printGaps(remote?.gaps ?? [], flags.json);
     const why = backend ? `${backend.label} cannot be read back` : "traces stay local";
     printSummary(
-      `Store against Phoenix: ${remote ? `${plural(remote.spans, "span")} checked, ${describeGaps(remote.gaps)}` : `not checked, as ${why}`}.`,
+      `Store against Phoenix: ${remote ? `${counted(remote.spans, "span")} checked, ${describeGaps(remote.gaps)}` : `not checked, as ${why}`}.`,
     );
 
     const hasGaps = local.gaps.length + (remote?.gaps.length ?? 0) > 0;
@@ -45,7 +46,7 @@ function printGaps(gaps: Gap[], json: boolean | undefined): void {
     else
       print(
         escapeControls(
-          `  trace ${traceId}: ${plural(spanIds.length, "span")} not in ${missingFrom === "store" ? "the store" : "Phoenix"}`,
+          `  trace ${traceId}: ${counted(spanIds.length, "span")} not in ${missingFrom === "store" ? "the store" : "Phoenix"}`,
         ),
       );
   }
@@ -54,7 +55,7 @@ function printGaps(gaps: Gap[], json: boolean | undefined): void {
 function describeGaps(gaps: Gap[]): string {
   return gaps.length === 0
     ? "no gaps"
-    : `${plural(
+    : `${counted(
         gaps.reduce((sum, gap) => sum + gap.spanIds.length, 0),
         "span",
       )} missing`;
