@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { append, findSyntaxProblem, remove, valueAt } from "../../adapters/shared/hooks-file/jsonc.ts";
+import { append, findSyntaxProblem, remove, valueAt } from "../../../../adapters/shared/hooks-file/jsonc.ts";
 
 const trivia = fc.constantFrom(
   "",
