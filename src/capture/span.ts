@@ -7,6 +7,7 @@ import type { Part } from "../core/events.ts";
 import { buildCommandSpan } from "../core/spans/user-command.ts";
 import { type IngestContext, withIngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
+import { loadSessionSecrets } from "../ingest/session-secrets.ts";
 import { createPolicyFinder } from "../ingest/turn-policy.ts";
 import { addSpans, runningTurns, storedTurn, type TraceRecord } from "../store/spans.ts";
 import { startBackgroundFlush } from "./background-flush.ts";
@@ -68,6 +69,7 @@ export async function beginUserSpan(
       const span = buildCommandSpan(
         { ...fields, attachments: attachments.map(readAttachment) },
         createPolicyFinder(context)(turn),
+        loadSessionSecrets(context, trace.session),
       );
       if (!span || context.exclusions.excludes(trace.traceId, trace.session)) return;
       context.store.transaction(() => addSpans(context.store, trace, [span], Date.now()));

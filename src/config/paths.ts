@@ -20,6 +20,7 @@ export function pathsIn(home: string) {
     buffer: join(home, "buffer"),
     store: join(home, "store.db"),
     exclusions: join(home, "exclusions.jsonl"),
+    digestKey: join(home, "redaction.key"),
     setAside: join(home, "set-aside"),
     locks: join(home, "locks"),
     log: join(home, "cai.log"),

@@ -22,6 +22,8 @@ export interface IngestContext {
   diagnostics: DiagnosticCounter;
   /** A cache of session labels, by session id. */
   sessionLabels: Map<string, string | undefined>;
+  /** The key of the digests of secrets. It is read when the first turn is built. */
+  digestKey?: Buffer;
   /** The arrival time of the newest hook event that this process has read. */
   lastHookAt: number;
   /** How many spans this process has stored. */

@@ -1,5 +1,6 @@
 import type { Span } from "../core/span.ts";
 import { type StoredTurn, withSpans } from "../core/spans/timing.ts";
+import { openSharedSecretDigests } from "../store/secret-digests.ts";
 import type { SourceKey } from "../store/sources.ts";
 import { openSpanIdSet } from "../store/span-id-set.ts";
 import { hasEverStoredTurns, hasSpan, isPruned } from "../store/spans.ts";
@@ -24,6 +25,7 @@ export function createDryRunWriter(store: Store, spanIdSetName: string): SpanWri
   const recent = new Map<string, StoredTurn | undefined>();
   const toMapKey = ({ agent, source }: SourceKey) => `${agent}\0${source}`;
   const returnedIds = openSpanIdSet(spanIdSetName);
+  const digests = openSharedSecretDigests(spanIdSetName);
 
   /** Returns the spans that are not in the store and that no thread has returned yet, and marks them as returned. */
   function claim(spans: Span[]): Span[] {
@@ -41,11 +43,13 @@ export function createDryRunWriter(store: Store, spanIdSetName: string): SpanWri
       return JSON.parse(states.get(toMapKey(source)) ?? "null") ?? undefined;
     },
     storedTurn,
+    secretDigests: (session) => [...(isEmpty ? [] : storeWriter.secretDigests(session)), ...digests.list(session)],
     hasReturned: (spanId) => returnedIds.has(spanId),
     isConsumed: (id) => consumed.has(id) || storeWriter.isConsumed(id),
     commit(batch) {
       if (batch.progress) states.set(toMapKey(batch), JSON.stringify(batch.progress.state));
       for (const id of batch.consumed) consumed.add(id);
+      for (const { trace, secretDigests = [] } of batch.traces) digests.save(trace.session, secretDigests);
       const traces = batch.traces.filter(
         ({ trace, spans }) => spans.length > 0 && (isEmpty || !isPruned(store, trace.traceId)),
       );

@@ -7,6 +7,7 @@ import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
 import type { IngestContext } from "./context.ts";
+import { loadSessionSecrets } from "./session-secrets.ts";
 import type { TraceSpans } from "./span-writer.ts";
 import type { PolicyFinder } from "./turn-policy.ts";
 
@@ -133,12 +134,17 @@ async function buildTraceSpans(
   }
   spanBuilder ??= await import("../core/spans/build.ts");
   const { buildSpans, isRunning, buildTurnName } = spanBuilder;
+  const known = loadSessionSecrets(context, turn.session, uncommitted);
   const label =
-    context.sessionLabels.get(turn.session) ?? sessionLabel(context.store, turn.session) ?? buildTurnName(turn, policy);
+    context.sessionLabels.get(turn.session) ??
+    sessionLabel(context.store, turn.session) ??
+    buildTurnName(turn, policy, known);
   context.sessionLabels.set(turn.session, label);
   turn.sessionLabel ??= label;
-  const spans = buildSpans(turn, { agent, policy, eager, stored });
-  if (spans.length === 0 && (stored || !isRunning(turn))) return undefined;
+  const spans = buildSpans(turn, { agent, policy, eager, stored, known });
+  const secretDigests = known.listAdded();
+  // A fork's copy of a stored turn has no new spans, but the fork must know the turn's secrets too.
+  if (spans.length === 0 && (stored ? secretDigests.length === 0 : !isRunning(turn))) return undefined;
   const trace = {
     traceId: id,
     root: spanId(agent, "turn", turn.key),
@@ -148,7 +154,7 @@ async function buildTraceSpans(
     cwd: turn.cwd && replaceInvalidCharacters(turn.cwd),
     startedAt: turn.startedAt,
   };
-  return { trace, spans };
+  return { trace, spans, secretDigests };
 }
 
 async function readTurnGitFacts(turn: Turn, cwd: string, endedAt: number, adapter: Adapter) {

@@ -1,6 +1,8 @@
+import type { SecretDigest } from "../core/privacy/known-secrets.ts";
 import type { Span } from "../core/span.ts";
 import type { StoredTurn } from "../core/spans/timing.ts";
 import { isEventConsumed, markEventConsumed } from "../store/consumed-events.ts";
+import { listSecretDigests, saveSecretDigests } from "../store/secret-digests.ts";
 import { type SourceKey, type SourceProgress, saveSource, sourceState } from "../store/sources.ts";
 import { addSpans, storedTurn, type TraceRecord } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
@@ -8,6 +10,8 @@ import type { Store } from "../store/store.ts";
 export interface TraceSpans {
   trace: TraceRecord;
   spans: Span[];
+  /** Of the secrets that were found in the turn. */
+  secretDigests?: SecretDigest[];
 }
 
 /** What one transaction saves: new spans, the source's new read position, and the hook events that were used. */
@@ -23,6 +27,7 @@ export interface SpanWriter {
   /** The adapter's saved state for a source, such as its read position. */
   loadState(source: SourceKey): unknown;
   storedTurn(traceId: string): StoredTurn | undefined;
+  secretDigests(session: string): SecretDigest[];
   /** Whether a hook event's results are already committed, as when a flush was killed before deleting its file. */
   isConsumed(eventId: string): boolean;
   /** Saves all of the batch or none of it, and returns the spans that were new. */
@@ -35,12 +40,17 @@ export function createStoreWriter(store: Store): SpanWriter {
   return {
     loadState: (source) => sourceState(store, source),
     storedTurn: (traceId) => storedTurn(store, traceId),
+    secretDigests: (session) => listSecretDigests(store, session),
     isConsumed: (id) => isEventConsumed(store, id),
     commit: (batch) =>
       store.transaction(() => {
         if (batch.progress) saveSource(store, batch, batch.progress);
         for (const id of batch.consumed) markEventConsumed(store, id);
-        return batch.traces.flatMap(({ trace, spans }) => addSpans(store, trace, spans, Date.now()));
+        return batch.traces.flatMap(({ trace, spans, secretDigests = [] }) => {
+          const added = addSpans(store, trace, spans, Date.now());
+          saveSecretDigests(store, trace.traceId, trace.session, secretDigests);
+          return added;
+        });
       }),
   };
 }

@@ -1,25 +1,25 @@
 import type { Action, Content, GitFacts, Metadata, NormalizedEvent, Part, Turn } from "../events.ts";
 import { asObject } from "../json.ts";
 import { buildFieldMasks, hidesContent } from "./field-masks.ts";
+import { KnownSecrets } from "./known-secrets.ts";
 import type { Policy } from "./policy.ts";
 import { createScrubber, replaceInvalidCharacters } from "./scrub.ts";
 
 const STRUCTURAL_FIELD = /(^|_)(model|mode|status|reason|trigger|type|source|version|id|speed)$/;
 
-const protectors = new WeakMap<Policy, (turn: Turn) => Turn>();
-
 /**
  * The turn with everything hidden or redacted that the policy asks for. Spans are made from the result alone,
  * so names, labels and truncated values cannot hold what was taken out here.
  */
-export function protectTurn(turn: Turn, policy: Policy): Turn {
-  const protect = protectors.get(policy) ?? createProtector(policy);
-  protectors.set(policy, protect);
-  return protect(turn);
+export function protectTurn(turn: Turn, policy: Policy, known = new KnownSecrets()): Turn {
+  const knownBefore = known.size;
+  const result = createProtector(policy, known)(turn);
+  // A secret that a late step gave away may stand bare in an earlier one.
+  return known.size === knownBefore ? result : createProtector(policy, known)(turn);
 }
 
-function createProtector(policy: Policy): (turn: Turn) => Turn {
-  const scrub = createScrubber(policy);
+function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => Turn {
+  const scrub = createScrubber(policy, { known });
   const masks = buildFieldMasks(policy);
   const structureOnly = hidesContent(policy);
 

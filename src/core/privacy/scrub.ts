@@ -1,34 +1,76 @@
 import { isObject, type JsonObject, parseJson } from "../json.ts";
 import { isSecretField } from "./assignments.ts";
 import { collapseBase64 } from "./base64.ts";
+import { dropMaskedFindings, type Finding, maskFindings, type Report, type SecretKind } from "./findings.ts";
+import { type KnownSecrets, listSpellings } from "./known-secrets.ts";
 import { type Policy, REDACTED } from "./policy.ts";
 import { redactSecrets } from "./secrets.ts";
 
 /** Phoenix's JSON encoder gives up at about 250 levels, and then silently drops the span. */
 export const MAX_DEPTH = 100;
 const WITHHELD = "[withheld: redaction failed]";
+/** Masking can bring a value next to a name or a pattern, so a text that changed is searched again. */
+const MAX_PASSES = 4;
 
-/** Redacts text and data from outside, and replaces what Phoenix cannot store. */
+/** Redacts text and data from outside, and replaces what Phoenix cannot store. Scrubbing a result changes nothing. */
 export interface Scrubber {
   text(text: string): string;
   value(value: unknown): unknown;
+  /** What has been masked so far. Clear it to count afresh. */
+  kinds: Set<SecretKind>;
 }
 
-export function createScrubber(policy: Policy): Scrubber {
+export interface ScrubOptions {
+  /**
+   * Secrets to mask wherever they stand, such as a session's from `loadKnownSecrets`. What the rules find is added to
+   * it: if `known.size` has grown, scrub the earlier texts again, since they may hold the new value bare.
+   */
+  known?: KnownSecrets;
+  /** Values that the user names. They are masked however short they are, and also with the built-in rules off. */
+  values?: string[];
+}
+
+export function createScrubber(policy: Policy, { known, values = [] }: ScrubOptions = {}): Scrubber {
   const skipped = new Set(policy.skip.map((name) => name.toLowerCase()));
-  const names = new Map<string, string>();
+  const given = values.filter((value) => value !== "").flatMap(listSpellings);
+  const kinds = new Set<SecretKind>();
   let patterns: RegExp[] | undefined;
 
   function text(raw: string): string {
     try {
-      patterns ??= policy.patterns.map((pattern) => new RegExp(pattern, "g"));
-      let result = skipped.size > 0 ? redactSkippedFieldsInJson(raw) : raw;
-      for (const pattern of patterns) result = result.replace(pattern, (match) => match && REDACTED);
-      result = collapseBase64(result);
-      return replaceInvalidCharacters(policy.redact ? redactSecrets(result) : result);
+      let result = replaceInvalidCharacters(skipped.size > 0 ? redactSkippedFieldsInJson(raw) : raw);
+      for (let pass = 0; pass < MAX_PASSES; pass++) {
+        const before = result;
+        result = mask(collapseBase64(mask(result, findRequested)), findBuiltIn);
+        if (result === before) break;
+      }
+      const redacted = policy.redact ? redactSecrets(result) : result;
+      if (redacted !== result) kinds.add("password or key");
+      return redacted.toWellFormed();
     } catch {
       return WITHHELD;
     }
+  }
+
+  function mask(raw: string, find: (text: string, report: Report) => void): string {
+    const all: Finding[] = [];
+    find(raw, (start, end, kind) => all.push({ start, end, kind }));
+    const findings = dropMaskedFindings(raw, all);
+    for (const { kind } of findings) kinds.add(kind);
+    return findings.length === 0 ? raw : maskFindings(raw, findings);
+  }
+
+  function findRequested(raw: string, report: Report): void {
+    patterns ??= policy.patterns.map((pattern) => new RegExp(pattern, "g"));
+    for (const pattern of patterns)
+      for (const match of raw.matchAll(pattern)) report(match.index, match.index + match[0].length, "custom pattern");
+    for (const value of given)
+      for (let at = raw.indexOf(value); at !== -1; at = raw.indexOf(value, at + value.length))
+        report(at, at + value.length, "given value");
+  }
+
+  function findBuiltIn(raw: string, report: Report): void {
+    if (policy.redact) known?.find(raw, report);
   }
 
   function redactSkippedFieldsInJson(raw: string): string {
@@ -52,19 +94,15 @@ export function createScrubber(policy: Policy): Scrubber {
     for (const name in raw) {
       const field = raw[name];
       if (field === undefined) continue;
-      const hidden = (skipped.size > 0 && skipped.has(name.toLowerCase())) || (policy.redact && holdsSecret(raw, name));
-      result[scrubFieldName(name)] = hidden ? REDACTED : value(field, depth + 1);
+      const isSkipped = skipped.size > 0 && skipped.has(name.toLowerCase());
+      const hidden = isSkipped || (policy.redact && holdsSecret(raw, name));
+      if (hidden && field !== REDACTED) kinds.add(isSkipped ? "skipped field" : "password or key");
+      result[name === "__proto__" ? "__proto__ " : text(name)] = hidden ? REDACTED : value(field, depth + 1);
     }
     return result;
   }
 
-  function scrubFieldName(name: string): string {
-    const safe = names.get(name) ?? (name === "__proto__" ? "__proto__ " : text(name));
-    names.set(name, safe);
-    return safe;
-  }
-
-  return { text, value };
+  return { text, value, kinds };
 }
 
 /** Whether a field holds a secret: directly, in a list of header values, or as `{ name: "DB_PASSWORD", value }`. */

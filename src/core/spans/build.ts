@@ -1,5 +1,6 @@
 import type { Turn } from "../events.ts";
 import { traceId } from "../ids.ts";
+import type { KnownSecrets } from "../privacy/known-secrets.ts";
 import type { Policy } from "../privacy/policy.ts";
 import { protectTurn } from "../privacy/protect.ts";
 import type { Span } from "../span.ts";
@@ -14,12 +15,15 @@ export interface BuildContext {
   /** Also build the finished steps of a turn that is still running. */
   eager?: boolean;
   stored?: StoredTurn;
+  /** The secrets seen earlier in the session. Those of this turn are added to it. */
+  known?: KnownSecrets;
 }
 
 /** The turn's spans that are final and not stored yet, each parent after its children. */
-export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts: new Map() } }: BuildContext): Span[] {
+export function buildSpans(raw: Turn, context: BuildContext): Span[] {
+  const { agent, policy, eager, known, stored = { starts: new Map() } } = context;
   if (policy.off || (isRunning(raw) && !eager)) return [];
-  const turn = protectTurn(raw, policy);
+  const turn = protectTurn(raw, policy, known);
   const root = arrangeSteps(turn, agent);
   placeSteps(root, stored);
   const trace: TraceContext = {
@@ -43,9 +47,9 @@ export function buildSpans(raw: Turn, { agent, policy, eager, stored = { starts:
 }
 
 /** The name that the turn's root has or will have. Undefined for late work and for spending outside a turn. */
-export function buildTurnName(turn: Turn, policy: Policy): string | undefined {
+export function buildTurnName(turn: Turn, policy: Policy, known?: KnownSecrets): string | undefined {
   const events = turn.events.filter((event) => event.type === "turn_start" && event.origin !== "none");
-  const [start] = protectTurn({ ...turn, events }, policy).events;
+  const [start] = protectTurn({ ...turn, events }, policy, known).events;
   return start?.type === "turn_start" ? turnName(start) : undefined;
 }
 

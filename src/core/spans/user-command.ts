@@ -1,4 +1,5 @@
 import type { Part, TurnHeader } from "../events.ts";
+import type { KnownSecrets } from "../privacy/known-secrets.ts";
 import type { Policy } from "../privacy/policy.ts";
 import { protectTurn } from "../privacy/protect.ts";
 import type { Span } from "../span.ts";
@@ -22,7 +23,7 @@ export interface UserCommand extends Placement {
 }
 
 /** The command is redacted like an agent's shell call. The span then gets the name and kind that the user chose. */
-export function buildCommandSpan(run: UserCommand, policy: Policy): Span | undefined {
+export function buildCommandSpan(run: UserCommand, policy: Policy, known?: KnownSecrets): Span | undefined {
   const { agent, name, kind, command, exitCode, start: at } = run;
   const failed = exitCode !== 0;
   const turn = protectTurn(
@@ -42,6 +43,7 @@ export function buildCommandSpan(run: UserCommand, policy: Policy): Span | undef
       ],
     },
     policy,
+    known,
   );
   const [files] = turn.events;
   const [call] = arrangeSteps(turn, agent).children;

@@ -1,5 +1,6 @@
 import type { Migration } from "../migrate.ts";
 import { INITIAL_SCHEMA } from "./001-initial-schema.ts";
+import { SECRET_DIGESTS } from "./002-secret-digests.ts";
 
 /**
  * The Nth entry takes a store to format N, and a new store gets them all. To change the schema, add a file to this
@@ -8,4 +9,5 @@ import { INITIAL_SCHEMA } from "./001-initial-schema.ts";
  */
 export const MIGRATIONS: readonly Migration[] = [
   INITIAL_SCHEMA, // format 1
+  SECRET_DIGESTS, // format 2
 ];

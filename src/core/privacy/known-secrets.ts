@@ -1,0 +1,120 @@
+import { createHmac, randomBytes } from "node:crypto";
+import type { Report } from "./findings.ts";
+
+/** What is kept of a secret in order to know it again. Without the key, nothing can be tested against it. */
+export interface SecretDigest {
+  /** 20 bits of a keyed rolling hash of the value's start. It tells where in a text the digest is worth computing. */
+  anchor: number;
+  length: number;
+  digest: string;
+}
+
+const WINDOW = 8;
+const LONGEST_VALUE = 4096;
+/** A shorter value counts only as a whole word. */
+const MATCHED_INSIDE_WORDS_FROM = 16;
+/** A search may hash this many characters for each one of the text. Only input made for the purpose comes near it. */
+const HASHING_BUDGET = 200;
+const WORD_END = /(?<!\\)[A-Za-z\d]$/;
+const CODE_END = /(?:\\u[\da-f]{4}|%[\dA-F]{2}|\[[\d;]*[mK]|\s-[a-zA-Z])$/;
+
+/** Secret values that were seen before, held as keyed digests. Finds them again in one pass over a text. */
+export class KnownSecrets {
+  private readonly digests = new Set<string>();
+  private readonly lengthsByAnchor = new Map<number, Set<number>>();
+  private readonly added = new Map<string, SecretDigest[]>();
+  /** Rules out most positions faster than the map can. */
+  private filter: Uint8Array | undefined;
+  private multiplier = 0;
+
+  /** Without a key, the values are known only for the life of this object. */
+  constructor(
+    private key?: Buffer,
+    digests: Iterable<SecretDigest> = [],
+  ) {
+    for (const digest of digests) this.insert(digest);
+  }
+
+  /** Grows whenever a new value is added. */
+  get size(): number {
+    return this.digests.size;
+  }
+
+  /** Remembers a value in each of its spellings. One of under 8 characters is ignored. */
+  add(value: string): void {
+    if (value.length < WINDOW || value.length > LONGEST_VALUE || this.added.has(value)) return;
+    const digests = listSpellings(value).map((spelling) => ({
+      anchor: this.hashWindow(spelling) >>> 12,
+      length: spelling.length,
+      digest: this.computeDigest(spelling),
+    }));
+    this.added.set(value, digests);
+    for (const digest of digests) this.insert(digest);
+  }
+
+  /** The digests of what was passed to `add`, for the store. */
+  listAdded(): SecretDigest[] {
+    return [...this.added.values()].flat();
+  }
+
+  /** Throws if the text would take more than linear time, so that the caller withholds it. */
+  find(text: string, report: Report): void {
+    const { filter } = this;
+    if (!filter || text.length < WINDOW) return;
+    let rolling = this.hashWindow(text);
+    const { multiplier } = this;
+    let outgoing = 1;
+    for (let count = 0; count < WINDOW; count++) outgoing = Math.imul(outgoing, multiplier);
+    let budget = HASHING_BUDGET * (text.length + LONGEST_VALUE);
+    for (let start = 0; ; start++) {
+      if (filter[rolling >>> 16] === 1) {
+        for (const length of this.lengthsByAnchor.get(rolling >>> 12) ?? []) {
+          if (!canMatchAt(text, start, length)) continue;
+          budget -= length + HASHING_BUDGET;
+          if (budget < 0) throw new Error("Too many places look like a known secret.");
+          if (this.digests.has(this.computeDigest(text.slice(start, start + length))))
+            report(start, start + length, "repeated secret");
+        }
+      }
+      if (start + WINDOW >= text.length) return;
+      const kept = rolling - Math.imul(text.charCodeAt(start), outgoing);
+      rolling = Math.imul(kept + text.charCodeAt(start + WINDOW), multiplier);
+    }
+  }
+
+  private insert({ anchor, length, digest }: SecretDigest): void {
+    this.filter ??= new Uint8Array(1 << 16);
+    this.filter[anchor >>> 4] = 1;
+    this.lengthsByAnchor.set(anchor, (this.lengthsByAnchor.get(anchor) ?? new Set<number>()).add(length));
+    this.digests.add(digest);
+  }
+
+  private hashWindow(text: string): number {
+    this.multiplier ||= Number.parseInt(this.computeDigest("").slice(0, 8), 16) | 1;
+    let rolling = 0;
+    for (let at = 0; at < WINDOW; at++) rolling = Math.imul(rolling + text.charCodeAt(at), this.multiplier);
+    return rolling;
+  }
+
+  private computeDigest(value: string): string {
+    this.key ??= randomBytes(32);
+    return createHmac("sha256", this.key).update(value).digest("hex").slice(0, 24);
+  }
+}
+
+/** A value as it is, inside JSON, inside JSON twice, in a URL, and in base64. */
+export function listSpellings(value: string): string[] {
+  const escapeAsJson = (text: string) => JSON.stringify(text).slice(1, -1);
+  const spellings = [value, escapeAsJson(value), escapeAsJson(escapeAsJson(value))];
+  spellings.push(encodeURIComponent(value.toWellFormed()));
+  if (value.length >= WINDOW) spellings.push(Buffer.from(value).toString("base64").replace(/=+$/, ""));
+  return [...new Set(spellings)];
+}
+
+function canMatchAt(text: string, start: number, length: number): boolean {
+  if (start + length > text.length) return false;
+  if (length >= MATCHED_INSIDE_WORDS_FROM) return true;
+  const before = text.slice(Math.max(0, start - 12), start);
+  const runsOn = /^[A-Za-z\d]{2}/.test(text.slice(start + length - 1, start + length + 1));
+  return !runsOn && (!WORD_END.test(before) || CODE_END.test(before));
+}
