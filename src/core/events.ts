@@ -53,6 +53,8 @@ export interface ModelUse {
   /** Spelled as the provider spells it, so that prices match. */
   model?: string;
   provider?: string;
+  /** The call was served in a faster, dearer tier: Anthropic's fast mode, or OpenAI's priority processing. */
+  fast?: boolean;
   usage?: Usage;
 }
 

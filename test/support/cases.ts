@@ -1,0 +1,28 @@
+import { cpSync, readdirSync, utimesSync } from "node:fs";
+import { join } from "node:path";
+import { importHistory } from "../../src/capture/import/import.ts";
+import { describeDiagnostics } from "../../src/cli/shared/ingest-report.ts";
+import { loadSettings } from "../../src/config/settings.ts";
+import { withIngestContext } from "../../src/ingest/context.ts";
+import { factsOf } from "./case-facts.ts";
+import { ROOT, type Sandbox } from "./sandbox.ts";
+
+export const CASES = join(ROOT, "test/fixtures/cases");
+
+/** Copies a case's logs into the sandbox, dated two days back so that no session counts as running. */
+export function copyCase(box: Sandbox, name: string): void {
+  cpSync(join(CASES, name, "home"), box.home, { recursive: true });
+  const then = new Date(Date.now() - 48 * 3_600_000);
+  for (const path of readdirSync(box.home, { recursive: true })) utimesSync(join(box.home, `${path}`), then, then);
+}
+
+/** What `cai import --dry-run` finds in the sandbox's home, run in this process. */
+export function importFacts(box: Sandbox) {
+  return withIngestContext(loadSettings({ env: { ...box.env, CAI_HOME: box.caiHome } }), true, async (context) => {
+    const spans = [];
+    context.onSpans = async (more) => void spans.push(...JSON.parse(JSON.stringify(more)));
+    const { signal } = new AbortController();
+    await importHistory(context, { paths: [], signal, onProgress() {}, async output() {} });
+    return factsOf(spans, describeDiagnostics(context));
+  });
+}
