@@ -5,7 +5,7 @@ import { describeDiagnostics } from "../../src/cli/shared/ingest-report.ts";
 import { loadSettings } from "../../src/config/settings.ts";
 import { withIngestContext } from "../../src/ingest/context.ts";
 import { factsOf } from "./case-facts.ts";
-import { ROOT, type Sandbox } from "./sandbox.ts";
+import { jsonLines, ROOT, type Sandbox } from "./sandbox.ts";
 
 export const CASES = join(ROOT, "test/fixtures/cases");
 
@@ -19,10 +19,9 @@ export function copyCase(box: Sandbox, name: string): void {
 /** What `cai import --dry-run` finds in the sandbox's home, run in this process. */
 export function importFacts(box: Sandbox) {
   return withIngestContext(loadSettings({ env: { ...box.env, CAI_HOME: box.caiHome } }), true, async (context) => {
-    const spans = [];
-    context.onSpans = async (more) => void spans.push(...JSON.parse(JSON.stringify(more)));
-    const { signal } = new AbortController();
-    await importHistory(context, { paths: [], signal, onProgress() {}, async output() {} });
-    return factsOf(spans, describeDiagnostics(context));
+    const chunks: Uint8Array[] = [];
+    const output = async (lines: Uint8Array) => void chunks.push(lines);
+    await importHistory(context, { paths: [], signal: new AbortController().signal, onProgress() {}, output });
+    return factsOf(jsonLines(Buffer.concat(chunks).toString()), describeDiagnostics(context));
   });
 }
