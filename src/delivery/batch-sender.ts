@@ -40,10 +40,11 @@ export class BatchSender {
     if (this.deferredFailure) throw this.deferredFailure;
   }
 
-  private async send(batch: QueuedSpan[]): Promise<void> {
+  private async send(spans: QueuedSpan[]): Promise<void> {
+    const { backend, tracker } = this.context;
+    const batch = tracker.beginSending(spans);
     const [first] = batch;
     if (!first) return;
-    const { backend, tracker } = this.context;
     tracker.logStep(`sending to ${backend.url}, project ${first.project}`, batch);
     let receipt: Receipt;
     try {

@@ -5,7 +5,8 @@ import type { Settings } from "../config/settings.ts";
 import { messageOf } from "../core/errors.ts";
 import { withLock } from "../files/lock.ts";
 import { queuedAnnotationCount } from "../store/annotations.ts";
-import { markDeletionDone, pendingDeletions } from "../store/forget.ts";
+import { markDeleted } from "../store/deletion-progress.ts";
+import { pendingDeletions } from "../store/deletions.ts";
 import { outboxCounts } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
 import { deliverAnnotations } from "./deliver-annotations.ts";
@@ -16,7 +17,7 @@ const RETRY_MS = { foreground: 3000, background: 20_000 };
 
 export type { SendResult };
 
-export interface SendOptions extends Pick<DeliveryOptions, "signal" | "onProgress" | "revive"> {
+export interface SendOptions extends Pick<DeliveryOptions, "signal" | "onProgress" | "revive" | "gate"> {
   /** No user is waiting, so it retries for longer, and gives way to a command that a user typed. */
   background?: boolean;
 }
@@ -38,7 +39,7 @@ export async function deliverQueued(
     if (spans.failure || signal.aborted) return spans;
     const backend = openBackend(destination);
     const failure =
-      (await deliverDeletions(store, backend, log)) ?? (await deliverAnnotations(store, backend, log)).failure;
+      (await deliverDeletions(store, backend, log)) ?? (await deliverAnnotations(store, backend, log, options)).failure;
     return { ...spans, failure };
   });
   return result ?? nothing;
@@ -47,10 +48,11 @@ export async function deliverQueued(
 /** Returns the reason if a deletion is still pending. */
 async function deliverDeletions(store: Store, backend: Backend, log: Logger): Promise<string | undefined> {
   try {
-    for (const traceId of pendingDeletions(store)) {
+    for (const { traceId, url, reason } of pendingDeletions(store)) {
+      if (reason !== "forget") continue;
       if (!backend.deleteTrace) return `${backend.url} cannot delete traces.`;
       await backend.deleteTrace(traceId);
-      markDeletionDone(store, traceId);
+      markDeleted(store, url, traceId);
     }
     return undefined;
   } catch (error) {

@@ -3,9 +3,11 @@ import { DestinationFailure } from "../backends/http/failure.ts";
 import { openBackend } from "../backends/open.ts";
 import type { Destination } from "../config/destination.ts";
 import type { Logger } from "../config/log.ts";
-import { queuedSpans, retrySetAsideSpans } from "../store/outbox.ts";
+import { MAIN_QUEUE, recordDestination } from "../store/destinations.ts";
+import { completeMovedTurns, queuedSpans, queuedTurns, retrySetAsideSpans } from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
 import { BatchSender } from "./batch-sender.ts";
+import { type Gate, passesGate } from "./gate.ts";
 import { DeliveryTracker } from "./tracker.ts";
 
 const FIRST_BACKOFF_MS = 250;
@@ -24,6 +26,9 @@ export interface DeliveryOptions {
    * Called the first time that the destination does not respond. True if it restarted the server; retrying starts over.
    */
   revive?: () => Promise<boolean>;
+  gate?: Gate;
+  /** The main queue unless given. */
+  queue?: string;
 }
 
 export interface SendResult {
@@ -33,22 +38,38 @@ export interface SendResult {
   failure?: string;
 }
 
-/** Sends every span in the outbox, including those added meanwhile. The caller holds the delivery lock. */
+/**
+ * Sends every span in a queue, including those added meanwhile, except of turns that the gate holds or whose old copy
+ * must be deleted first. The caller holds the delivery lock.
+ */
 export async function deliverSpans(
   store: Store,
   destination: Destination,
   options: DeliveryOptions,
 ): Promise<SendResult> {
-  const { log, retryForMs, signal, onProgress } = options;
-  const tracker = new DeliveryTracker(store, log, onProgress);
+  const { log, retryForMs, signal, onProgress, gate, queue = MAIN_QUEUE } = options;
+  const route = { queue, url: destination.url };
+  const tracker = new DeliveryTracker(store, route, log, onProgress);
   if (tracker.countQueued() === 0) return { delivered: 0, setAside: 0 };
-  retrySetAsideSpans(store);
+  retrySetAsideSpans(store, queue);
+  recordDestination(store, destination);
 
   const backend = openBackend(destination, signal);
   const idleTimeoutMs = Math.max(retryForMs, MIN_IDLE_TIMEOUT_MS);
   const sender = new BatchSender({ backend, tracker, idleTimeoutMs, signal });
+  const held = new Set<string>();
   const failure = await withRetries(tracker, options, async () => {
-    while (tracker.countQueued() > 0) await sender.sendAll(queuedSpans(store));
+    while (tracker.countQueued() > 0) {
+      if (queue !== route.url) completeMovedTurns(store, route, backend.confirm !== undefined);
+      const unasked = new Set(queuedTurns(store, route).filter((traceId) => !held.has(traceId)));
+      if (unasked.size === 0) return;
+      const passed = new Set<string>();
+      const mayLeave = (traceId: string) => {
+        if (unasked.delete(traceId)) (passesGate(store, gate, route.url, traceId) ? passed : held).add(traceId);
+        return passed.has(traceId);
+      };
+      await sender.sendAll(queuedSpans(store, queue, mayLeave));
+    }
   });
   if (failure) log.error(`Delivery stopped with ${tracker.countQueued()} queued: ${failure}`);
   return { delivered: tracker.delivered, setAside: tracker.setAside, ...(failure && { failure }) };

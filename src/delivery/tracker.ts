@@ -1,5 +1,13 @@
 import type { Logger } from "../config/log.ts";
-import { markDelivered, outboxCounts, type QueuedSpan, recordFailedAttempt, setAside } from "../store/outbox.ts";
+import type { Route } from "../store/destinations.ts";
+import {
+  beginSending,
+  markDelivered,
+  outboxCounts,
+  type QueuedSpan,
+  recordFailedAttempt,
+  setAside,
+} from "../store/outbox.ts";
 import type { Store } from "../store/store.ts";
 
 const IDS_PER_LOG_ENTRY = 20;
@@ -14,14 +22,20 @@ export class DeliveryTracker {
 
   constructor(
     private readonly store: Store,
+    private readonly route: Route,
     private readonly log: Logger,
     private readonly onProgress?: (delivered: number, total: number) => void,
   ) {}
 
   countQueued(): number {
-    const { queued } = outboxCounts(this.store);
+    const { queued } = outboxCounts(this.store, this.route.queue);
     this.total = this.delivered + queued;
     return queued;
+  }
+
+  /** Records where the spans are about to go, and returns those that are still to be sent as they are. */
+  beginSending(spans: QueuedSpan[]): QueuedSpan[] {
+    return spans.length > 0 ? beginSending(this.store, this.route, spans, Date.now()) : [];
   }
 
   /** Writes one log line for each trace, so that searching the log for a trace id finds every step. */
@@ -38,6 +52,7 @@ export class DeliveryTracker {
     if (spans.length === 0) return;
     markDelivered(
       this.store,
+      this.route.queue,
       spans.map(({ spanId }) => spanId),
     );
     this.logStep(step, spans);
@@ -48,13 +63,13 @@ export class DeliveryTracker {
 
   /** Sets aside a span that the destination has named as invalid. */
   recordInvalid(span: QueuedSpan, reason: string): void {
-    setAside(this.store, span.spanId, reason);
+    setAside(this.store, this.route.queue, span.spanId, reason);
     this.countSetAside(span, reason);
   }
 
   /** For a span that seems to be at fault. After several such attempts it is set aside. */
   recordFailedAttempt(span: QueuedSpan, reason: string): void {
-    if (recordFailedAttempt(this.store, span, reason)) this.countSetAside(span, reason);
+    if (recordFailedAttempt(this.store, this.route.queue, span, reason)) this.countSetAside(span, reason);
     else this.logStep("not stored, to be sent again", [span]);
   }
 

@@ -1,4 +1,6 @@
 import type { Signal } from "../core/signals.ts";
+import { MAIN_QUEUE, type Route } from "./destinations.ts";
+import { AWAITS_DELETION } from "./outbox.ts";
 import type { Store } from "./store.ts";
 
 export interface Annotation {
@@ -12,6 +14,7 @@ export interface Annotation {
 export interface QueuedAnnotation extends Annotation {
   id: number;
   span_id: string;
+  trace_id: string;
 }
 
 export type AnnotationState = "queued" | "sent" | "refused";
@@ -41,40 +44,60 @@ export function listAnnotations(store: Store, trace: number): Annotation[] {
   return store.all("SELECT kind, name, label, score, note FROM annotations WHERE trace = ? ORDER BY kind, id", trace);
 }
 
-export function annotationState(store: Store, id: number): AnnotationState | undefined {
-  return store.get<{ state: AnnotationState }>("SELECT state FROM annotations WHERE id = ?", id)?.state;
+export function annotationState(store: Store, id: number, queue = MAIN_QUEUE): AnnotationState | undefined {
+  return store.get<{ state: AnnotationState }>(
+    `SELECT coalesce(state, 'sent') state
+     FROM annotations LEFT JOIN annotation_outbox ON annotation = id AND queue = ? WHERE id = ?`,
+    queue,
+    id,
+  )?.state;
 }
 
-/** Leaves out annotations whose root span is set aside, since no flush can send them. */
-export function queuedAnnotationCount(store: Store): number {
-  const sql = `SELECT count(*) AS count ${QUEUED} AND outbox.refusal IS NULL`;
-  return store.get<{ count: number }>(sql)?.count ?? 0;
+/** Leaves out annotations whose root span is set aside or held back, since no flush can send them. */
+export function queuedAnnotationCount(store: Store, queue = MAIN_QUEUE): number {
+  const sql = `SELECT count(*) AS count ${QUEUED}
+    AND NOT EXISTS (SELECT 1 FROM outbox WHERE span = spans.id AND outbox.queue = ?1 AND refusal IS NOT NULL)`;
+  return store.get<{ count: number }>(sql, queue)?.count ?? 0;
 }
 
-/** The oldest queued annotations whose root spans have been delivered. */
-export function sendableAnnotations(store: Store, limit: number): QueuedAnnotation[] {
+/** The oldest queued annotations after the id `after` whose root spans have been delivered. */
+export function sendableAnnotations(store: Store, route: Route, after: number, limit: number): QueuedAnnotation[] {
   return store.all(
-    `SELECT annotations.id, span_id, kind, name, label, score, note ${QUEUED} AND outbox.span IS NULL
-     ORDER BY annotations.id LIMIT ?`,
+    `SELECT annotations.id, span_id, trace_id, kind, name, label, score, note ${QUEUED} AND annotation > ?3
+       AND NOT EXISTS (SELECT 1 FROM outbox WHERE span = spans.id AND outbox.queue IN (?1, ?2))
+       AND NOT ${AWAITS_DELETION}
+     ORDER BY annotation LIMIT ?4`,
+    route.queue,
+    route.url,
+    after,
     limit,
   );
 }
 
-export function setAnnotationState(store: Store, annotations: QueuedAnnotation[], state: AnnotationState): void {
+export function setAnnotationState(
+  store: Store,
+  annotations: QueuedAnnotation[],
+  state: "sent" | "refused",
+  queue = MAIN_QUEUE,
+): void {
+  const change = state === "sent" ? "DELETE FROM annotation_outbox" : "UPDATE annotation_outbox SET state = 'refused'";
   const ids = JSON.stringify(annotations.map(({ id }) => id));
-  store.run("UPDATE annotations SET state = ? WHERE id IN (SELECT value FROM json_each(?))", state, ids);
+  store.run(`${change} WHERE queue = ? AND annotation IN (SELECT value FROM json_each(?))`, queue, ids);
 }
 
 /** Queues a trace's annotations again. When Phoenix loses a trace, it loses those too. */
-export function requeueAnnotations(store: Store, traceId: string): void {
+export function requeueAnnotations(store: Store, traceId: string, queue = MAIN_QUEUE): void {
   store.run(
-    "UPDATE annotations SET state = 'queued' WHERE trace = (SELECT id FROM traces WHERE trace_id = ?)",
+    `REPLACE INTO annotation_outbox (annotation, queue)
+     SELECT id, ? FROM annotations WHERE trace = (SELECT id FROM traces WHERE trace_id = ?)`,
+    queue,
     traceId,
   );
 }
 
-const QUEUED = `FROM annotations JOIN traces ON traces.id = annotations.trace JOIN spans ON spans.span_id = traces.root
-  LEFT JOIN outbox ON outbox.span = spans.id WHERE state = 'queued'`;
+const QUEUED = `FROM annotation_outbox CROSS JOIN annotations ON annotations.id = annotation
+  JOIN traces ON traces.id = annotations.trace JOIN spans ON spans.span_id = traces.root
+  WHERE annotation_outbox.queue = ?1 AND annotation_outbox.state = 'queued' AND NOT is_held`;
 
 function writeAnnotation(store: Store, verb: "INSERT" | "REPLACE", trace: number, annotation: Annotation): number {
   const { kind, name, label, score, note } = annotation;

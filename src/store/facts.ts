@@ -7,6 +7,9 @@ export interface Facts {
   /** The `cai_probe` value of the last probe payload that a flush has seen. */
   lastProbe: string;
   lastPrunedAt: number;
+  /** Counters, so that a request made during a clean-up is not taken as done. */
+  cleanUpsRequested: number;
+  cleanUpsDone: number;
 }
 
 export function getFact<Name extends keyof Facts>(store: Store, name: Name): Facts[Name] | undefined {

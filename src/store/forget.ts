@@ -1,11 +1,8 @@
+import { cleanUpStore } from "./clean-up.ts";
+import { StoreError } from "./errors.ts";
+import { removeTurn, replaceTurn } from "./replace.ts";
+import { findTraceRecord, spansOfTrace } from "./spans.ts";
 import type { Store } from "./store.ts";
-
-/** A session's label can be a turn's prompt. This removes that copy from the session's other turns. */
-const RELABEL_SESSION = `
-  WITH gone AS (SELECT session_id, body ->> '$.name' name FROM traces JOIN spans ON span_id = root WHERE trace_id = ?1)
-  UPDATE spans SET body = json_set(body, '$.attributes.session_label', '[forgotten]')
-  WHERE span_id IN (SELECT root FROM traces WHERE session_id = (SELECT session_id FROM gone) AND trace_id <> ?1)
-    AND body ->> '$.attributes.session_label' = (SELECT name FROM gone)`;
 
 export interface TurnToForget {
   traceId: string;
@@ -21,27 +18,39 @@ export function turnsByPrefix(store: Store, field: "trace_id" | "session_id", pr
 }
 
 /**
- * Removes the turns so that their text is in no file of the store, and queues their deletion from Phoenix.
+ * Removes the turns so that their text is in no file of the store, and queues their deletion at the destinations.
  * Returns how many other turns had one of their prompts as the session's label.
  */
 export function eraseTurns(store: Store, traceIds: string[]): number {
-  let relabelled = 0;
-  store.transaction(() => {
-    for (const traceId of traceIds) {
-      relabelled += store.run(RELABEL_SESSION, traceId).changes;
-      store.run("DELETE FROM traces WHERE trace_id = ?", traceId);
-      store.run("INSERT OR IGNORE INTO deletions VALUES (?)", traceId);
-    }
+  const relabelled = store.transaction(() => {
+    const erased = new Set(traceIds);
+    const others = new Set(traceIds.flatMap((id) => turnsLabelledBy(store, id)).filter((id) => !erased.has(id)));
+    for (const traceId of traceIds) removeTurn(store, traceId, "forget");
+    for (const traceId of others) removeSessionLabel(store, traceId);
+    return others.size;
   });
-  // Deleted rows stay readable in free pages and in the write-ahead log.
-  store.exec("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
+  const { failure } = cleanUpStore(store);
+  if (failure) throw new StoreError(failure);
   return relabelled;
 }
 
-export function pendingDeletions(store: Store): string[] {
-  return store.all<{ trace_id: string }>("SELECT trace_id FROM deletions").map((row) => row.trace_id);
+/** A session's label can be a turn's prompt. These are the turns that carry this turn's prompt as theirs. */
+function turnsLabelledBy(store: Store, traceId: string): string[] {
+  return store
+    .all<{ trace_id: string }>(
+      `WITH gone AS (
+         SELECT session_id, body ->> '$.name' name FROM traces JOIN spans ON span_id = root WHERE trace_id = ?)
+       SELECT trace_id FROM gone JOIN traces USING (session_id) JOIN spans ON span_id = root
+       WHERE body ->> '$.attributes.session_label' = gone.name`,
+      traceId,
+    )
+    .map((row) => row.trace_id);
 }
 
-export function markDeletionDone(store: Store, traceId: string): void {
-  store.run("DELETE FROM deletions WHERE trace_id = ?", traceId);
+function removeSessionLabel(store: Store, traceId: string): void {
+  const trace = findTraceRecord(store, traceId);
+  const spans = spansOfTrace(store, traceId).map((span) =>
+    span.parent_id === null ? { ...span, attributes: { ...span.attributes, session_label: "[forgotten]" } } : span,
+  );
+  if (trace) replaceTurn(store, trace, spans, "scrub");
 }

@@ -8,9 +8,11 @@ const BATCH = 500;
 export function pruneDelivered(store: Store, days: number, now: number): number {
   if (days === 0 || Math.abs(now - (getFact(store, "lastPrunedAt") ?? 0)) < DAY_MS) return 0;
   const expired = store.all<{ id: number }>(
-    `SELECT id FROM traces WHERE stored_at < ?
+    `SELECT id FROM traces WHERE stored_at < ? AND NOT is_held
      AND NOT EXISTS (SELECT 1 FROM spans JOIN outbox ON outbox.span = spans.id WHERE spans.trace = traces.id)
-     AND NOT EXISTS (SELECT 1 FROM annotations WHERE trace = traces.id AND state = 'queued')`,
+     AND NOT EXISTS (
+       SELECT 1 FROM annotations JOIN annotation_outbox ON annotation = id WHERE trace = traces.id AND state = 'queued')
+     AND trace_id NOT IN (SELECT trace_id FROM deletions WHERE state IN ('pending', 'resending'))`,
     now - days * DAY_MS,
   );
   for (let from = 0; from < expired.length; from += BATCH) {

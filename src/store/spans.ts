@@ -4,6 +4,8 @@ import type { StoredTurn } from "../core/spans/timing.ts";
 import type { Store } from "./store.ts";
 import { indexSpans } from "./turn-index.ts";
 
+const TRACE_RECORD = "trace_id traceId, root, agent, session_id session, project, cwd, started_at startedAt";
+
 /** A row of `traces`, before it has an id. */
 export interface TraceRecord {
   traceId: string;
@@ -35,12 +37,22 @@ export function addSpans(store: Store, trace: TraceRecord, spans: Span[], now: n
     return changes > 0;
   });
   if (firstRow === undefined) return added;
-  store.run("INSERT INTO outbox (span) SELECT id FROM spans WHERE id >= ?", firstRow);
+  store.run(
+    `INSERT INTO outbox (span, queue) SELECT spans.id, name FROM spans, queues
+     WHERE spans.id >= ? AND NOT (SELECT is_held FROM traces WHERE id = ?)`,
+    firstRow,
+    id,
+  );
   const root = added.find((span) => span.parent_id === null);
   const endedAt = root ? Date.parse(root.end_time) : null;
   store.run("UPDATE traces SET stored_at = ?, ended_at = coalesce(ended_at, ?) WHERE id = ?", now, endedAt, id);
   indexSpans(store, id, added);
   return added;
+}
+
+export function findTraceRecord(store: Store, traceId: string): TraceRecord | undefined {
+  const trace = store.get<TraceRecord>(`SELECT ${TRACE_RECORD} FROM traces WHERE trace_id = ?`, traceId);
+  return trace && { ...trace, cwd: trace.cwd ?? undefined };
 }
 
 /** A trace's stored spans, in the order they began. */
@@ -105,7 +117,7 @@ export function sessionLabel(store: Store, session: string): string | undefined 
 export function runningTurns(store: Store, recordedSince: number): TraceRecord[] {
   return store
     .all<TraceRecord>(
-      `SELECT trace_id traceId, root, agent, session_id session, project, cwd, started_at startedAt FROM traces
+      `SELECT ${TRACE_RECORD} FROM traces
        WHERE ended_at IS NULL AND stored_at >= ? ORDER BY started_at DESC`,
       recordedSince,
     )
@@ -119,12 +131,13 @@ export interface StoredTrace {
   spanIds: string[];
 }
 
-/** Every trace that has spans, in pages of `size`. */
+/** Every trace that has spans and is not held back, in pages of `size`. */
 export function* storedTraces(store: Store, size: number): Generator<StoredTrace[]> {
   for (let after = 0; ; ) {
     const rows = store.all<Omit<StoredTrace, "spanIds"> & { id: number; ids: string }>(
       `SELECT traces.id, trace_id traceId, session_id session, project, group_concat(span_id) ids
-       FROM traces JOIN spans ON spans.trace = traces.id WHERE traces.id > ? GROUP BY traces.id ORDER BY traces.id LIMIT ?`,
+       FROM traces JOIN spans ON spans.trace = traces.id WHERE traces.id > ? AND NOT is_held
+       GROUP BY traces.id ORDER BY traces.id LIMIT ?`,
       after,
       size,
     );

@@ -38,6 +38,11 @@ export function indexSpans(store: Store, trace: number, added: Span[]): void {
   if (isKnown || signals.length > 0) saveSignals(store, trace, signals);
 }
 
+/** Recomputes all that is derived from a turn's spans, after they were changed. */
+export function reindexTurn(store: Store, trace: number): void {
+  indexSpans(store, trace, storedSpans(store, trace));
+}
+
 function storedSpans(store: Store, trace: number): Span[] {
   const rows = store.all<{ body: string }>("SELECT body FROM spans WHERE trace = ?", trace);
   return rows.map(({ body }) => JSON.parse(body));

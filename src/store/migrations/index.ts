@@ -1,6 +1,7 @@
 import type { Migration } from "../migrate.ts";
 import { INITIAL_SCHEMA } from "./001-initial-schema.ts";
 import { SECRET_DIGESTS } from "./002-secret-digests.ts";
+import { DESTINATIONS } from "./003-destinations.ts";
 
 /**
  * The Nth entry takes a store to format N, and a new store gets them all. To change the schema, add a file to this
@@ -10,4 +11,5 @@ import { SECRET_DIGESTS } from "./002-secret-digests.ts";
 export const MIGRATIONS: readonly Migration[] = [
   INITIAL_SCHEMA, // format 1
   SECRET_DIGESTS, // format 2
+  DESTINATIONS, // format 3
 ];
