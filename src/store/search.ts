@@ -25,9 +25,7 @@ export function indexText(store: Store, trace: number, text: string): void {
  * must appear as typed. The index keeps no word positions, so those are checked against the normalized text.
  */
 export function searchConditions(query: string): Condition[] {
-  const words = [...query.matchAll(/(?<!\S)"([^"]+)"(?!\S)|\S+/g)]
-    .map(([word, phrase]) => [...normalizeText(phrase ?? word).trim()].slice(0, MAX_WORD_LENGTH).join(""))
-    .slice(0, MAX_WORDS);
+  const words = splitQuery(query).map((word) => shorten(normalizeText(word).trim()));
   const tokens = [...new Set(words.flatMap((word) => word.match(TOKEN) ?? []))].slice(0, MAX_WORDS);
   const exact = words
     .filter((word) => word !== word.match(TOKEN)?.[0])
@@ -36,6 +34,17 @@ export function searchConditions(query: string): Condition[] {
   const match = tokens.map((token) => `"${token}"*`).join(" ");
   // The unary plus stops SQLite from starting with the matches, so it scans turns newest first and ends at the limit.
   return [{ sql: "+turns.trace IN (SELECT rowid FROM turn_search(?))", parameters: [match] }, ...exact];
+}
+
+/** The query's words and "quoted phrases", as typed. */
+export function splitQuery(query: string): string[] {
+  return [...query.matchAll(/(?<!\S)"([^"]+)"(?!\S)|\S+/g)]
+    .slice(0, MAX_WORDS)
+    .map(([word, phrase]) => shorten(phrase ?? word));
+}
+
+function shorten(word: string): string {
+  return [...word].slice(0, MAX_WORD_LENGTH).join("");
 }
 
 /** Lower-cases, strips accents and spaces out symbols. SQLite's `ascii` tokenizer then splits just as `TOKEN` does. */

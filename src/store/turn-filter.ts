@@ -1,8 +1,11 @@
 import { repositoryName } from "../core/summary.ts";
+import { deepSearchConditions } from "./deep-search.ts";
 import { type Condition, searchConditions } from "./search.ts";
 
 export interface TurnFilter {
   text?: string;
+  /** Also look for `text` in tool input and output. */
+  deep?: boolean;
   /** Epoch milliseconds: the turn began at or after `since`, and before `until`. */
   since?: number;
   until?: number;
@@ -42,7 +45,7 @@ export function whereClause(filter: TurnFilter): Condition {
     ifDefined(filter.instructions, (hash) => bindAll(hash.toLowerCase(), "instr(turns.instructions, ?) = 1")),
     ifDefined(filter.signal, (name) => bindAll(name, inTable("trace", "annotations", "kind = 'CODE' AND name = ?"))),
     ifDefined(filter.label, (label) => bindAll(label, inTable("trace", "annotations", "label = ? COLLATE NOCASE"))),
-    filter.text === undefined ? [] : searchConditions(filter.text),
+    filter.text === undefined ? [] : (filter.deep ? deepSearchConditions : searchConditions)(filter.text),
   ].flat();
   return {
     sql: conditions.map(({ sql }) => `(${sql})`).join(" AND ") || "TRUE",

@@ -13,6 +13,7 @@ export function addTracesCommand(program: Command): void {
       "list at most this many turns; 0 for all (default: 20, or all with --json)",
       parseCount,
     )
+    .option("--deep", "also search tool input and output, thinking, errors and notes (slower)")
     .option("--all", "also list model calls that belong to no turn")
     .option("--json", "print one JSON object per turn")
     .addHelpText("after", formatExamples('cai traces "flaky test" --since 7d', "cai traces --commit 3f2a9c1"));

@@ -1,5 +1,5 @@
 import { turnRecord } from "../../../insights/turns.ts";
-import { listTurns, type Selection } from "../../../store/turn-queries.ts";
+import { hasTurns, listTurns, type Selection } from "../../../store/turn-queries.ts";
 import { print, printJson, printNotice } from "../../output.ts";
 import { explainNoMatch, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
 import { terminalWidth } from "../../views/text.ts";
@@ -13,7 +13,11 @@ export function runTraces(options: Selection & { json?: boolean }): Promise<void
   return withReadOnlyStore(async (store) => {
     const found = listTurns(store, { ...resolveRepoFilter(options), limit: limit && limit + 1 });
     const turns = found.slice(0, limit || undefined);
-    if (turns.length === 0) return explainNoMatch(store, options);
+    if (turns.length === 0) {
+      await explainNoMatch(store, options);
+      if (options.text && !options.deep && hasTurns(store)) printNotice("--deep also searches tool input and output.");
+      return;
+    }
     if (options.json) for (const turn of turns) printJson(turnRecord(turn));
     else print(renderTurns(turns, terminalWidth()).join("\n"));
     if (found.length > turns.length && options.limit === undefined)
