@@ -21,6 +21,7 @@ export function pathsIn(home: string) {
     store: join(home, "store.db"),
     exclusions: join(home, "exclusions.jsonl"),
     digestKey: join(home, "redaction.key"),
+    givenValues: join(home, "scrubbed.jsonl"),
     setAside: join(home, "set-aside"),
     locks: join(home, "locks"),
     log: join(home, "cai.log"),

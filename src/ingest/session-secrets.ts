@@ -1,5 +1,6 @@
 import { KnownSecrets } from "../core/privacy/known-secrets.ts";
 import { replaceInvalidCharacters } from "../core/privacy/scrub.ts";
+import { loadGivenValues } from "../store/given-values.ts";
 import { createDigestKey, readDigestKey } from "../store/secret-digests.ts";
 import type { IngestContext } from "./context.ts";
 import type { TraceSpans } from "./span-writer.ts";
@@ -14,5 +15,7 @@ export function loadSessionSecrets(context: IngestContext, id: string, uncommitt
   const recent = uncommitted.flatMap(({ trace, secretDigests = [] }) =>
     trace.session === session ? secretDigests : [],
   );
-  return new KnownSecrets(context.digestKey, [...context.writer.secretDigests(session), ...recent]);
+  const known = new KnownSecrets(context.digestKey, [...context.writer.secretDigests(session), ...recent]);
+  known.given = loadGivenValues(paths, context.digestKey);
+  return known;
 }

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { existsSync, linkSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import type { Paths } from "../config/paths.ts";
 import { KnownSecrets, type SecretDigest } from "../core/privacy/known-secrets.ts";
+import { loadGivenValues } from "./given-values.ts";
 import { openSharedMemoryDatabase } from "./open.ts";
 import type { Store } from "./store.ts";
 
@@ -10,8 +11,10 @@ const MAX_DIGESTS = 5000;
 
 /** The secrets found so far in a session, for `createScrubber(policy, { known })`. It writes nothing. */
 export function loadKnownSecrets(store: Store, paths: Paths, session: string): KnownSecrets {
-  const digests = listSecretDigests(store, session);
-  return new KnownSecrets(digests.length > 0 ? readDigestKey(paths) : undefined, digests);
+  const key = readDigestKey(paths);
+  const known = new KnownSecrets(key, listSecretDigests(store, session));
+  known.given = loadGivenValues(paths, key);
+  return known;
 }
 
 export function listSecretDigests(store: Store, session: string): SecretDigest[] {

@@ -10,7 +10,8 @@ export interface SecretDigest {
 }
 
 const WINDOW = 8;
-const LONGEST_VALUE = 4096;
+export const SHORTEST_GIVEN_VALUE = 4;
+export const LONGEST_VALUE = 4096;
 /** A shorter value counts only as a whole word. */
 const MATCHED_INSIDE_WORDS_FROM = 16;
 /** A search may hash this many characters for each one of the text. Only input made for the purpose comes near it. */
@@ -26,12 +27,20 @@ export class KnownSecrets {
   /** Rules out most positions faster than the map can. */
   private filter: Uint8Array | undefined;
   private multiplier = 0;
+  private readonly window: number;
+  /** The values that were given to `cai scrub`. They are masked in every session, even with the built-in rules off. */
+  given: KnownSecrets | undefined;
 
-  /** Without a key, the values are known only for the life of this object. */
+  /**
+   * Without a key, the values are known only for the life of this object. Those that the user has `given` may be
+   * shorter than those that the rules `found`, and always count inside words.
+   */
   constructor(
     private key?: Buffer,
     digests: Iterable<SecretDigest> = [],
+    private readonly origin: "found" | "given" = "found",
   ) {
+    this.window = origin === "given" ? SHORTEST_GIVEN_VALUE : WINDOW;
     for (const digest of digests) this.insert(digest);
   }
 
@@ -40,9 +49,9 @@ export class KnownSecrets {
     return this.digests.size;
   }
 
-  /** Remembers a value in each of its spellings. One of under 8 characters is ignored. */
+  /** Remembers a value in each of its spellings. One that is too short or too long is ignored. */
   add(value: string): void {
-    if (value.length < WINDOW || value.length > LONGEST_VALUE || this.added.has(value)) return;
+    if (value.length < this.window || value.length > LONGEST_VALUE || this.added.has(value)) return;
     const digests = listSpellings(value).map((spelling) => ({
       anchor: this.hashWindow(spelling) >>> 12,
       length: spelling.length,
@@ -59,26 +68,26 @@ export class KnownSecrets {
 
   /** Throws if the text would take more than linear time, so that the caller withholds it. */
   find(text: string, report: Report): void {
-    const { filter } = this;
-    if (!filter || text.length < WINDOW) return;
+    const { filter, window } = this;
+    if (!filter || text.length < window) return;
     let rolling = this.hashWindow(text);
     const { multiplier } = this;
     let outgoing = 1;
-    for (let count = 0; count < WINDOW; count++) outgoing = Math.imul(outgoing, multiplier);
+    for (let count = 0; count < window; count++) outgoing = Math.imul(outgoing, multiplier);
     let budget = HASHING_BUDGET * (text.length + LONGEST_VALUE);
     for (let start = 0; ; start++) {
       if (filter[rolling >>> 16] === 1) {
         for (const length of this.lengthsByAnchor.get(rolling >>> 12) ?? []) {
-          if (!canMatchAt(text, start, length)) continue;
+          if (this.origin === "found" && !canMatchAt(text, start, length)) continue;
           budget -= length + HASHING_BUDGET;
           if (budget < 0) throw new Error("Too many places look like a known secret.");
           if (this.digests.has(this.computeDigest(text.slice(start, start + length))))
-            report(start, start + length, "repeated secret");
+            report(start, start + length, this.origin === "given" ? "given value" : "repeated secret");
         }
       }
-      if (start + WINDOW >= text.length) return;
+      if (start + window >= text.length) return;
       const kept = rolling - Math.imul(text.charCodeAt(start), outgoing);
-      rolling = Math.imul(kept + text.charCodeAt(start + WINDOW), multiplier);
+      rolling = Math.imul(kept + text.charCodeAt(start + window), multiplier);
     }
   }
 
@@ -92,7 +101,7 @@ export class KnownSecrets {
   private hashWindow(text: string): number {
     this.multiplier ||= Number.parseInt(this.computeDigest("").slice(0, 8), 16) | 1;
     let rolling = 0;
-    for (let at = 0; at < WINDOW; at++) rolling = Math.imul(rolling + text.charCodeAt(at), this.multiplier);
+    for (let at = 0; at < this.window; at++) rolling = Math.imul(rolling + text.charCodeAt(at), this.multiplier);
     return rolling;
   }
 

@@ -64,6 +64,7 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
     patterns ??= policy.patterns.map((pattern) => new RegExp(pattern, "g"));
     for (const pattern of patterns)
       for (const match of raw.matchAll(pattern)) report(match.index, match.index + match[0].length, "custom pattern");
+    known?.given?.find(raw, report);
     for (const value of given)
       for (let at = raw.indexOf(value); at !== -1; at = raw.indexOf(value, at + value.length))
         report(at, at + value.length, "given value");
