@@ -29,6 +29,7 @@ export interface Backend {
   listSpanIds?(project: string, traceIds: string[]): Promise<Set<string>>;
   /** False if the destination had no such trace. */
   deleteTrace?(traceId: string): Promise<boolean>;
+  sessions?: Sessions;
   annotations?: Annotations;
   datasets?: Datasets;
   links?: Links;
@@ -61,6 +62,13 @@ export type ConnectionCheck =
   /** `message` is the problem followed by the hint. */
   | { kind: FailureKind | "too-old"; message: string; problem: string; hint: string; version?: string };
 
+export interface Sessions {
+  /** The ids of the session's traces, in any project. Undefined if the destination has no such session. */
+  listTraceIds(session: string): Promise<string[] | undefined>;
+  /** Deletes the session, with its traces and its annotations. */
+  delete(session: string): Promise<void>;
+}
+
 export interface Annotations {
   /** Stores all of the batch or none. `refusedWith` is the HTTP status of a refusal that a retry would not change. */
   send(batch: QueuedAnnotation[]): Promise<{ refusedWith?: number }>;
@@ -83,6 +91,12 @@ export interface Datasets {
   listExamples(name: string): Promise<StoredExample[] | undefined>;
   /** Creates the dataset if it is new. */
   append(name: string, examples: Iterable<NewExample>): Promise<void>;
+  /** The ids of the dataset's versions, newest first. Each change makes one, and the earlier ones stay readable. */
+  listVersions(dataset: Dataset): Promise<string[]>;
+  /** The examples of one version. Their ids are those that `replaceExamples` and `deleteExamples` take. */
+  readVersion(dataset: Dataset, version: string): Promise<StoredExample[]>;
+  replaceExamples(dataset: Dataset, examples: StoredExample[]): Promise<void>;
+  deleteExamples(ids: string[]): Promise<void>;
 }
 
 export interface Dataset {
@@ -92,7 +106,7 @@ export interface Dataset {
   updated_at: string;
 }
 
-type ExampleFields = Record<"input" | "output" | "metadata", Record<string, unknown>>;
+export type ExampleFields = Record<"input" | "output" | "metadata", Record<string, unknown>>;
 
 export type StoredExample = ExampleFields & { id: string };
 

@@ -9,7 +9,7 @@ const UPLOAD_CHARACTERS = 500_000;
 const Fields = z.record(z.string(), z.unknown());
 const DatasetJson = z.object({ id: z.string(), name: z.string(), example_count: z.number(), updated_at: z.string() });
 const DatasetPage = z.object({ data: z.array(DatasetJson), next_cursor: z.nullish(z.string()) });
-const ExampleJson = z.object({ id: z.string(), input: Fields, output: Fields, metadata: Fields });
+export const ExampleJson = z.object({ id: z.string(), input: Fields, output: Fields, metadata: Fields });
 const ExampleList = z.object({ data: z.object({ examples: z.array(ExampleJson) }) });
 const Uploaded = z.object({ data: z.object({ dataset_id: z.string() }) });
 

@@ -18,6 +18,10 @@ export function createPhoenixBackend(destination: Destination, signal?: AbortSig
     newestSpanId: async (project) => (await load()).fetchNewestSpanId(await connect(), project),
     listSpanIds: async (...args) => (await load()).fetchSpanIdsByTrace(await connect(), ...args),
     deleteTrace: async (traceId) => (await load()).deleteTrace(await connect(), traceId),
+    sessions: {
+      listTraceIds: async (session) => (await load()).fetchSessionTraceIds(await connect(), session),
+      delete: async (session) => (await load()).deleteSession(await connect(), session),
+    },
     annotations: {
       send: async (batch) => (await load()).postAnnotations(await connect(), batch),
       list: async (...args) => (await load()).fetchAnnotations(await connect(), ...args),
@@ -26,6 +30,10 @@ export function createPhoenixBackend(destination: Destination, signal?: AbortSig
       list: async () => (await load()).fetchDatasets(await connect()),
       listExamples: async (name) => (await load()).fetchExamples(await connect(), name),
       append: async (...args) => (await load()).appendExamples(await connect(), ...args),
+      listVersions: async (dataset) => (await load()).fetchVersionIds(await connect(), dataset),
+      readVersion: async (...args) => (await load()).fetchVersion(await connect(), ...args),
+      replaceExamples: async (...args) => (await load()).replaceExamples(await connect(), ...args),
+      deleteExamples: async (ids) => (await load()).deleteExamples(await connect(), ids),
     },
     links: createLinks(url),
   };
