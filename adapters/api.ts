@@ -57,6 +57,8 @@ export interface Route {
   session?: string;
   /** The working folder. Set it if one source serves many folders, so that a broken `.cai.env` blocks only its own. */
   cwd?: string;
+  /** The same, for a workspace that may have several roots. */
+  folders?: string[];
 }
 
 export interface ReadRequest {

@@ -8,7 +8,7 @@ import { turnDeadline } from "../shared/turn-end.ts";
 import { recordHooks } from "./hooks.ts";
 import { readEntries } from "./records/records.ts";
 import { SessionFolder } from "./records/session-folder.ts";
-import { type LastTurn, restoreState, type State } from "./state.ts";
+import { type LastTurn, restoreState, type State, toSavedState } from "./state.ts";
 import { isNamedByParent, readContinuedSubagents, readOrphanSubagents } from "./subagents/orphans.ts";
 import { isSubagentFile, SubagentFile } from "./subagents/subagent-file.ts";
 import { SessionContext } from "./turns/context.ts";
@@ -30,7 +30,7 @@ export function* read(request: ReadRequest): Generator<Reading> {
   const { turns, waits } = isSubagentFile(source)
     ? readLoneSubagent(session, folder)
     : yield* new TranscriptReader(session, folder).read();
-  yield { turns, state, done: hooks, pending: pickNextWait(waits) };
+  yield { turns, state: toSavedState(state), done: hooks, pending: pickNextWait(waits) };
 }
 
 /** Releases 2.0 keep subagents' files beside the sessions', so an import meets each as a source of its own. */
@@ -67,7 +67,7 @@ class TranscriptReader {
     for (;;) {
       const { done, value: segment } = segments.next();
       if (done) return this.finish(segment);
-      yield { turns: this.buildNext(segment, true).turns, state };
+      yield { turns: this.buildNext(segment, true).turns, state: toSavedState(state) };
     }
   }
 

@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
 import type { ReadRequest } from "../api.ts";
 import { offsetSchema, parseSavedState, positionSchema } from "../shared/saved-state.ts";
+import { findSignedInUser } from "./account.ts";
 
 const optionalText = z.optional(z.string());
 const optionalFlag = z.optional(z.boolean());
@@ -9,10 +10,9 @@ const turnHeaderSchema = z.object({
   key: z.string(),
   session: z.string(),
   startedAt: z.number(),
-  cwd: optionalText,
+  /** Never saved. It is looked up again when the state is restored. */
   user: optionalText,
   agentVersion: optionalText,
-  git: z.optional(z.object({ branch: optionalText })),
 });
 
 const endHookSchema = z.object({
@@ -75,5 +75,19 @@ export type SubagentProgress = z.infer<typeof subagentProgressSchema>;
 export type LastTurn = z.infer<typeof lastTurnSchema>;
 
 export function restoreState(request: ReadRequest): State {
-  return parseSavedState(stateSchema, request) ?? { version: 1, agents: {}, durations: {} };
+  const state = parseSavedState(stateSchema, request) ?? { version: 1, agents: {}, durations: {} };
+  for (const progress of [state.last, ...Object.values(state.agents)])
+    if (progress?.turn) progress.turn.user = findSignedInUser(request.variables);
+  return state;
+}
+
+/** Saved state is not redacted, so its turns keep only their ids and times, and no folder, branch or email address. */
+export function toSavedState(state: State): State {
+  const strip = <Item extends Pick<SubagentProgress, "turn">>(item: Item): Item => {
+    if (!item.turn) return item;
+    const { key, session, startedAt, agentVersion } = item.turn;
+    return { ...item, turn: { key, session, startedAt, agentVersion } };
+  };
+  const agents = Object.entries(state.agents).map(([id, progress]) => [id, strip(progress)]);
+  return { ...state, last: state.last && strip(state.last), agents: Object.fromEntries(agents) };
 }

@@ -16,7 +16,7 @@ export interface RolloutParserOptions {
   /** Replaces the calls that spawned subagents with the subagents' own events. */
   nest(run: CodexRun, events: NormalizedEvent[]): NormalizedEvent[];
   /** Called once a run proves to be a turn. Codex also logs `/compact` as a run, and that is not one. */
-  begin(run: CodexRun, bookmark: Bookmark, promptOffset?: number): void;
+  begin(run: CodexRun, bookmark: Bookmark): void;
   /**
    * Receives a compaction from a run with no prompt, and returns whether there was an earlier turn to add it to. If
    * this option is absent, every run is a turn from its start.
@@ -101,7 +101,7 @@ export class RolloutParser {
 
   private takePrompt(run: CodexRun, entry: Entry): void {
     run.takePrompt(parsePrompt(entry.value, this.options.diagnostics), entry.at);
-    this.beginTurnOnce(entry.offset);
+    this.beginTurnOnce();
   }
 
   private takeResponseItem(item: JsonObject, { value, at }: Entry): void {
@@ -181,8 +181,8 @@ export class RolloutParser {
     if (this.run?.events.length) this.beginTurnOnce();
   }
 
-  private beginTurnOnce(promptOffset?: number): void {
-    if (this.run && this.bookmark) this.options.begin(this.run, this.bookmark, promptOffset);
+  private beginTurnOnce(): void {
+    if (this.run && this.bookmark) this.options.begin(this.run, this.bookmark);
     this.bookmark = undefined;
   }
 }

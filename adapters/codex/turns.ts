@@ -4,7 +4,6 @@ import { beginTurn } from "../shared/log/begin-turn.ts";
 import type { Parser, Transcript } from "../shared/log/format.ts";
 import type { Bookmark, TurnDraft } from "../shared/log/turn-draft.ts";
 import { RolloutParser } from "./parser.ts";
-import { parsePrompt } from "./records.ts";
 import type { CodexRun } from "./run.ts";
 import { nestSubagents } from "./subagents.ts";
 
@@ -21,18 +20,12 @@ export function openRollout(log: Transcript): Parser {
     memory,
     diagnostics,
     nest: (run, events) => nestSubagents(run, events, context),
-    begin: (run, bookmark, promptOffset) => begin(log, meta, run, bookmark, promptOffset),
+    begin: (run, bookmark) => begin(log, meta, run, bookmark),
     addToPreviousTurn: (compaction) => drafts.at(-1)?.late.push(compaction) !== undefined,
   });
 }
 
-function begin(
-  log: Transcript,
-  meta: JsonObject,
-  run: CodexRun,
-  bookmark: Bookmark,
-  promptOffset: number | undefined,
-): void {
+function begin(log: Transcript, meta: JsonObject, run: CodexRun, bookmark: Bookmark): void {
   const header = {
     key: run.key,
     session: asText(meta.session_id ?? meta.id) ?? run.key,
@@ -42,11 +35,7 @@ function begin(
     git: parseGitFacts(asObject(meta.git), log.memory.session === undefined),
   };
   const sessionMetadata = { mode: asText(meta.source), client: meta.originator, forked_from: meta.forked_from_id };
-  beginTurn(
-    log,
-    { header, opening: describeOpening(run, meta), run, bookmark, sessionMetadata, promptOffset },
-    parsePrompt,
-  );
+  beginTurn(log, { header, opening: describeOpening(run, meta), run, bookmark, sessionMetadata });
 }
 
 function describeOpening({ prompt }: CodexRun, meta: JsonObject): TurnDraft["opening"] {

@@ -6,7 +6,7 @@ import type { Entry, Parser, Transcript } from "../shared/log/format.ts";
 import type { TurnDraft } from "../shared/log/turn-draft.ts";
 import { type Fork, readForks } from "./forks.ts";
 import { SessionParser } from "./parser.ts";
-import { parsePrompt, recordData } from "./records.ts";
+import { recordData } from "./records.ts";
 import { CopilotRun } from "./run.ts";
 
 /** Returns a parser that adds each turn in a session's `events.jsonl` to the transcript's drafts. */
@@ -31,7 +31,6 @@ function begin(log: Transcript, { value, at, offset }: Entry, opening: TurnDraft
   const header = { key, session, startedAt: at, cwd: asText(cwd), agentVersion: asText(start.copilotVersion), git };
   const run = new CopilotRun(key, at, asText(log.memory.model));
   const bookmark = { offset, memory: { ...log.memory } };
-  const promptOffset = opening.origin ? undefined : offset;
-  const turn = { header, opening, run, bookmark, promptOffset, sessionMetadata: { client: start.producer } };
-  return { run, draft: beginTurn(log, turn, (record) => parsePrompt(recordData(record))) };
+  const turn = { header, opening, run, bookmark, sessionMetadata: { client: start.producer } };
+  return { run, draft: beginTurn(log, turn) };
 }

@@ -1,7 +1,7 @@
 import type { Adapter } from "../api.ts";
 import { jsonHooksFile } from "../shared/hooks-file/index.ts";
 import { readHooks } from "./hooks/read.ts";
-import { parseConversationId, parseWorkspaceRoot } from "./hooks/records.ts";
+import { parseConversationId, parseWorkspaceRoots } from "./hooks/records.ts";
 import { hooksFormat, setup } from "./setup.ts";
 import { identify, sources } from "./sources.ts";
 import { AGENT } from "./transcripts/match-stored-turns.ts";
@@ -17,7 +17,7 @@ export const cursor: Adapter = {
   route: (hook) => ({
     source: HOOKS_SOURCE,
     session: parseConversationId(hook.payload),
-    cwd: parseWorkspaceRoot(hook),
+    folders: parseWorkspaceRoots(hook),
   }),
   read: (request) => [request.source === HOOKS_SOURCE ? readHooks(request) : importTranscript(request)],
   sources,

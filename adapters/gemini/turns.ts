@@ -4,7 +4,6 @@ import { beginTurn } from "../shared/log/begin-turn.ts";
 import type { Parser, Transcript } from "../shared/log/format.ts";
 import { ChatParser } from "./parser.ts";
 import { readProjectRoot } from "./paths.ts";
-import { parsePrompt } from "./records.ts";
 import { createSubagentNester } from "./subagents.ts";
 
 /**
@@ -25,7 +24,7 @@ export function openChat(log: Transcript): Parser {
       const header = { key, session: session ?? key, startedAt, cwd };
       const opening = isSubagent ? ({ prompt, origin: "none", label: "Subagent with no turn" } as const) : { prompt };
       const bookmark = { offset, memory: { ...memory } };
-      beginTurn(log, { header, opening, run, bookmark, sessionMetadata: {}, promptOffset: offset }, parsePrompt);
+      beginTurn(log, { header, opening, run, bookmark, sessionMetadata: {} });
     },
     late: (compaction) => drafts.at(-1)?.late.push(compaction),
   });

@@ -4,12 +4,15 @@ import { basename, extname, sep } from "node:path";
 import { adapters } from "../../adapters/registry.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Part } from "../core/events.ts";
+import { protectFolder } from "../core/privacy/protect.ts";
+import { createScrubber } from "../core/privacy/scrub.ts";
 import { buildCommandSpan } from "../core/spans/user-command.ts";
 import { type IngestContext, withIngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
 import { loadSessionSecrets } from "../ingest/session-secrets.ts";
-import { createPolicyFinder } from "../ingest/turn-policy.ts";
-import { addSpans, runningTurns, storedTurn, type TraceRecord } from "../store/spans.ts";
+import { storeTurns } from "../ingest/store-turn.ts";
+import { PolicyFinder } from "../ingest/turn-policy.ts";
+import { runningTurns, storedTurn, type TraceRecord } from "../store/spans.ts";
 import { startBackgroundFlush } from "./background-flush.ts";
 
 /** The `agent.type` of a span that is recorded outside any agent's turn. */
@@ -66,13 +69,26 @@ export async function beginUserSpan(
       let start = parentId ? Math.max(startedAt, trace.startedAt + 1) : startedAt;
       while (usedStartTimes.has(start)) start++;
       const fields = { ...trace, ...result, id, parentId, start, end: start + duration, turn, name, kind };
+      const policies = new PolicyFinder(context);
+      const call = {
+        type: "tool_start",
+        key: id,
+        at: start,
+        name,
+        input: { command: result.command },
+        action: { kind: "shell" },
+      } as const;
+      const found = policies.forNewTurn({ ...turn, traceId: trace.traceId, events: [call] });
       const span = buildCommandSpan(
         { ...fields, attachments: attachments.map(readAttachment) },
-        createPolicyFinder(context)(turn),
+        found.policy,
         loadSessionSecrets(context, trace.session),
       );
       if (!span || context.exclusions.excludes(trace.traceId, trace.session)) return;
-      context.store.transaction(() => addSpans(context.store, trace, [span], Date.now()));
+      const privacy = policies.toStored({ ...found, folders: [cwd, ...found.folders] });
+      context.store.transaction(() =>
+        storeTurns(context.store, context.exclusions, [{ trace, spans: [span], privacy }]),
+      );
       if (settings.destination) startBackgroundFlush(settings.paths);
     });
   }
@@ -100,17 +116,20 @@ async function findParent(
     ({ sessionVariable }) => (sessionVariable && settings.variables[sessionVariable]) || [],
   );
   const inTurns = running.filter(({ agent }) => agent !== NO_AGENT);
+  const policies = new PolicyFinder(context);
+  const isAbove = (folder: string | undefined) => folder && (cwd + sep).startsWith(folder + sep);
   const turn =
     inTurns.find(({ session }) => sessions.includes(session)) ??
-    (sessions.length > 0 ? undefined : inTurns.find((trace) => trace.cwd && (cwd + sep).startsWith(trace.cwd + sep)));
+    (sessions.length > 0 ? undefined : inTurns.find((trace) => isAbove(policies.findFolder(trace))));
   if (turn) return { trace: turn, parentId: turn.root };
 
   const traceId = randomBytes(16).toString("hex");
   const header = { session: sessions[0] ?? traceId, cwd, startedAt: Date.now() };
-  const policy = createPolicyFinder(context)(header);
-  const trace = { ...header, traceId, root: id, agent: NO_AGENT, project: policy.project };
+  const { policy } = policies.forNewTurn(header);
+  const shown = protectFolder(cwd, policy, createScrubber(policy));
+  const trace = { ...header, cwd: shown, traceId, root: id, agent: NO_AGENT, project: policy.project };
   // Recorded as running, so that a `cai span` inside this one finds it.
-  if (!policy.off) store.transaction(() => addSpans(store, trace, [], Date.now()));
+  if (!policy.off) store.transaction(() => storeTurns(store, context.exclusions, [{ trace, spans: [] }]));
   return { trace, parentId: null };
 }
 

@@ -4,7 +4,7 @@ import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce, ingestOrReport } from "../ingest/drain.ts";
 import { findHistory } from "../ingest/find-history.ts";
 import type { Source } from "../ingest/ingest-source.ts";
-import { createPolicyFinder } from "../ingest/turn-policy.ts";
+import { PolicyFinder } from "../ingest/turn-policy.ts";
 import { requeueAnnotations } from "../store/annotations.ts";
 import { requeue } from "../store/outbox.ts";
 import { knownSources } from "../store/sources.ts";
@@ -54,13 +54,13 @@ export async function findStoreGaps(
     paths.length > 0
       ? findHistory(context, { paths }).map(({ agent, source }) => ({ adapter: adapterNamed(agent), source }))
       : [];
-  const findPolicy = createPolicyFinder(context);
+  const policies = new PolicyFinder(context);
   const sources = [...known, ...named.filter(({ source }) => !known.some((other) => other.source === source))];
   for (const source of sources) {
     // Live mode leaves running turns alone. It is not available for an agent whose live data comes from hooks and whose
     // transcripts are incomplete.
     const mode = known.includes(source) && source.adapter.sources.complete ? "live" : "history";
-    await ingestOrReport(checkContext, { ...source, hooks: [], mode, findPolicy, fromStart: true });
+    await ingestOrReport(checkContext, { ...source, hooks: [], mode, policies, fromStart: true });
   }
   return { transcripts: sources.length, gaps: [...gaps.values()] };
 }

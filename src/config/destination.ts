@@ -5,6 +5,8 @@ import { expandPath } from "./paths.ts";
 
 export const DEFAULT_URL = "http://localhost:6006";
 export const URL_NAMES = ["PHOENIX_HOST", "PHOENIX_ENDPOINT", "PHOENIX_COLLECTOR_ENDPOINT"];
+/** The Phoenix server reads PHOENIX_HOST too, as the address to bind. */
+const BIND_ADDRESS = /^([\d.]+|localhost|\[?[\da-f]*:[\da-f]*:[\da-f:]*\]?)$/i;
 
 export interface Destination {
   protocol: "phoenix" | "otlp";
@@ -58,6 +60,22 @@ export function resolveDestination(
   };
 }
 
+/**
+ * The layers to take the destination from, in order. People export `PHOENIX_ENDPOINT` and `PHOENIX_COLLECTOR_ENDPOINT`
+ * for their own apps, so those never beat a destination in the file. `PHOENIX_HOST` does, in a command that is typed.
+ */
+export function chooseDestinationLayers(file: Layer, shell: Layer, background: boolean): Layer[] {
+  const saved = readUrl(file, () => {});
+  const inOrder = background ? [file, shell] : [shell, file];
+  if (saved === undefined) return inOrder;
+  const [host, ...others] = URL_NAMES.map((name) => shell.values[name]?.trim() || undefined);
+  if (host !== undefined && !BIND_ADDRESS.test(host) && !background) return inOrder;
+  const named = [host, ...others].find((text) => text !== undefined && !BIND_ADDRESS.test(text));
+  if (named === undefined) return background ? [file] : inOrder;
+  // The shell's key and headers are for the server that it names, so they are left out with it.
+  return normalizeUrl(named) === saved ? inOrder : [file];
+}
+
 /** The server's base URL, or undefined if the text is not an http(s) URL. */
 export function normalizeUrl(text: string): string | undefined {
   if (!/^https?:\/\//i.test(text) || !URL.canParse(text)) return undefined;
@@ -75,9 +93,7 @@ function readUrl({ origin, values }: Layer, warn: (message: string) => void): st
     const url = text.toLowerCase() === "none" ? "none" : normalizeUrl(text);
     if (url) return url;
     const problem = `${name} in ${origin} is not a URL`;
-    // The Phoenix server reads PHOENIX_HOST too, as the address to bind.
-    if (/^([\d.]+|localhost|\[?[\da-f]*:[\da-f]*:[\da-f:]*\]?)$/i.test(text))
-      warn(`${problem} but a bind address; ignored.`);
+    if (BIND_ADDRESS.test(text)) warn(`${problem} but a bind address; ignored.`);
     else throw new UserError(`${problem}.`, `Write it like ${DEFAULT_URL}, or set it to none.`);
   }
   return undefined;

@@ -13,27 +13,25 @@ export const RESTRICTION_NAMES = [
   ...HIDE_FLAGS.map((flag) => `OPENINFERENCE_HIDE_${flag}`),
 ];
 
-export function resolvePolicy(reader: SettingsReader, project: string | undefined): Policy {
+export const PROJECT_NAMES = ["PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"];
+
+/** For a limit or a name, an earlier layer overrides a later one. Whatever any layer hides stays hidden. */
+export function resolvePolicy(layers: Layer[], project: string | undefined): Policy {
+  const reader = new SettingsReader(layers);
+  const redact = layers.flatMap((layer) => new SettingsReader([layer]).flag("TRACES_REDACT") ?? []);
   const base: Policy = {
     ...DEFAULT_POLICY,
-    redact: reader.flag("TRACES_REDACT") ?? true,
+    redact: redact.length === 0 || redact.includes(true),
     maxValueBytes: reader.size("TRACES_MAX_VALUE_BYTES", 256) ?? DEFAULT_POLICY.maxValueBytes,
     maxImageBytes: reader.size("TRACES_MAX_IMAGE_BYTES", 0) ?? readOpenInferenceImageLimit(reader),
     project: project ?? DEFAULT_POLICY.project,
     user: reader.text("TRACES_USER"),
   };
-  return tighten(base, reader);
-}
-
-/** Applies a shell's or a repository's settings to the policy. They can hide more and add tags, never reveal more. */
-export function restrict(policy: Policy, layer: Layer): Policy {
-  return tighten(policy, new SettingsReader([layer]));
+  return layers.reduceRight(restrict, base);
 }
 
 export function readProjectName(reader: SettingsReader): string | undefined {
-  return reader.parsed(["PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"], "a name without /, ? or #", (name) =>
-    isProjectName(name) ? name : undefined,
-  );
+  return reader.parsed(PROJECT_NAMES, "a name without /, ? or #", (name) => (isProjectName(name) ? name : undefined));
 }
 
 /** Phoenix takes the name as one segment of a URL path. */
@@ -41,13 +39,17 @@ export function isProjectName(name: string): boolean {
   return /^[^/?#\p{Cc}]+$/u.test(name) && !/^\.\.?$/.test(name);
 }
 
-function tighten(policy: Policy, reader: SettingsReader): Policy {
+/** Applies one place's settings to the policy. They can hide more and add tags, never reveal more. */
+export function restrict(policy: Policy, layer: Layer): Policy {
+  const reader = new SettingsReader([layer]);
   const patterns = reader.parsed(
     ["TRACES_REDACT_PATTERNS"],
     "a regular expression, or a JSON list of them",
     parsePatterns,
   );
-  const skip = reader.list("TRACES_SKIP", "CURSOR_TRACES_SKIP").flatMap((item) => item.normalize("NFKC").split(/\s+/));
+  const skip = [...reader.list("TRACES_SKIP"), ...reader.list("CURSOR_TRACES_SKIP")].flatMap((item) =>
+    item.normalize("NFKC").split(/\s+/),
+  );
   return {
     ...policy,
     off: policy.off || reader.flag("TRACES_ENABLED") === false,

@@ -1,17 +1,89 @@
-import { dirname, isAbsolute, join } from "node:path";
+import { lstatSync, realpathSync, type Stats, statSync } from "node:fs";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 import type { Policy } from "../core/privacy/policy.ts";
-import { statIfPresent } from "../files/text.ts";
+import { readText } from "../files/text.ts";
 import { readEnvFile } from "./env-file.ts";
 import { type Layer, SettingsReader } from "./layer.ts";
-import { readProjectName, restrict } from "./policy.ts";
+import { requireCorrectNames } from "./misspellings.ts";
+import { PROJECT_NAMES, RESTRICTION_NAMES, readProjectName, restrict } from "./policy.ts";
 
-/** Every `.cai.env` in the folder or above it, outermost first, so that an inner one cannot undo an outer one. */
+const MAX_PATH_LENGTH = 4096;
+const MAX_CACHED_PATHS = 50_000;
+
+interface Place {
+  isFolder: boolean;
+  layers: Layer[];
+  /** The path itself if it is a folder or a link, or else the deepest folder above it. */
+  existingPart?: string;
+}
+
+const NOWHERE: Place = { isFolder: false, layers: [] };
+
+/** Finds the `.cai.env` files that cover a path. It remembers what it has seen, so make a new one for each flush. */
+export class Repositories {
+  private readonly places = new Map<string, Place>();
+
+  /**
+   * Every `.cai.env` in the folder or above it, outermost first, so that an inner one cannot undo an outer one. A
+   * symbolic link is also covered by those of its target, and a git worktree by those of its main checkout.
+   */
+  layersFor(path: string | undefined): Layer[] {
+    return this.lookUp(path).layers;
+  }
+
+  isFolder(path: string): boolean {
+    return this.lookUp(path).isFolder;
+  }
+
+  /** As much of the path as decides which files cover it. */
+  findExistingPart(path: string): string | undefined {
+    return this.lookUp(path).existingPart;
+  }
+
+  private lookUp(path: string | undefined): Place {
+    if (!path || !isAbsolute(path) || path.includes("\0") || path.length > MAX_PATH_LENGTH) return NOWHERE;
+    if (this.places.size > MAX_CACHED_PATHS) this.places.clear();
+    return this.places.get(path) ?? this.visit(resolve(path));
+  }
+
+  private visit(path: string): Place {
+    const known = this.places.get(path);
+    if (known) return known;
+    const parent: Place = dirname(path) === path ? { isFolder: true, layers: [] } : this.visit(dirname(path));
+    if (!parent.isFolder) return parent;
+    // Set first, so that a worktree or a link that leads back here ends the search.
+    this.places.set(path, { isFolder: false, layers: parent.layers });
+    try {
+      const place = this.inspect(path, parent);
+      this.places.set(path, place);
+      return place;
+    } catch (error) {
+      this.places.delete(path);
+      throw error;
+    }
+  }
+
+  private inspect(path: string, { layers: outer, existingPart }: Place): Place {
+    const stats = tryStat(lstatSync, path);
+    if (stats?.isSymbolicLink() && tryStat(statSync, path)) {
+      const target = this.visit(realpathSync(path));
+      return { isFolder: target.isFolder, layers: [...new Set([...outer, ...target.layers])], existingPart: path };
+    }
+    if (!stats?.isDirectory()) return { isFolder: false, layers: outer, existingPart };
+    const file = join(path, ".cai.env");
+    const own = tryStat(statSync, file)?.isFile()
+      ? [requireCorrectNames({ origin: file, values: readEnvFile(file) })]
+      : [];
+    return {
+      isFolder: true,
+      layers: [...new Set([...outer, ...this.layersFor(findLinkedGitFolder(path)), ...own])],
+      existingPart: path,
+    };
+  }
+}
+
 export function repositoryLayers(folder: string | undefined): Layer[] {
-  if (!folder || !isAbsolute(folder) || folder.includes("\0") || folder.length > 4096) return [];
-  const parent = dirname(folder);
-  const outer = parent === folder ? [] : repositoryLayers(parent);
-  const path = join(folder, ".cai.env");
-  return isVisibleFile(path) ? [...outer, { origin: path, values: readEnvFile(path) }] : outer;
+  return new Repositories().layersFor(folder);
 }
 
 /** A repository may name a project, add tags, hide more or switch tracing off. Nothing else in its file is read. */
@@ -19,11 +91,28 @@ export function applyRepository(policy: Policy, layer: Layer): Policy {
   return { ...restrict(policy, layer), project: readProjectName(new SettingsReader([layer])) ?? policy.project };
 }
 
-/** A transcript from another machine can name a folder that this user may not enter. */
-function isVisibleFile(path: string): boolean {
+export function listIgnoredNames({ values }: Layer): string[] {
+  return Object.keys(values).filter((name) => ![...RESTRICTION_NAMES, ...PROJECT_NAMES, "TRACES_TAGS"].includes(name));
+}
+
+/** In a worktree, `.git` is a file that names a folder inside the main checkout. */
+function findLinkedGitFolder(folder: string): string | undefined {
+  const file = join(folder, ".git");
+  const stats = tryStat(statSync, file);
+  if (!stats?.isFile() || stats.size > MAX_PATH_LENGTH) return undefined;
   try {
-    return statIfPresent(path)?.isFile() ?? false;
+    const target = /^gitdir: (.+)/.exec(readText(file) ?? "")?.[1];
+    return target && resolve(folder, target.trim());
   } catch {
-    return false;
+    return undefined;
+  }
+}
+
+/** A transcript can name a path that this user may not enter, or text that is no path at all. */
+function tryStat(stat: typeof lstatSync, path: string): Stats | undefined {
+  try {
+    return stat(path, { throwIfNoEntry: false });
+  } catch {
+    return undefined;
   }
 }

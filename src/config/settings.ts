@@ -1,8 +1,9 @@
 import { homedir } from "node:os";
 import type { Policy } from "../core/privacy/policy.ts";
-import { type Destination, resolveDestination, URL_NAMES } from "./destination.ts";
+import { chooseDestinationLayers, type Destination, resolveDestination } from "./destination.ts";
 import { readEnvFile } from "./env-file.ts";
 import { type Layer, SettingsReader } from "./layer.ts";
+import { listMisspeltVariables, requireCorrectNames } from "./misspellings.ts";
 import { expandPath, findHome, type Paths, pathsIn } from "./paths.ts";
 import { RESTRICTION_NAMES, readProjectName, resolvePolicy } from "./policy.ts";
 
@@ -40,18 +41,18 @@ export interface SettingsOptions {
 /** Throws a `UserError` for a bad file or value: guessing could send traces to the wrong place or hide too little. */
 export function loadSettings({ env = process.env, background = false }: SettingsOptions = {}): Settings {
   const paths = pathsIn(findHome(env));
-  const file: Layer = { origin: paths.config, values: readEnvFile(paths.config) };
+  const file = requireCorrectNames({ origin: paths.config, values: readEnvFile(paths.config) });
   const shell: Layer = { origin: "the environment", values: background ? without(env, PER_SHELL_NAMES) : env };
   const reader = new SettingsReader([shell, file]);
   const routing = background ? new SettingsReader([file, shell]) : reader;
-  const warnings: string[] = [];
+  const warnings = listMisspeltVariables(shell);
   const warn = (warning: string) => warnings.push(warning);
   const path = (...names: string[]) => reader.parsed(names, "a path", expandPath);
-  const policy = resolvePolicy(reader, readProjectName(routing));
+  const policy = resolvePolicy([shell, file], readProjectName(routing));
   return {
     paths,
     variables: { ...file.values, ...shell.values, HOME: env.HOME || homedir() },
-    destination: resolveDestination(background ? chooseBackgroundLayers(file, shell) : [shell, file], routing, warn),
+    destination: resolveDestination(chooseDestinationLayers(file, shell, background), routing, warn),
     policy: { ...policy, off: policy.off && new SettingsReader([file]).flag("TRACES_ENABLED") === false },
     offInShell: new SettingsReader([shell]).flag("TRACES_ENABLED") === false,
     defaultAgent: reader.text("AGENT_TYPE"),
@@ -61,13 +62,6 @@ export function loadSettings({ env = process.env, background = false }: Settings
     retentionDays: reader.count("TRACES_RETENTION_DAYS") ?? 90,
     warnings,
   };
-}
-
-/** Where the file names a destination, a shell's own `PHOENIX_*` variables cannot redirect or break the flush. */
-function chooseBackgroundLayers(file: Layer, shell: Layer): Layer[] {
-  const url = new SettingsReader([file]).text(...URL_NAMES);
-  const sameServer = url === undefined || url === new SettingsReader([shell]).text(...URL_NAMES);
-  return sameServer ? [file, shell] : [file];
 }
 
 function without(env: NodeJS.ProcessEnv, names: Set<string>): NodeJS.ProcessEnv {

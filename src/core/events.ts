@@ -187,9 +187,11 @@ export interface TurnHeader {
   session: string;
   startedAt: number;
   cwd?: string;
+  /** Other folders that the turn worked in, such as a workspace's further roots. Their privacy settings apply too. */
+  folders?: string[];
   user?: string;
   agentVersion?: string;
-  /** The conversation's title. Without one, the name of its first stored turn is used. */
+  /** The conversation's title, never a copy of a prompt. Without one, the name of its first stored turn is used. */
   sessionLabel?: string;
   git?: GitFacts;
 }

@@ -47,7 +47,7 @@ export function openIngestContext(
     spanIdSetName,
     log: dryRun ? SILENT_LOGGER : createLogger(settings),
     store,
-    writer: dryRun ? createDryRunWriter(store, spanIdSetName) : createStoreWriter(store),
+    writer: dryRun ? createDryRunWriter(store, exclusions, spanIdSetName) : createStoreWriter(store, exclusions),
     exclusions,
     diagnostics: new DiagnosticCounter(),
     sessionLabels: new Map(),

@@ -16,6 +16,17 @@ export class DiagnosticCounter {
     };
   }
 
+  /** Notes a name in a repository's `.cai.env` that has no effect there. */
+  ignoredSetting(name: string, file: string): void {
+    this.add({
+      agent: "settings",
+      kind: "skipped",
+      what: `${name}, which a .cai.env cannot set`,
+      count: 1,
+      example: file,
+    });
+  }
+
   add(diagnostic: Diagnostic): void {
     const key = `${diagnostic.agent}\0${diagnostic.kind}\0${diagnostic.what}`;
     const known = this.diagnostics.get(key);

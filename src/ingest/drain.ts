@@ -10,7 +10,7 @@ import { saveSourceFailure, unfinishedSources } from "../store/sources.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
 import { ingestSource, type Source, type SourceRequest } from "./ingest-source.ts";
 import { discardEvent, type RoutedEvent, readBuffer, setAsideEvent } from "./read-buffer.ts";
-import { createPolicyFinder, type PolicyFinder } from "./turn-policy.ts";
+import { PolicyFinder } from "./turn-policy.ts";
 
 export interface DrainOptions {
   /** Leave other agents' events in the buffer. */
@@ -45,12 +45,12 @@ export async function drainOnce(context: IngestContext, options: DrainOptions = 
 export async function drainAllSources(context: IngestContext, options: DrainOptions = {}): Promise<Pending[]> {
   context.exclusions.refresh();
   context.sessionLabels.clear();
-  const findPolicy = createPolicyFinder(context);
+  const policies = new PolicyFinder(context);
   for (let round = 1; ; round++) {
-    const { events, truncated } = readBuffer(context, findPolicy, options.only, round);
+    const { events, truncated } = readBuffer(context, policies, options.only, round);
     const unfinished: Pending[] = [];
     for (const work of groupBySource(context, events, options)) {
-      const pending = await ingestWork(context, work, findPolicy, options.eager);
+      const pending = await ingestWork(context, work, policies, options.eager);
       if (pending) unfinished.push(pending);
     }
     if (!context.dryRun) {
@@ -91,7 +91,7 @@ export async function ingestOrReport(
 async function ingestWork(
   context: IngestContext,
   work: SourceWork,
-  findPolicy: PolicyFinder,
+  policies: PolicyFinder,
   eager?: boolean,
 ): Promise<Pending | undefined> {
   const { events, ...source } = work;
@@ -108,7 +108,7 @@ async function ingestWork(
     ...source,
     hooks: events.map(({ hook }) => hook),
     mode: "live",
-    findPolicy,
+    policies,
     eager,
     onConsumed,
   };
@@ -120,7 +120,7 @@ async function ingestWork(
   // When one source holds several sessions, retry each separately, so that only the failing one is set aside.
   for (const session of failure && sessions.size > 1 ? sessions : []) {
     const own = events.filter((event) => event.session === session && entries.has(event.hook.id));
-    pending = (await ingestWork(context, { ...source, events: own }, findPolicy, eager)) ?? pending;
+    pending = (await ingestWork(context, { ...source, events: own }, policies, eager)) ?? pending;
   }
   if (pending) {
     const awaited = pending.soon ? "the end of a turn that has stopped" : "a turn to end";

@@ -1,5 +1,6 @@
 import type { Span } from "../core/span.ts";
 import { type StoredTurn, withSpans } from "../core/spans/timing.ts";
+import type { Exclusions } from "../store/exclusions.ts";
 import { openSharedSecretDigests } from "../store/secret-digests.ts";
 import type { SourceKey } from "../store/sources.ts";
 import { openSpanIdSet } from "../store/span-id-set.ts";
@@ -17,8 +18,8 @@ const MAX_REMEMBERED_TURNS = 1000;
  * A writer that changes nothing, but answers as the store would if the batches had been committed. The ids of the spans
  * that it has returned are kept in an in-memory database, which is compact and shared by an import's threads.
  */
-export function createDryRunWriter(store: Store, spanIdSetName: string): SpanWriter {
-  const storeWriter = createStoreWriter(store);
+export function createDryRunWriter(store: Store, exclusions: Exclusions, spanIdSetName: string): SpanWriter {
+  const storeWriter = createStoreWriter(store, exclusions);
   const isEmpty = !hasEverStoredTurns(store);
   const states = new Map<string, string | undefined>();
   const consumed = new Set<string>();

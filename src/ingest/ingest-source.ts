@@ -2,7 +2,9 @@ import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { Adapter, HookEvent, Pending, Reading } from "../../adapters/api.ts";
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
-import { replaceInvalidCharacters } from "../core/privacy/scrub.ts";
+import { hasPlaceholder } from "../core/privacy/policy.ts";
+import { protectFolder } from "../core/privacy/protect.ts";
+import { createScrubber, replaceInvalidCharacters } from "../core/privacy/scrub.ts";
 import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
@@ -29,7 +31,7 @@ export interface Source {
 export interface SourceRequest extends Source {
   hooks: HookEvent[];
   mode: "live" | "history";
-  findPolicy: PolicyFinder;
+  policies: PolicyFinder;
   /** Also store the finished spans of turns that are still running. */
   eager?: boolean;
   /** Skip turns that began before this time. The read position is then not saved, so a later import finds them. */
@@ -39,6 +41,8 @@ export interface SourceRequest extends Source {
   /** Identifies this version of the source. It is saved after a complete read, so the next import can skip it. */
   stamp?: string;
   isStopped?(): boolean;
+  /** Called for each new turn whose folder is gone, so that the `.cai.env` it may have had cannot be applied. */
+  onMissingFolder?(): void;
   /** Called with the ids of hook events once their results are committed. */
   onConsumed?(ids: string[]): void;
 }
@@ -111,17 +115,17 @@ export async function ingestSource(context: IngestContext, request: SourceReques
 /** Builds a turn's spans under its privacy policy. Returns undefined if there is nothing to store. */
 async function buildTraceSpans(
   context: IngestContext,
-  { adapter, mode, eager, findPolicy }: SourceRequest,
+  { adapter, mode, eager, policies, onMissingFolder }: SourceRequest,
   turn: Turn,
   reading: Reading,
   uncommitted: TraceSpans[],
 ): Promise<TraceSpans | undefined> {
   const agent = adapter.id;
   const id = traceId(agent, turn.key);
-  const policy = findPolicy(turn);
-  // The trace id is excluded too, so that the turn stays out when a fork copies it or tracing is switched back on.
+  const found = policies.forNewTurn({ ...turn, traceId: id });
+  const { policy } = found;
   if (policy.off || context.exclusions.excludes(id, turn.session)) {
-    context.exclusions.excludeTrace({ traceId: id, session: turn.session, startedAt: turn.startedAt });
+    excludeTurn(context, id, turn, policy.off);
     context.log.debug(`trace ${id} of session ${turn.session} is switched off or forgotten`);
     return undefined;
   }
@@ -140,6 +144,8 @@ async function buildTraceSpans(
     sessionLabel(context.store, turn.session) ??
     buildTurnName(turn, policy, known);
   context.sessionLabels.set(turn.session, label);
+  // An agent writes a title from the first prompts, so it is not used if one of them was kept out or hidden.
+  if (context.exclusions.hasExcludedTurns(turn.session) || (label && hasPlaceholder(label))) turn.sessionLabel = label;
   turn.sessionLabel ??= label;
   const spans = buildSpans(turn, { agent, policy, eager, stored, known });
   const secretDigests = known.listAdded();
@@ -151,10 +157,22 @@ async function buildTraceSpans(
     agent,
     session: replaceInvalidCharacters(turn.session),
     project: policy.project,
-    cwd: turn.cwd && replaceInvalidCharacters(turn.cwd),
+    cwd: protectFolder(found.cwd, policy, createScrubber(policy, { known })),
     startedAt: turn.startedAt,
   };
-  return { trace, spans, secretDigests };
+  if (turn.cwd && !policies.repositories.isFolder(turn.cwd) && spans.some((span) => span.parent_id === null))
+    onMissingFolder?.();
+  return { trace, spans, secretDigests, privacy: context.dryRun ? undefined : policies.toStored(found) };
+}
+
+/** The turn then stays out when a fork copies it or tracing is switched back on. */
+function excludeTurn({ exclusions, writer }: IngestContext, traceId: string, turn: Turn, isOff: boolean): void {
+  const excluded = { traceId, session: turn.session, startedAt: turn.startedAt };
+  const stored = isOff ? writer.storedTurn(traceId) : undefined;
+  // The first steps of a turn that is switched off as it runs, as by entering a repository, must not leave either.
+  const isPartlyStored = stored !== undefined && stored.starts.size > 0 && stored.end === undefined;
+  if (isPartlyStored || exclusions.isForgotten(traceId, turn.session)) exclusions.excludeTrace(excluded);
+  else exclusions.excludeSwitchedOff(excluded);
 }
 
 async function readTurnGitFacts(turn: Turn, cwd: string, endedAt: number, adapter: Adapter) {

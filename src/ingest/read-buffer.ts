@@ -35,7 +35,7 @@ export interface BufferContents {
  */
 export function readBuffer(
   context: IngestContext,
-  findPolicy: PolicyFinder,
+  policies: PolicyFinder,
   only: Adapter | undefined,
   round: number,
 ): BufferContents {
@@ -48,7 +48,7 @@ export function readBuffer(
     if (result.kind === "bad") setAsideEvent(context, entry, result.reason);
     if (result.kind !== "event") continue;
     const event = routeOrSetAside(context, entry, result, only);
-    if (!event || !canLoadPolicy(context, findPolicy, event.cwd)) continue;
+    if (!event || !canLoadPolicy(context, policies, event)) continue;
     events.push(event);
     bytes += entry.size;
   }
@@ -112,10 +112,11 @@ function routeEvent(
   return { adapter, ...route, hook, entry };
 }
 
-/** False if the folder's `.cai.env` is broken. Its events then stay in the buffer until the user fixes the file. */
-function canLoadPolicy(context: IngestContext, findPolicy: PolicyFinder, cwd: string | undefined): boolean {
+/** False if a folder's `.cai.env` is broken. Its events then stay in the buffer until the user fixes the file. */
+function canLoadPolicy(context: IngestContext, policies: PolicyFinder, { cwd, folders }: Route): boolean {
   try {
-    return cwd === undefined || !!findPolicy({ session: "", cwd, startedAt: 0 });
+    if (cwd || folders) policies.forNewTurn({ session: "", cwd, folders, startedAt: 0 });
+    return true;
   } catch (error) {
     reportProblem(context, messageOf(error));
     return false;

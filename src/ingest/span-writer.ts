@@ -2,17 +2,14 @@ import type { SecretDigest } from "../core/privacy/known-secrets.ts";
 import type { Span } from "../core/span.ts";
 import type { StoredTurn } from "../core/spans/timing.ts";
 import { isEventConsumed, markEventConsumed } from "../store/consumed-events.ts";
-import { listSecretDigests, saveSecretDigests } from "../store/secret-digests.ts";
+import type { Exclusions } from "../store/exclusions.ts";
+import { listSecretDigests } from "../store/secret-digests.ts";
 import { type SourceKey, type SourceProgress, saveSource, sourceState } from "../store/sources.ts";
-import { addSpans, storedTurn, type TraceRecord } from "../store/spans.ts";
+import { storedTurn } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
+import { storeTurns, type TraceSpans } from "./store-turn.ts";
 
-export interface TraceSpans {
-  trace: TraceRecord;
-  spans: Span[];
-  /** Of the secrets that were found in the turn. */
-  secretDigests?: SecretDigest[];
-}
+export type { TraceSpans };
 
 /** What one transaction saves: new spans, the source's new read position, and the hook events that were used. */
 export interface SpanBatch extends SourceKey {
@@ -36,7 +33,7 @@ export interface SpanWriter {
   hasReturned?(spanId: string): boolean;
 }
 
-export function createStoreWriter(store: Store): SpanWriter {
+export function createStoreWriter(store: Store, exclusions: Exclusions): SpanWriter {
   return {
     loadState: (source) => sourceState(store, source),
     storedTurn: (traceId) => storedTurn(store, traceId),
@@ -46,11 +43,7 @@ export function createStoreWriter(store: Store): SpanWriter {
       store.transaction(() => {
         if (batch.progress) saveSource(store, batch, batch.progress);
         for (const id of batch.consumed) markEventConsumed(store, id);
-        return batch.traces.flatMap(({ trace, spans, secretDigests = [] }) => {
-          const added = addSpans(store, trace, spans, Date.now());
-          saveSecretDigests(store, trace.traceId, trace.session, secretDigests);
-          return added;
-        });
+        return storeTurns(store, exclusions, batch.traces);
       }),
   };
 }

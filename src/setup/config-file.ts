@@ -65,7 +65,7 @@ export function planSettings({ file, values }: EarlierSettings, answers: Answers
 function validate(layer: { origin: string; values: Updates }): void {
   const reader = new SettingsReader([layer]);
   resolveDestination([layer], reader, () => {});
-  resolvePolicy(reader, readProjectName(reader));
+  resolvePolicy([layer], readProjectName(reader));
 }
 
 function describeUpdate([name, value]: [string, string | undefined]): string {

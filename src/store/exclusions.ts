@@ -19,9 +19,11 @@ export interface ExcludedTurn {
   startedAt?: number;
 }
 
-/** Privacy settings for one session. They hold for the turns that began up to `until`, or for all. */
+/** Privacy settings for one session or one turn. They hold for the turns that began up to `until`, or for all. */
 interface Restriction {
   values: PrivacySettings;
+  /** When a shell began to set them. */
+  since?: number;
   until?: number;
 }
 
@@ -30,7 +32,8 @@ interface Restriction {
  * It is an append-only file apart from the database, so that it survives when a damaged store is replaced.
  */
 export class Exclusions {
-  private readonly traces = new Map<string, KnownTurn & { session?: string }>();
+  private readonly traces = new Map<string, { isSwitchedOff: boolean }>();
+  private readonly turnsBySession = new Map<string, KnownTurn[]>();
   private readonly sessions = new Set<string>();
   private readonly restrictions = new Map<string, Restriction[]>();
   private readonly lastEventAt = new Map<string, number>();
@@ -56,13 +59,27 @@ export class Exclusions {
     return this.traces.has(traceId) || this.sessions.has(session);
   }
 
+  /** Whether even what is already stored of the turn must never be sent. */
+  isForgotten(traceId: string, session: string): boolean {
+    return this.sessions.has(session) || this.traces.get(traceId)?.isSwitchedOff === false;
+  }
+
   /** The session and start time are kept so that an adapter can recognise the turn under another key. */
   excludeTrace({ traceId, session, startedAt }: ExcludedTurn): void {
-    if (!this.traces.has(traceId)) this.add({ trace: traceId, of: session, at: startedAt });
+    if (this.traces.get(traceId)?.isSwitchedOff !== false) this.add({ trace: traceId, of: session, at: startedAt });
+  }
+
+  /** Bars a turn that was read while tracing was off. If it was stored before, it may leave once tracing is back on. */
+  excludeSwitchedOff({ traceId, session, startedAt }: ExcludedTurn): void {
+    if (!this.traces.has(traceId)) this.add({ trace: traceId, of: session, at: startedAt, off: true });
+  }
+
+  hasExcludedTurns(session: string): boolean {
+    return this.turnsBySession.has(session);
   }
 
   listExcludedTurns(session: string): KnownTurn[] {
-    return [...this.traces.values()].filter((turn) => turn.session === session);
+    return [...(this.turnsBySession.get(session) ?? [])];
   }
 
   excludeSession(session: string): void {
@@ -76,7 +93,7 @@ export class Exclusions {
     this.lastEventAt.set(session, at);
   }
 
-  /** Records what a repository asked to hide, which then holds for the whole session. */
+  /** Records what a repository asked to hide, which then holds for the whole session, or turn if given a trace id. */
   recordRepositorySettings(session: string, values: PrivacySettings): void {
     const isRecorded = this.restrictions
       .get(session)
@@ -84,9 +101,17 @@ export class Exclusions {
     if (!isRecorded) this.add({ session, values, lasting: true });
   }
 
-  restrictionsOn(session: string, turnStart: number): PrivacySettings[] {
-    const restrictions = this.restrictions.get(session) ?? [];
-    return restrictions.filter(({ until }) => until === undefined || turnStart <= until).map(({ values }) => values);
+  /**
+   * A turn that `isStored` is not switched off by a shell that resumed its session later: that shell is gone, so nobody
+   * could switch it on again.
+   */
+  restrictionsOn(session: string, turnStart: number, isStored = false): PrivacySettings[] {
+    return (this.restrictions.get(session) ?? [])
+      .filter(({ until }) => until === undefined || turnStart <= until)
+      .map(({ values, since = 0 }) => {
+        const { TRACES_ENABLED, ...hiding } = values;
+        return isStored && turnStart < since ? hiding : values;
+      });
   }
 
   private isCurrent(session: string, values: PrivacySettings): boolean {
@@ -108,8 +133,7 @@ export class Exclusions {
   private apply(entry: JsonObject): void {
     const trace = asText(entry.trace);
     const session = asText(entry.session);
-    if (trace)
-      this.traces.set(trace, { traceId: trace, session: asText(entry.of), startedAt: asAmount(entry.at) ?? 0 });
+    if (trace) this.applyExcludedTurn(trace, entry);
     if (!session) return;
     if (entry.values === undefined) {
       this.sessions.add(session);
@@ -119,8 +143,22 @@ export class Exclusions {
     for (const restriction of restrictions) restriction.until ??= asAmount(entry.at);
     const values = Object.entries(asObject(entry.values)).map(([name, value]) => [name, String(value)]);
     if (values.length > 0)
-      restrictions.push({ values: Object.fromEntries(values), until: entry.lasting ? FOREVER : undefined });
+      restrictions.push({
+        values: Object.fromEntries(values),
+        since: asAmount(entry.at),
+        until: entry.lasting ? FOREVER : undefined,
+      });
     this.restrictions.set(session, restrictions);
+  }
+
+  private applyExcludedTurn(traceId: string, { of, at, off }: JsonObject): void {
+    const earlier = this.traces.get(traceId);
+    this.traces.set(traceId, { isSwitchedOff: off === true && earlier?.isSwitchedOff !== false });
+    const session = asText(of);
+    if (earlier || !session) return;
+    const turns = this.turnsBySession.get(session) ?? [];
+    turns.push({ traceId, startedAt: asAmount(at) ?? 0 });
+    this.turnsBySession.set(session, turns);
   }
 }
 

@@ -18,7 +18,11 @@ test("with no settings, traces go to a local Phoenix", () => {
 });
 
 test("the environment beats the file, except for the destination of a flush that a hook started", () => {
-  expect(route(settings(TEAM, SHELL))).toEqual(["http://app.example", undefined, "app"]);
+  expect(route(settings(TEAM, { ...SHELL, PHOENIX_HOST: "http://app.example" }))).toEqual([
+    "http://app.example",
+    undefined,
+    "app",
+  ]);
   expect(route(settings(TEAM, { ...SHELL, PHOENIX_HOST: "not a url" }, true))).toEqual([
     "https://team.example/s/a",
     "Bearer team",

@@ -45,6 +45,9 @@ export class ThreadBuilder {
 
   read(entries: Entry[]): this {
     for (const [index, entry] of entries.entries()) this.readEntry(entry, entries, index);
+    // Each record names the folder that the agent was in, which a `cd` changes.
+    const { turn } = this.context;
+    turn.folders = [...new Set([...(turn.folders ?? []), ...entries.flatMap(({ line }) => line.cwd ?? [])])];
     return this;
   }
 

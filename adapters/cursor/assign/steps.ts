@@ -1,6 +1,6 @@
 import { asObject, asText } from "../../../src/core/json.ts";
 import type { EventName } from "../hooks/event-names.ts";
-import { eventHash, hashJson, type ParsedHook, parseDuration, parseWorkspaceRoot } from "../hooks/records.ts";
+import { eventHash, hashJson, type ParsedHook, parseDuration, parseWorkspaceRoots } from "../hooks/records.ts";
 import {
   type CursorState,
   EVENT_ROLES,
@@ -106,7 +106,8 @@ function parseKindAndSubject(hook: ParsedHook): [RunStep["kind"], unknown] {
   const path = parseFilePath(input);
   if (family === "shell") return [family, asText(asObject(input).command)?.trim()];
   if (family === "launch") return [family, asText(asObject(input).prompt)?.trim()];
-  if (path && (family === "edit" || family === "read")) return [family, comparablePath(path, parseWorkspaceRoot(hook))];
+  if (path && (family === "edit" || family === "read"))
+    return [family, comparablePath(path, parseWorkspaceRoots(hook)[0])];
   return [family, [name, input ?? {}]];
 }
 

@@ -83,9 +83,10 @@ export function workspaceHash({ payload }: ParsedHook): string {
   return hashJson([payload.workspace_roots, payload.cursor_version]);
 }
 
-export function parseWorkspaceRoot({ payload }: Pick<ParsedHook, "payload">): string | undefined {
-  const root = asText(asArray(payload.workspace_roots)[0]);
-  return root && nativePath(root);
+export function parseWorkspaceRoots({ payload }: Pick<ParsedHook, "payload">): string[] {
+  return asArray(payload.workspace_roots)
+    .flatMap((root) => asText(root) ?? [])
+    .map((root) => nativePath(root));
 }
 
 /** The CLI's version is a date, such as 2026.08.11, while the IDE's is a number such as 3.7. */
@@ -121,9 +122,11 @@ export function firstText(hooks: (ParsedHook | undefined)[], field: string): str
   return hooks.map((hook) => asText(hook?.payload[field])).find(Boolean);
 }
 
-export function parseHeaderFields(hooks: ParsedHook[]): Pick<TurnHeader, "cwd" | "user" | "agentVersion"> {
+export function parseHeaderFields(hooks: ParsedHook[]): Pick<TurnHeader, "cwd" | "folders" | "user" | "agentVersion"> {
+  const folders = [...new Set(hooks.flatMap(parseWorkspaceRoots))];
   return {
-    cwd: hooks.map(parseWorkspaceRoot).find(Boolean),
+    cwd: folders[0],
+    folders,
     user: firstText(hooks, "user_email"),
     agentVersion: firstText(hooks, "cursor_version"),
   };

@@ -49,7 +49,6 @@ export function importTranscript(request: ReadRequest): Reading {
       key: keys[index] ?? "",
       session,
       startedAt: times[index] ?? modifiedAt,
-      sessionLabel: turns[0]?.prompt,
       cwd: findWorkspaceFolder(source),
     };
     // Build a stored turn too, so that its launches claim their subagents and a later turn cannot.

@@ -3,7 +3,7 @@ import { isPositionValid } from "../../../src/files/position.ts";
 import type { ReadRequest } from "../../api.ts";
 import { offsetSchema, parseSavedState, positionSchema } from "../saved-state.ts";
 
-/** What a parser remembers from earlier turns: the two fields of `beginTurn`, and its own ids, counts and offsets. */
+/** What a parser remembers from earlier turns: its ids, counts and offsets. Only older releases save `firstPrompt`. */
 const memorySchema = z.catchall(
   z.object({ session: z.optional(z.string()), firstPrompt: z.optional(offsetSchema) }),
   z.union([z.string(), z.number().check(z.gte(0))]),

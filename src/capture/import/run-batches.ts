@@ -4,7 +4,7 @@ import type { Span } from "../../core/span.ts";
 import type { IngestContext } from "../../ingest/context.ts";
 import { ingestOrReport } from "../../ingest/drain.ts";
 import type { HistorySource } from "../../ingest/find-history.ts";
-import { createPolicyFinder } from "../../ingest/turn-policy.ts";
+import { PolicyFinder } from "../../ingest/turn-policy.ts";
 import { setSyncOnCommit } from "../../store/maintenance.ts";
 import { countSpans, createEmptyTotals, type ImportTotals } from "./totals.ts";
 
@@ -58,14 +58,15 @@ export async function runBatches(
   };
   // An import deletes no input after a commit, so a commit lost in a power cut is simply redone. Skip the fsync.
   setSyncOnCommit(context.store, false);
-  const findPolicy = createPolicyFinder(context);
+  const policies = new PolicyFinder(context);
   const isStopped = () => Atomics.load(control, STOPPED) !== 0;
+  const onMissingFolder = () => totals.missingFolders++;
   for (let batch = takeNextBatch(); batch; batch = takeNextBatch()) {
     context.exclusions.refresh();
     for (const { agent, source, bytes, stamp } of batch) {
       if (isStopped()) break;
-      const request = { adapter: adapterNamed(agent), source, stamp, hooks: [], findPolicy, isStopped, since };
-      if (await ingestOrReport(context, { ...request, mode: "history" })) totals.running++;
+      const request = { adapter: adapterNamed(agent), source, stamp, hooks: [], policies, isStopped, since };
+      if (await ingestOrReport(context, { ...request, mode: "history", onMissingFolder })) totals.running++;
       totals.sources++;
       totals.bytes += bytes;
     }

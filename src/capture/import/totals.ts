@@ -16,6 +16,8 @@ export interface ImportTotals {
   sources: number;
   bytes: number;
   running: number;
+  /** Turns whose folder is gone. */
+  missingFolders: number;
 }
 
 const COUNTS = [
@@ -27,6 +29,7 @@ const COUNTS = [
   "sources",
   "bytes",
   "running",
+  "missingFolders",
 ] as const;
 
 export function createEmptyTotals(): ImportTotals {
@@ -40,6 +43,7 @@ export function createEmptyTotals(): ImportTotals {
     sources: 0,
     bytes: 0,
     running: 0,
+    missingFolders: 0,
   };
 }
 

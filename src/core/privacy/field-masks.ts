@@ -20,6 +20,15 @@ const PARTS = {
   cwd: ["neither", "cwd", "workspace_roots"],
 } as const;
 
+/** What other agents call the fields that `TRACES_SKIP` knows by their names in hook payloads. */
+const OTHER_NAMES: Record<string, string[]> = {
+  command: ["cmd"],
+  file_path: ["path", "filepath", "absolute_path", "notebook_path", "target_file", "target_notebook"],
+  cwd: ["workdir", "working_directory", "workspace_roots"],
+};
+
+const STRUCTURAL_FIELD = /(^|_)(model|mode|status|reason|trigger|type|source|version|id|speed)$/;
+
 /** For each hidden part, the placeholder that replaces it. */
 export type FieldMasks = Partial<Record<keyof typeof PARTS, string>>;
 
@@ -36,6 +45,18 @@ export function buildFieldMasks(policy: Policy): FieldMasks {
   return masks;
 }
 
+/** The names, in lower case, of the fields whose values are replaced wherever they occur. */
+export function listSkippedFields({ skip }: Policy): string[] {
+  const names = skip.map((name) => name.toLowerCase());
+  return names.flatMap((name) => (Object.hasOwn(OTHER_NAMES, name) ? [name, ...(OTHER_NAMES[name] ?? [])] : name));
+}
+
+/** Hides the commands and file names in a tool's input that is text and has no fields: a script or a patch. */
+export function maskScript(text: string, { command, path }: FieldMasks): string {
+  if (command && /\b(cmd|command)\\?["']?\s*[:,}]/.test(text) && !text.startsWith("*** Begin Patch")) return command;
+  return path ? text.replace(/(\*\*\* (?:\w+ File|Move to): )(?:(?!\\n)[^\n])+/g, `$1${path}`) : text;
+}
+
 /** Whether all input or all output is hidden. The agent's own metadata may repeat it, so that is dropped too. */
 export function hidesContent(policy: Policy): boolean {
   return (
@@ -43,4 +64,10 @@ export function hidesContent(policy: Policy): boolean {
     policy.hide.some((flag) => flag === "INPUTS" || flag === "OUTPUTS") ||
     policy.skip.some((name) => /^(in|out)put_value$/i.test(name))
   );
+}
+
+/** Whether a metadata field cannot hold conversation text: a number, a flag, or a short id such as a model name. */
+export function isStructuralField([name, value]: [string, unknown]): boolean {
+  if (typeof value === "string") return STRUCTURAL_FIELD.test(name) && /^[\w.:/-]{1,80}$/.test(value);
+  return typeof value !== "object";
 }

@@ -50,3 +50,7 @@ export const DEFAULT_POLICY: Policy = {
 export const REDACTED = "[redacted]";
 /** OpenInference's placeholder for what an `OPENINFERENCE_HIDE_*` variable hides. */
 export const HIDDEN = "__REDACTED__";
+
+export function hasPlaceholder(text: string): boolean {
+  return text.includes(REDACTED) || text.includes(HIDDEN);
+}

@@ -1,11 +1,9 @@
 import type { Action, Content, GitFacts, Metadata, NormalizedEvent, Part, Turn } from "../events.ts";
 import { asObject } from "../json.ts";
-import { buildFieldMasks, hidesContent } from "./field-masks.ts";
+import { buildFieldMasks, hidesContent, isStructuralField, maskScript } from "./field-masks.ts";
 import { KnownSecrets } from "./known-secrets.ts";
-import type { Policy } from "./policy.ts";
-import { createScrubber, replaceInvalidCharacters } from "./scrub.ts";
-
-const STRUCTURAL_FIELD = /(^|_)(model|mode|status|reason|trigger|type|source|version|id|speed)$/;
+import { type Policy, REDACTED } from "./policy.ts";
+import { createScrubber, replaceInvalidCharacters, type Scrubber } from "./scrub.ts";
 
 /**
  * The turn with everything hidden or redacted that the policy asks for. Spans are made from the result alone,
@@ -16,6 +14,11 @@ export function protectTurn(turn: Turn, policy: Policy, known = new KnownSecrets
   const result = createProtector(policy, known)(turn);
   // A secret that a late step gave away may stand bare in an earlier one.
   return known.size === knownBefore ? result : createProtector(policy, known)(turn);
+}
+
+/** A turn's folder as its root span shows it. */
+export function protectFolder(cwd: string | undefined, policy: Policy, scrub: Scrubber): string | undefined {
+  return cwd && cwd !== REDACTED ? (buildFieldMasks(policy).cwd ?? scrub.text(cwd)) : cwd;
 }
 
 function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => Turn {
@@ -58,7 +61,8 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
     const shellCalls = new Set<string>();
 
     function protectInput(raw: unknown): unknown {
-      if (!inputs.has(raw)) inputs.set(raw, masks.toolInput ?? scrub.value(raw));
+      if (!inputs.has(raw))
+        inputs.set(raw, masks.toolInput ?? scrub.value(typeof raw === "string" ? maskScript(raw, masks) : raw));
       return inputs.get(raw);
     }
 
@@ -74,7 +78,7 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
           event.error = protectText(event.error, masks.error);
           break;
         case "user_message":
-          event.content = protectContent(event.content, masks.prompt) ?? "";
+          event.content = protectContent(event.content, event.thread === undefined ? masks.prompt : masks.task) ?? "";
           break;
         case "model_call":
           event.model = protectText(event.model);
@@ -95,7 +99,9 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
           event.callId = protectText(event.callId);
           event.name = scrub.text(event.name);
           event.action = protectAction(event.action);
-          event.input = protectInput(event.input);
+          event.input =
+            (event.action.kind === "shell" && typeof event.input === "string" && masks.command) ||
+            protectInput(event.input);
           break;
         case "tool_end": {
           const mask = shellCalls.has(event.key) ? masks.shellOutput : masks.toolOutput;
@@ -129,6 +135,7 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
       ...turn,
       session: replaceInvalidCharacters(turn.session),
       cwd: protectText(turn.cwd, masks.cwd),
+      folders: undefined,
       user: masks.user ? undefined : protectText(policy.user ?? turn.user),
       agentVersion: protectText(turn.agentVersion),
       sessionLabel: protectText(turn.sessionLabel, masks.prompt),
@@ -136,10 +143,4 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
       events: turn.events.map(protectEvent),
     };
   };
-}
-
-/** Whether a metadata field cannot hold conversation text: a number, a flag, or a short id such as a model name. */
-function isStructuralField([name, value]: [string, unknown]): boolean {
-  if (typeof value === "string") return STRUCTURAL_FIELD.test(name) && /^[\w.:/-]{1,80}$/.test(value);
-  return typeof value !== "object";
 }

@@ -1,6 +1,7 @@
 import { isObject, type JsonObject, parseJson } from "../json.ts";
 import { isSecretField } from "./assignments.ts";
 import { collapseBase64 } from "./base64.ts";
+import { listSkippedFields } from "./field-masks.ts";
 import { dropMaskedFindings, type Finding, maskFindings, type Report, type SecretKind } from "./findings.ts";
 import { type KnownSecrets, listSpellings } from "./known-secrets.ts";
 import { type Policy, REDACTED } from "./policy.ts";
@@ -31,7 +32,7 @@ export interface ScrubOptions {
 }
 
 export function createScrubber(policy: Policy, { known, values = [] }: ScrubOptions = {}): Scrubber {
-  const skipped = new Set(policy.skip.map((name) => name.toLowerCase()));
+  const skipped = new Set(listSkippedFields(policy));
   const given = values.filter((value) => value !== "").flatMap(listSpellings);
   const kinds = new Set<SecretKind>();
   let patterns: RegExp[] | undefined;

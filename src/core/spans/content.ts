@@ -29,7 +29,10 @@ export function extractTypedText(content: Content): string {
 export function partToText(part: Part): string {
   if (part.type === "text") return part.text;
   if (part.type === "unknown") return JSON.stringify(part.value) ?? "";
-  const { name, type, url, size, sha256 } = describeAttachment(part);
+  return formatAttachment(describeAttachment(part));
+}
+
+export function formatAttachment({ name, type, url, size, sha256 }: Attachment): string {
   const details = [name, type, url, size !== undefined && `${size} bytes`, sha256 && `sha256 ${sha256}`];
   return `[${type?.startsWith("image/") ? "image" : "file"}: ${details.filter(Boolean).join(", ")}]`;
 }

@@ -6,9 +6,7 @@ import type { Attributes, SpanMetadata } from "../span.ts";
 import { contentMetadata, contentToText, extractTypedText } from "./content.ts";
 import { addMessages } from "./messages.ts";
 import type { EventStep, ModelStep, Step, SubagentStep, ToolStep, TurnStep } from "./steps.ts";
-import { truncateToLine } from "./truncate.ts";
-
-const NAME_LENGTH = 120;
+import { NAME_LENGTH, NO_PROMPT, truncateToLine } from "./truncate.ts";
 
 /** The fields of a span that depend on its kind. `renderSpan` adds the rest. */
 export interface SpanDescription {
@@ -40,7 +38,7 @@ export function describeStep(step: Step, turn: Turn, policy: Policy, agent: stri
 }
 
 export function turnName(start: TurnStart | undefined): string {
-  return truncateToLine(start?.label ?? extractTypedText(start?.prompt ?? ""), NAME_LENGTH) || "(no prompt recorded)";
+  return truncateToLine(start?.label ?? extractTypedText(start?.prompt ?? ""), NAME_LENGTH) || NO_PROMPT;
 }
 
 function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, agent: string): SpanDescription {

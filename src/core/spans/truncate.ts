@@ -1,3 +1,8 @@
+/** The length of a turn's name and of a session's label. */
+export const NAME_LENGTH = 120;
+/** The name of a turn that has no prompt. */
+export const NO_PROMPT = "(no prompt recorded)";
+
 /** At most `maxBytes` of UTF-8: the head and the tail, on character boundaries, with the original size between. */
 export function truncateMiddle(text: string, maxBytes: number): string {
   if (text.length * 3 <= maxBytes) return text;
@@ -13,6 +18,11 @@ export function truncateMiddle(text: string, maxBytes: number): string {
   let tailStart = tail.length - half;
   while (isContinuation(tail[tailStart])) tailStart++;
   return head.toString("utf8", 0, headEnd) + notice + tail.toString("utf8", tailStart);
+}
+
+/** Whether `truncateMiddle` has cut the text. */
+export function isTruncated(text: string): boolean {
+  return text.includes("\n\n[truncated: the original has ");
 }
 
 /** The first `length` characters, on one line. */

@@ -2,6 +2,7 @@ import type { Migration } from "../migrate.ts";
 import { INITIAL_SCHEMA } from "./001-initial-schema.ts";
 import { SECRET_DIGESTS } from "./002-secret-digests.ts";
 import { DESTINATIONS } from "./003-destinations.ts";
+import { addTurnPrivacy } from "./004-turn-privacy.ts";
 
 /**
  * The Nth entry takes a store to format N, and a new store gets them all. To change the schema, add a file to this
@@ -12,4 +13,5 @@ export const MIGRATIONS: readonly Migration[] = [
   INITIAL_SCHEMA, // format 1
   SECRET_DIGESTS, // format 2
   DESTINATIONS, // format 3
+  addTurnPrivacy, // format 4
 ];

@@ -65,6 +65,8 @@ function describeImport(context: IngestContext, totals: ImportTotals, sent?: Sen
     totals.turnless > 0 && `Spending outside any turn: ${counted(totals.turnless, "trace")}, tagged no-turn`,
     first && last && `Dates: ${first.slice(0, 10)} to ${last.slice(0, 10)} (UTC)`,
     running > 0 && `Still running, left for later: ${counted(running, "session")}`,
+    totals.missingFolders > 0 &&
+      `Folder is gone or renamed, so no .cai.env in it was applied: ${counted(totals.missingFolders, "turn")}`,
     ...describeDiagnostics(context),
     sources > 0 && !context.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
   ];
@@ -90,6 +92,7 @@ function toJsonSummary({ diagnostics }: IngestContext, totals: ImportTotals, sen
     first: totals.first ?? null,
     last: totals.last ?? null,
     running: totals.running,
+    missing_folders: totals.missingFolders,
     delivered: sent?.delivered ?? 0,
     skipped: listDiagnostics("skipped"),
     unknown: listDiagnostics("unknown"),

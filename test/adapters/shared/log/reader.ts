@@ -3,7 +3,7 @@ import { traceId } from "../../../../src/core/ids.ts";
 import { asText, type JsonObject } from "../../../../src/core/json.ts";
 import { DEFAULT_POLICY } from "../../../../src/core/privacy/policy.ts";
 import { metadataOf, type Span } from "../../../../src/core/span.ts";
-import { buildSpans } from "../../../../src/core/spans/build.ts";
+import { buildSpans, buildTurnName } from "../../../../src/core/spans/build.ts";
 
 export const START = Date.UTC(2026, 2, 1, 9);
 
@@ -20,6 +20,7 @@ export class Reader {
   hooks: HookEvent[] = [];
   pending?: Pending;
   readings: Reading[] = [];
+  private label?: string;
 
   constructor(
     private readonly adapter: Adapter,
@@ -45,6 +46,8 @@ export class Reader {
     for (const reading of adapter.read({ ...request, variables: {}, storedTurnStarts: () => [] })) {
       for (const turn of reading.turns) {
         const stored = this.stored(traceId(adapter.id, turn.key));
+        this.label ??= buildTurnName(turn, DEFAULT_POLICY);
+        turn.sessionLabel ??= this.label;
         this.spans.push(...buildSpans(turn, { agent: adapter.id, policy: DEFAULT_POLICY, eager: this.eager, stored }));
       }
       this.state = JSON.parse(JSON.stringify(reading.state));
