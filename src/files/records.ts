@@ -25,8 +25,10 @@ export function* readRecords(path: string, { from, diagnostics, ignore }: Record
   for (const line of readLines(path, from)) {
     if (line.bytes && line.terminated && ignore?.(line.bytes)) continue;
     const result = parseLine(line);
-    if (isObject(result)) yield { value: result, start: line.start, end: line.end };
-    else if (result && line.terminated) diagnostics?.skipped(result, `${path}, byte ${line.start}`);
+    const isBad = typeof result === "string" && line.terminated;
+    if (isBad) diagnostics?.skipped(result, `${path}, byte ${line.start}`);
+    const value = isBad ? recoverLastRecord(line) : result;
+    if (isObject(value)) yield { value, start: line.start, end: line.end };
     if (isObject(result) && line.bytes && !isUtf8(line.bytes)) {
       diagnostics?.skipped(
         "bytes that are not UTF-8 (shown as U+FFFD; save the file as UTF-8)",
@@ -57,4 +59,30 @@ function parseLine({ bytes }: Line): JsonObject | string | undefined {
   const value = parseJson(text);
   if (value === undefined) return "not valid JSON";
   return isObject(value) ? value : "not a JSON object";
+}
+
+/**
+ * A process that is killed can leave half a record, to which the next one appends a whole record. This finds that
+ * record by matching brackets from the line's end. Its type and time tell it from an object inside a torn record.
+ */
+function recoverLastRecord({ bytes }: Line): JsonObject | undefined {
+  const text = bytes?.toString().trimEnd() ?? "";
+  let depth = 0;
+  let isInString = false;
+  for (let index = text.endsWith("}") ? text.length - 1 : 0; index > 0; index--) {
+    const character = text[index];
+    if (character === '"' && !isEscaped(text, index)) isInString = !isInString;
+    else if (!isInString && character === "}") depth++;
+    else if (!isInString && character === "{" && --depth === 0) {
+      const value = parseJson(text.slice(index));
+      return isObject(value) && "type" in value && "timestamp" in value ? value : undefined;
+    }
+  }
+  return undefined;
+}
+
+function isEscaped(text: string, index: number): boolean {
+  let start = index;
+  while (text[start - 1] === "\\") start--;
+  return (index - start) % 2 === 1;
 }

@@ -26,7 +26,6 @@ const CLAUDE_STILL_WRONG = [
   "claude-result-before-call",
   "claude-resume-filler-duration",
   "claude-session-title",
-  "claude-spliced-line",
   "claude-structured-output-turn",
   "claude-subagent-ends-in-tool",
   "claude-teammates",
@@ -57,7 +56,6 @@ const COPILOT_STILL_WRONG = [
   "copilot-session-store",
   "copilot-shutdown-tokens",
   "copilot-system-reminder",
-  "copilot-torn-line",
 ];
 
 const CURSOR_STILL_WRONG = [

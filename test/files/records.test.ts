@@ -37,3 +37,10 @@ test("a line over the limit is refused, and the next one is read", () => {
   const { values, skipped } = read(`{"a":"${"x".repeat(MAX_LINE_BYTES)}"}\n{"b":2}\n`);
   expect([values, skipped]).toEqual([[{ b: 2 }], ["line over 64 MB"]]);
 });
+
+test("a whole record after a torn one is recovered, and an object inside a torn record is not taken for one", () => {
+  const whole = { type: "message", timestamp: 1, data: { text: 'a "}" and a \\' } };
+  const torn = ['{"type":"message","data":{"text":"cut', '{"type":"message","data":'];
+  const { values, skipped } = read(`${torn[0]}${JSON.stringify(whole)}\n${torn[1]}{"type":"text"}\n`);
+  expect([values, skipped]).toEqual([[whole], ["not valid JSON", "not valid JSON"]]);
+});
