@@ -1,5 +1,6 @@
 import type { Annotation, QueuedAnnotation } from "../store/annotations.ts";
 import type { QueuedSpan } from "../store/outbox.ts";
+import type { Addition } from "../store/saved-additions.ts";
 import type { FailureKind } from "./http/failure.ts";
 
 /**
@@ -29,6 +30,12 @@ export interface Backend {
   listSpanIds?(project: string, traceIds: string[]): Promise<Set<string>>;
   /** False if the destination had no such trace. */
   deleteTrace?(traceId: string): Promise<boolean>;
+  /**
+   * Where the protocol only carries spans: asks the server whether it also has an interface that can read and delete,
+   * and returns the back end for that.
+   */
+  findFullBackend?(): Promise<Backend | undefined>;
+  additions?: Additions;
   sessions?: Sessions;
   annotations?: Annotations;
   datasets?: Datasets;
@@ -61,6 +68,30 @@ export type ConnectionCheck =
   | { kind: "ok"; message: string; version?: string }
   /** `message` is the problem followed by the hint. */
   | { kind: FailureKind | "too-old"; message: string; problem: string; hint: string; version?: string };
+
+/** What people and other programs have added to a turn at the destination, which replacing the turn must keep. */
+export interface Additions {
+  /** By trace id. It leaves out what cai sends again from its store. */
+  read(project: string, turns: OutdatedTurn[]): Promise<Map<string, Addition[]>>;
+  /**
+   * Puts back the annotations that are missing, and returns those that were refused. One whose span is not among the
+   * turn's `spanIds` any more goes to its `root`.
+   */
+  restoreAnnotations(
+    project: string,
+    additions: Addition[],
+    turn: { root: string | null; spanIds: Set<string> },
+  ): Promise<Addition[]>;
+}
+
+export interface OutdatedTurn {
+  traceId: string;
+  session?: string;
+  /** The spans that cai has sent or will send. */
+  spanIds: Set<string>;
+  /** The names of the user's annotations that the store holds. */
+  localAnnotations: string[];
+}
 
 export interface Sessions {
   /** The ids of the session's traces, in any project. Undefined if the destination has no such session. */

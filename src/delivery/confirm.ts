@@ -17,12 +17,15 @@ const LONGEST_DROPPED_TAIL = 3;
 
 const DROPPED_REASON = "Phoenix accepted it repeatedly but never stored it; the server's log has the cause";
 
-export interface DeliveryContext {
+export interface WaitContext {
   backend: Backend;
-  tracker: DeliveryTracker;
   /** How long Phoenix may store nothing at all before the wait fails. */
   idleTimeoutMs: number;
   signal?: AbortSignal;
+}
+
+export interface DeliveryContext extends WaitContext {
+  tracker: DeliveryTracker;
 }
 
 /**
@@ -78,7 +81,7 @@ function isDroppedTail(waiting: QueuedSpan[], batch: QueuedSpan[]): boolean {
 }
 
 /** A stretch of time in which none of the awaited spans has appeared. */
-class Stall {
+export class Stall {
   private readonly startedAt = performance.now();
   private activeAt = this.startedAt;
   private timeoutMs: number;
@@ -87,7 +90,7 @@ class Stall {
   private newest?: string;
 
   constructor(
-    private readonly context: DeliveryContext,
+    private readonly context: WaitContext,
     private readonly project: string,
     previousMs: number,
   ) {

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Backend } from "../backends/backend.ts";
 import { DestinationFailure } from "../backends/http/failure.ts";
 import { openBackend } from "../backends/open.ts";
 import type { Destination } from "../config/destination.ts";
@@ -29,6 +30,8 @@ export interface DeliveryOptions {
   gate?: Gate;
   /** The main queue unless given. */
   queue?: string;
+  /** Used in place of the destination's own back end. */
+  backend?: Backend;
 }
 
 export interface SendResult {
@@ -47,20 +50,19 @@ export async function deliverSpans(
   destination: Destination,
   options: DeliveryOptions,
 ): Promise<SendResult> {
-  const { log, retryForMs, signal, onProgress, gate, queue = MAIN_QUEUE } = options;
+  const { log, signal, onProgress, gate, queue = MAIN_QUEUE } = options;
   const route = { queue, url: destination.url };
   const tracker = new DeliveryTracker(store, route, log, onProgress);
   if (tracker.countQueued() === 0) return { delivered: 0, setAside: 0 };
   retrySetAsideSpans(store, queue);
   recordDestination(store, destination);
 
-  const backend = openBackend(destination, signal);
-  const idleTimeoutMs = Math.max(retryForMs, MIN_IDLE_TIMEOUT_MS);
-  const sender = new BatchSender({ backend, tracker, idleTimeoutMs, signal });
+  const backend = options.backend ?? openBackend(destination, signal);
+  const sender = new BatchSender({ backend, tracker, idleTimeoutMs: chooseIdleTimeout(options), signal });
   const held = new Set<string>();
   const failure = await withRetries(tracker, options, async () => {
     while (tracker.countQueued() > 0) {
-      if (queue !== route.url) completeMovedTurns(store, route, backend.confirm !== undefined);
+      if (queue !== route.url) completeMovedTurns(store, route);
       const unasked = new Set(queuedTurns(store, route).filter((traceId) => !held.has(traceId)));
       if (unasked.size === 0) return;
       const passed = new Set<string>();
@@ -75,8 +77,16 @@ export async function deliverSpans(
   return { delivered: tracker.delivered, setAside: tracker.setAside, ...(failure && { failure }) };
 }
 
+export function chooseIdleTimeout({ retryForMs }: Pick<DeliveryOptions, "retryForMs">): number {
+  return Math.max(retryForMs, MIN_IDLE_TIMEOUT_MS);
+}
+
 /** Retries until `retryForMs` passes without progress, then returns the last failure. Progress resets the back-off. */
-async function withRetries(tracker: DeliveryTracker, options: DeliveryOptions, work: () => Promise<void>) {
+export async function withRetries(
+  tracker: { progressedAt: number },
+  options: DeliveryOptions,
+  work: () => Promise<void>,
+) {
   const { log, retryForMs, signal } = options;
   let { revive } = options;
   let backoffMs = FIRST_BACKOFF_MS;

@@ -44,6 +44,11 @@ export function listAnnotations(store: Store, trace: number): Annotation[] {
   return store.all("SELECT kind, name, label, score, note FROM annotations WHERE trace = ? ORDER BY kind, id", trace);
 }
 
+export function humanAnnotationNames(store: Store, traceId: string): string[] {
+  const sql = "SELECT name FROM annotations JOIN traces ON traces.id = trace WHERE trace_id = ? AND kind = 'HUMAN'";
+  return store.all<{ name: string }>(sql, traceId).map(({ name }) => name);
+}
+
 export function annotationState(store: Store, id: number, queue = MAIN_QUEUE): AnnotationState | undefined {
   return store.get<{ state: AnnotationState }>(
     `SELECT coalesce(state, 'sent') state

@@ -10,8 +10,10 @@ export interface DueDeletion {
   /** A `marker` is a trace that delivery sent in order to see the destination's queue drain. */
   reason: DeletionReason | "marker";
   session: string | null;
+  /** The project that it was sent to, if that is recorded, and the one that the stored turn has. */
   project: string | null;
-  /** When something of the turn was last sent there. */
+  currentProject: string | null;
+  /** When something of the turn was last sent there, or 0 once that is known to have been processed. */
   sentAt: number;
   /** JSON. */
   droppedSpans: string;
@@ -20,7 +22,8 @@ export interface DueDeletion {
 /** The old copies that are still to be deleted at a server, or at `UNRECORDED`. */
 export function dueDeletions(store: Store, url: string): DueDeletion[] {
   return store.all(
-    `SELECT trace_id traceId, reason, session_id session, project, sent_at sentAt, dropped_spans droppedSpans
+    `SELECT trace_id traceId, reason, session_id session, project, sent_at sentAt, dropped_spans droppedSpans,
+       (SELECT project FROM traces WHERE traces.trace_id = deletions.trace_id) currentProject
      FROM deletions CROSS JOIN copies USING (trace_id, destination) WHERE destination = ? AND state = 'pending'`,
     url,
   );
@@ -35,11 +38,11 @@ export function hasDeletionWork(store: Store, url: string): boolean {
   return store.get(sql, url) !== undefined;
 }
 
-/** The servers other than the configured one at which text is still to be taken back, unless they rest beyond `now`. */
+/** The servers other than the configured one that have text to take back or a turn to resend, unless they rest beyond `now`. */
 export function earlierServersWithWork(store: Store, configured: string | undefined, now: number): KnownDestination[] {
   return store.all(
     `SELECT url, protocol FROM destinations WHERE url NOT IN (?, '${UNRECORDED}') AND retry_at <= ? AND url IN (
-       SELECT destination FROM deletions WHERE reason <> 'correction' AND state IN ('pending', 'resending'))`,
+       SELECT destination FROM deletions WHERE state = 'resending' OR (state = 'pending' AND reason <> 'correction'))`,
     configured ?? UNRECORDED,
     now,
   );
@@ -57,15 +60,22 @@ export function reopenDeletions(store: Store, url: string | undefined, all: bool
     url ?? null,
     Number(all),
   );
-  if (all) store.run("UPDATE saved_additions SET is_refused = 0");
+  if (all) store.run("UPDATE saved_additions SET refusals = 0");
 }
 
 /** Records a marker before it is sent, so that it is deleted even after a kill. */
-export function recordMarker(store: Store, url: string, traceId: string, now: number): void {
+export function recordMarker(store: Store, url: string, traceId: string, project: string, now: number): void {
   store.transaction(() => {
-    store.run("INSERT INTO copies (trace_id, destination, sent_at, is_certain) VALUES (?, ?, ?, 0)", traceId, url, now);
+    const sql = "INSERT INTO copies (trace_id, destination, project, sent_at, is_certain) VALUES (?, ?, ?, ?, 0)";
+    store.run(sql, traceId, url, project, now);
     store.run("INSERT INTO deletions (trace_id, destination, reason) VALUES (?, ?, 'marker')", traceId, url);
   });
+}
+
+/** Nothing of these turns is left in the server's queue in memory, so a later attempt need not wait for it again. */
+export function markSettled(store: Store, url: string, traceIds: string[]): void {
+  const sql = "UPDATE copies SET sent_at = 0 WHERE destination = ? AND trace_id IN (SELECT value FROM json_each(?))";
+  store.run(sql, url, JSON.stringify(traceIds));
 }
 
 /** A turn with no recorded destination was found at this server, so its deletion becomes an ordinary one there. */
@@ -101,9 +111,15 @@ export function markNotFoundAt(store: Store, url: string, traceId: string, failu
   });
 }
 
-export function markUnsupported(store: Store, url: string, failure: string): void {
-  const sql = "UPDATE deletions SET state = 'unsupported', failure = ? WHERE destination = ? AND state = 'pending'";
-  store.run(sql, failure, url);
+/** Gives up the pending deletions at this server, or that of one turn. */
+export function markUnsupported(store: Store, url: string, failure: string, traceId?: string): void {
+  store.run(
+    `UPDATE deletions SET state = 'unsupported', failure = ?1
+     WHERE destination = ?2 AND state = 'pending' AND (?3 IS NULL OR trace_id = ?3)`,
+    failure,
+    url,
+    traceId ?? null,
+  );
 }
 
 /** Notes why the unfinished deletions at this destination did not finish. */

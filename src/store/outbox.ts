@@ -106,18 +106,17 @@ export function beginSending(store: Store, route: Route, spans: QueuedSpan[], no
 
 /**
  * Queues the whole of each queued turn whose other spans went to another server, so that it arrives whole at this one.
- * Where that server is not recorded it may be this one, so the turn is repeated only if this one `ignoresRepeats`.
+ * A server that is not recorded is taken to be this one, as version 0.1.0 did.
  */
-export function completeMovedTurns(store: Store, { queue, url }: Route, ignoresRepeats: boolean): void {
+export function completeMovedTurns(store: Store, { queue, url }: Route): void {
   const moved = store.all<{ id: number }>(
     `SELECT id FROM traces WHERE id IN (
        SELECT trace FROM outbox CROSS JOIN spans ON spans.id = span WHERE queue = ?1 AND refusal IS NULL)
-     AND EXISTS (SELECT 1 FROM copies WHERE copies.trace_id = traces.trace_id AND is_certain
-       AND destination <> ?2 AND (destination <> '${UNRECORDED}' OR ?3))
+     AND EXISTS (SELECT 1 FROM copies WHERE copies.trace_id = traces.trace_id
+       AND destination NOT IN (?2, '${UNRECORDED}'))
      AND NOT EXISTS (SELECT 1 FROM copies WHERE copies.trace_id = traces.trace_id AND destination = ?2 AND queue = ?1)`,
     queue,
     url,
-    Number(ignoresRepeats),
   );
   if (moved.length === 0) return;
   store.transaction(() => {

@@ -22,6 +22,11 @@ export function pruneDelivered(store: Store, days: number, now: number): number 
           "INSERT OR IGNORE INTO pruned SELECT trace_id, agent, session_id, started_at FROM traces WHERE id = ?",
           id,
         );
+        // A correction that was given up must not delete the server's copy later, when there is nothing to send instead.
+        store.run(
+          "DELETE FROM deletions WHERE reason = 'correction' AND trace_id = (SELECT trace_id FROM traces WHERE id = ?)",
+          id,
+        );
         store.run("DELETE FROM traces WHERE id = ?", id);
       }
     });

@@ -8,8 +8,19 @@ test("Phoenix ends up with exactly the expected spans, whatever is killed or fai
   timeout: 1_800_000,
 }, async () => {
   const plan = { seed: 1, flusherKills: 10, phoenixKills: 1 };
-  const { spansFed, expected, held, happened } = await runWithFaults(await privatePhoenix(), plan);
-  expect(Object.keys(happened)).toEqual(expect.arrayContaining([...FAULT_NAMES, "Phoenix killed after a 202"]));
+  const { spansFed, expected, held, happened, outdated, lostAnnotations } = await runWithFaults(
+    await privatePhoenix(),
+    plan,
+  );
+  expect(Object.keys(happened)).toEqual(
+    expect.arrayContaining([
+      ...FAULT_NAMES,
+      "Phoenix killed after a 202",
+      "turn replaced",
+      "turn annotated in Phoenix",
+    ]),
+  );
   expect(expected).toHaveLength(spansFed);
   expect(held).toEqual(expected);
+  expect({ outdated, lostAnnotations }).toEqual({ outdated: [], lostAnnotations: [] });
 });

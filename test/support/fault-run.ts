@@ -3,6 +3,7 @@ import { appendFileSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { digest } from "../../src/core/ids.ts";
 import { conversation, transcript } from "./conversation.ts";
+import { Replacements } from "./fault-replacements.ts";
 import type { PhoenixServer } from "./phoenix.ts";
 import { type Exchange, FaultProxy, type Rule, WEB_PAGE } from "./proxy.ts";
 import { idsOf } from "./queue.ts";
@@ -35,7 +36,8 @@ export interface FaultPlan {
 
 /**
  * Feeds the same turns to two homes. One is left in peace, and says which spans to expect. The other's flusher is
- * killed again and again while it delivers through a faulty proxy. Every choice is drawn from the seed, but timing
+ * killed again and again while it delivers and replaces turns through a faulty proxy.
+ * Every choice is drawn from the seed, but timing
  * decides which instruction a kill lands on.
  */
 export async function runWithFaults(phoenix: PhoenixServer, plan: FaultPlan) {
@@ -57,6 +59,7 @@ class FaultRun {
   private readonly happened: Record<string, number> = {};
   private readonly calm = new Sandbox({ PHOENIX_PROJECT: PROJECT });
   private readonly box: Sandbox;
+  private readonly replacements: Replacements;
   private readonly chat;
   private readonly log;
   private spansFed = 0;
@@ -71,6 +74,7 @@ class FaultRun {
     private readonly seed: number,
   ) {
     this.box = new Sandbox({ PHOENIX_HOST: proxy.url, PHOENIX_PROJECT: PROJECT, TRACES_TIMEOUT: "2" });
+    this.replacements = new Replacements(this.box, phoenix, PROJECT);
     this.chat = conversation(`chat-${seed}`);
     this.log = transcript(`log-${seed}`);
     proxy.records = false;
@@ -89,7 +93,10 @@ class FaultRun {
 
   async killFlusher(): Promise<void> {
     await this.feed();
-    const [atRequest, share] = [this.random() < 0.5 ? 1 + Math.floor(this.random() * 4) : 0, this.random()];
+    if (this.random() < 0.4) await this.replaceTurn();
+    // A replacement takes more requests than a delivery, and comes first.
+    const mostRequests = this.replacements.countPending() > 0 ? 20 : 4;
+    const [atRequest, share] = [this.random() < 0.5 ? 1 + Math.floor(this.random() * mostRequests) : 0, this.random()];
     const startedAt = Date.now();
     const flusher = this.box.start(process.execPath, [CAI, "flush"]);
     flusher.stdin.end();
@@ -110,6 +117,7 @@ class FaultRun {
 
   async killPhoenix(): Promise<void> {
     await this.feed();
+    await this.replaceTurn();
     let restarted: Promise<void> | undefined;
     this.proxy.rule = async (exchange) => {
       const answer = await this.proxy.forward(exchange);
@@ -129,14 +137,17 @@ class FaultRun {
     await this.feed();
     // Whatever fault has not come up yet does now.
     this.proxy.rule = (exchange) => (this.faultsInjected < FAULT_NAMES.length ? this.nextFault(exchange) : undefined);
-    await eventually(async () => {
-      const { code, stderr } = await this.box.cai(["flush"]);
-      if (code !== 0) throw new Error(stderr);
-    });
+    await this.flushUntilDone();
+    // However the kills fell, one turn that Phoenix holds is annotated and replaced while requests fail.
+    await this.replaceTurn();
+    let faultsLeft = 3;
+    this.proxy.rule = (exchange) =>
+      exchange.method !== "GET" && faultsLeft-- > 0 ? this.nextFault(exchange) : undefined;
+    await this.flushUntilDone();
     await this.calm.cai(["flush"]);
     const expected = idsOf(await this.calm.spans());
     const held = idsOf(await this.phoenix.spans(PROJECT));
-    return { spansFed: this.spansFed, expected, held, happened: this.happened };
+    return { spansFed: this.spansFed, expected, held, happened: this.happened, ...(await this.replacements.check()) };
   }
 
   dispose(): void {
@@ -160,6 +171,18 @@ class FaultRun {
       await box.hook({ hook_event_name: "Stop", session_id: `log-${this.seed}`, transcript_path: file });
       await flush;
     }
+  }
+
+  private flushUntilDone(): Promise<void> {
+    return eventually(async () => {
+      const { code, stderr } = await this.box.cai(["flush"]);
+      if (code !== 0) throw new Error(stderr);
+      if (this.replacements.countPending() > 0) throw new Error("A replacement is not finished.");
+    });
+  }
+
+  private async replaceTurn(): Promise<void> {
+    for (const step of await this.replacements.replaceOne(this.random())) this.count(step);
   }
 
   private maybeFault(exchange: Exchange): ReturnType<Rule> {

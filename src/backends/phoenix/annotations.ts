@@ -17,12 +17,16 @@ const Stored = z.object({
   annotator_kind: z.string(),
   identifier: Text,
   result: z.nullish(z.object({ label: Text, score: z.nullish(z.number()), explanation: Text })),
+  metadata: z.optional(z.unknown()),
   span_id: Text,
   trace_id: Text,
   session_id: Text,
 });
-const Saved = z.object({ data: z.array(z.object({ id: z.string() })).check(z.minLength(1)) });
+const Inserted = z.object({ id: z.string() });
+const Saved = z.object({ data: z.union([Inserted, z.array(Inserted).check(z.minLength(1))]) });
 const Page = z.object({ data: z.array(Stored), next_cursor: Text });
+
+export type StoredAnnotation = z.infer<typeof Stored>;
 
 export async function postAnnotations(
   connection: Connection,
@@ -38,6 +42,14 @@ export async function postAnnotations(
   // Without `sync`, Phoenix would only queue them in memory.
   const params = { query: { sync: true } };
   const call = connection.client.POST("/v1/span_annotations", { params, body: { data }, parseAs: "stream" });
+  return saveSync(connection, call);
+}
+
+/** Awaits a request that stores annotations or a note at once. */
+export async function saveSync(
+  connection: Connection,
+  call: Promise<{ response: Response }>,
+): Promise<{ refusedWith?: number }> {
   const response = await connection.response(call, ...REFUSALS);
   if (response.ok) await parseResponse(connection, response, Saved);
   else if (response.status === 413 || response.headers.has(VERSION_HEADER)) return { refusedWith: response.status };
@@ -52,20 +64,7 @@ export async function fetchAnnotations(
   subject: AnnotationSubject,
   ids: string[],
 ): Promise<RemoteAnnotation[]> {
-  const route = `/v1/projects/{project_identifier}/${subject}_annotations` as const;
-  const found: z.infer<typeof Stored>[] = [];
-  for (let from = 0; from < ids.length; from += IDS_PER_REQUEST) {
-    let cursor: string | null | undefined;
-    do {
-      const query = { [`${subject}_ids`]: ids.slice(from, from + IDS_PER_REQUEST), cursor, limit: PAGE_SIZE };
-      const params = { path: { project_identifier: project }, query };
-      const response = await connection.responseIfFound(connection.client.GET(route, { params, parseAs: "stream" }));
-      const page = response && (await parseResponse(connection, response, Page));
-      found.push(...(page?.data ?? []));
-      cursor = page?.next_cursor;
-    } while (cursor);
-  }
-  return found
+  return (await fetchStoredAnnotations(connection, project, subject, ids))
     .filter(({ identifier }) => identifier !== chooseIdentifier("CODE"))
     .map((annotation) => ({
       target: annotation[`${subject}_id`] ?? "",
@@ -78,7 +77,30 @@ export async function fetchAnnotations(
     }));
 }
 
+/** Newest first. */
+export async function fetchStoredAnnotations(
+  connection: Connection,
+  project: string,
+  subject: AnnotationSubject,
+  ids: string[],
+): Promise<StoredAnnotation[]> {
+  const route = `/v1/projects/{project_identifier}/${subject}_annotations` as const;
+  const found: StoredAnnotation[] = [];
+  for (let from = 0; from < ids.length; from += IDS_PER_REQUEST) {
+    let cursor: string | null | undefined;
+    do {
+      const query = { [`${subject}_ids`]: ids.slice(from, from + IDS_PER_REQUEST), cursor, limit: PAGE_SIZE };
+      const params = { path: { project_identifier: project }, query };
+      const response = await connection.responseIfFound(connection.client.GET(route, { params, parseAs: "stream" }));
+      const page = response && (await parseResponse(connection, response, Page));
+      found.push(...(page?.data ?? []));
+      cursor = page?.next_cursor;
+    } while (cursor);
+  }
+  return found;
+}
+
 /** Phoenix keeps one annotation for each span, name and identifier, so ours replace ours and no one else's. */
-function chooseIdentifier(kind: string): string {
+export function chooseIdentifier(kind: string): string {
   return kind === "CODE" ? "cai-signal" : "cai";
 }

@@ -18,6 +18,10 @@ export function createPhoenixBackend(destination: Destination, signal?: AbortSig
     newestSpanId: async (project) => (await load()).fetchNewestSpanId(await connect(), project),
     listSpanIds: async (...args) => (await load()).fetchSpanIdsByTrace(await connect(), ...args),
     deleteTrace: async (traceId) => (await load()).deleteTrace(await connect(), traceId),
+    additions: {
+      read: async (...args) => (await load()).readAdditions(await connect(), ...args),
+      restoreAnnotations: async (...args) => (await load()).restoreAnnotations(await connect(), ...args),
+    },
     sessions: {
       listTraceIds: async (session) => (await load()).fetchSessionTraceIds(await connect(), session),
       delete: async (session) => (await load()).deleteSession(await connect(), session),

@@ -8,8 +8,12 @@ import { unexpectedResponse } from "../http/failure.ts";
 const IDS_PER_READ = 100;
 const SESSIONS = { perRead: 50, longestId: 100 };
 
+const Listed = z.looseObject({ context: z.object({ span_id: z.string(), trace_id: z.optional(z.string()) }) });
+
+export type ListedSpan = z.infer<typeof Listed>;
+
 const Page = z.object({
-  data: z.array(z.object({ context: z.object({ span_id: z.string() }) })),
+  data: z.array(Listed),
   next_cursor: z.nullish(z.string()),
 });
 
@@ -88,6 +92,18 @@ export function fetchSpanIdsByTrace(connection: Connection, project: string, tra
   return fetchAllPages(connection, project, filters);
 }
 
+/** The whole spans, as Phoenix lists them. */
+export async function fetchSpansByTrace(
+  connection: Connection,
+  project: string,
+  traceIds: string[],
+): Promise<ListedSpan[]> {
+  const spans: ListedSpan[] = [];
+  const filters = splitIntoGroups(traceIds).map((group) => ({ trace_id: group }));
+  for await (const span of listSpans(connection, project, filters)) spans.push(span);
+  return spans;
+}
+
 /** The span that the project got last, from anyone. */
 export async function fetchNewestSpanId(connection: Connection, project: string): Promise<string | undefined> {
   return (await fetchPage(connection, project, { limit: 1 })).data[0]?.context.span_id;
@@ -95,15 +111,19 @@ export async function fetchNewestSpanId(connection: Connection, project: string)
 
 async function fetchAllPages(connection: Connection, project: string, filters: Filter[]): Promise<Set<string>> {
   const stored = new Set<string>();
+  for await (const { context } of listSpans(connection, project, filters)) stored.add(context.span_id);
+  return stored;
+}
+
+async function* listSpans(connection: Connection, project: string, filters: Filter[]): AsyncGenerator<ListedSpan> {
   for (const filter of filters) {
     let cursor: string | undefined;
     do {
       const page = await fetchPage(connection, project, { ...filter, limit: 1000, cursor });
-      for (const { context } of page.data) stored.add(context.span_id);
+      yield* page.data;
       cursor = page.next_cursor ?? undefined;
     } while (cursor);
   }
-  return stored;
 }
 
 async function fetchPage(connection: Connection, project: string, query: Filter & { limit: number; cursor?: string }) {

@@ -1,4 +1,5 @@
 // Everything that makes a request, gathered so that index.ts can load it on demand as one chunk of the bundle.
+export { readAdditions, restoreAnnotations } from "./additions.ts";
 export { fetchAnnotations, postAnnotations } from "./annotations.ts";
 export { checkServer } from "./check-server.ts";
 export { deleteExamples, fetchVersion, fetchVersionIds, replaceExamples } from "./dataset-versions.ts";

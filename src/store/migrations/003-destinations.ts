@@ -22,7 +22,7 @@ CREATE TABLE copies (
   PRIMARY KEY (trace_id, destination)
 ) WITHOUT ROWID;
 INSERT INTO copies (trace_id, destination, project, sent_at, is_certain)
-  SELECT trace_id, '', project, stored_at, max(outbox.span IS NULL)
+  SELECT trace_id, '', project, unixepoch() * 1000, max(outbox.span IS NULL)
   FROM traces JOIN spans ON spans.trace = traces.id LEFT JOIN outbox ON outbox.span = spans.id GROUP BY traces.id;
 INSERT OR IGNORE INTO copies (trace_id, destination, sent_at) SELECT trace_id, '', 0 FROM pruned;
 INSERT OR IGNORE INTO copies (trace_id, destination, sent_at, is_certain) SELECT trace_id, '', 0, 0 FROM deletions;
@@ -84,7 +84,7 @@ CREATE TABLE saved_additions (
   key TEXT NOT NULL,
   body TEXT NOT NULL,
   session_id TEXT,
-  is_refused INTEGER NOT NULL DEFAULT 0,
+  refusals INTEGER NOT NULL DEFAULT 0,
   PRIMARY KEY (destination, trace_id, subject, target, key)
 );
 
