@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { lintSource } from "@secretlint/core";
 import { creator } from "@secretlint/secretlint-rule-preset-recommend";
 import { redactSecrets } from "../../src/core/privacy/secrets.ts";
 import { readRecords } from "../../src/files/records.ts";
 import { listFiles } from "../../src/files/walk.ts";
 import { ROOT } from "../../test/support/sandbox.ts";
-import { generateSecrets } from "../../test/support/secrets.ts";
+import { loadSecretSet, scoreSecretSet } from "../../test/support/secret-sets.ts";
 import { CORPUS, MB } from "./history.ts";
 import { report } from "./measure.ts";
 
@@ -27,25 +27,61 @@ const HARD_LINES = [
   "bearer ",
   "ask-a-",
   "Cookie: ",
+  "password ",
+  "key\n",
+  "name: token ",
+  "user,password\n",
+  "kind: Secret\n---\n",
+  "insert into t (token) values (",
+  "login(",
+  "SecureString value=",
+  "echo a | sudo -S ",
+  "aB3_key_",
+  "\\n",
   `-----${"BEGIN"} PRIVATE KEY-----`,
 ];
 
+/** The sets of secrets and look-alikes named on the command line, in the format of `test/fixtures/secrets`. */
+export const SECRET_SETS = process.argv.slice(2).filter((argument) => argument.endsWith(".mjs"));
+
+/** With sets named, it scores only those. Otherwise it scores the project's own, and measures speed too. */
 export async function benchRedaction(): Promise<void> {
   // secretlint marks every step for its profiler, which would slow it and then take minutes to digest the marks.
   Object.assign(performance, { mark() {} });
+  const sets = SECRET_SETS.length > 0 ? SECRET_SETS : listFiles(join(ROOT, "test/fixtures/secrets"), ".mjs");
+  for (const path of sets) await scoreSet(path);
+  if (SECRET_SETS.length > 0) return;
+  await measureOrdinaryText();
+  measureHardLines();
+}
+
+async function scoreSet(path: string): Promise<void> {
+  const set = await loadSecretSet(path);
+  const linted = new Map<string, string>();
+  for (const text of [...set.secrets.flatMap(({ texts }) => texts), ...set.harmless.map(({ text }) => text)])
+    linted.set(text, await secretlint(text));
+  const own = scoreSecretSet(set);
+  const theirs = scoreSecretSet(set, (texts) => texts.map((text) => linted.get(text) ?? text));
+  const share = (count: number, all: unknown[]) =>
+    `${count} of ${all.length} (${((100 * count) / all.length).toFixed(1)}%)`;
+  const kinds = (cases: { kind: string }[]) => cases.map(({ kind }) => kind).join(", ") || "none";
+  for (const [name, { missed, hit }] of Object.entries({ "own rules": own, secretlint: theirs })) {
+    const label = `Redaction, ${name}, ${basename(path)}`;
+    const isOwn = name === "own rules";
+    report(
+      `${label}: found`,
+      share(set.secrets.length - missed.length, set.secrets),
+      isOwn ? `missed: ${kinds(missed)}` : "",
+    );
+    report(`${label}: look-alikes hit`, share(hit.length, set.harmless), isOwn ? `hit: ${kinds(hit)}` : "");
+  }
+}
+
+async function measureOrdinaryText(): Promise<void> {
   const scanners = { "own rules": async (text: string) => redactSecrets(text), secretlint };
-  // Other seeds than the tests', which the rules were written against.
-  const cases = Array.from({ length: 50 }, (_, seed) => generateSecrets(1000 + seed)).flat();
   const publicTexts = existsSync(PUBLIC_TRANSCRIPTS) ? textsIn(PUBLIC_TRANSCRIPTS) : undefined;
   const prose = CORPUS.repeat(10).match(/.{1,4000}/gs) ?? [];
   for (const [name, redact] of Object.entries(scanners)) {
-    let found = 0;
-    for (const { text, secret } of cases) if (!(await redact(text)).includes(secret)) found++;
-    report(
-      `Redaction, ${name}: recall`,
-      `${((100 * found) / cases.length).toFixed(1)}%`,
-      `${found} of ${cases.length} generated secrets`,
-    );
     const startedAt = performance.now();
     for (const text of prose) await redact(text);
     report(
@@ -61,8 +97,11 @@ export async function benchRedaction(): Promise<void> {
       publicTexts ? `in ${publicTexts.size} distinct public texts` : "no recordings",
     );
   }
+}
+
+function measureHardLines(): void {
   const growth = HARD_LINES.map((unit) => {
-    const [short = 0, long = 0] = [1, 8].map((size) => {
+    const [short = 0, long = 0] = [0.25, 2].map((size) => {
       const line = unit.repeat((size * MB) / unit.length);
       const startedAt = performance.now();
       redactSecrets(line);
@@ -73,7 +112,7 @@ export async function benchRedaction(): Promise<void> {
   const steepest = Math.max(...growth.map(({ ratio }) => ratio));
   const [slowest] = growth.toSorted((a, b) => b.long - a.long);
   report(
-    "Redaction: an 8 MB hard line against a 1 MB one",
+    "Redaction: a 2 MB hard line against a 0.25 MB one",
     `${steepest.toFixed(1)}x`,
     `at most; slowest ${JSON.stringify(slowest?.unit)}, ${Math.round(slowest?.long ?? 0)} ms`,
   );

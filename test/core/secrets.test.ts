@@ -1,7 +1,9 @@
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { redactSecrets } from "../../src/core/privacy/secrets.ts";
 import { hasSample, samplePath } from "../support/samples.ts";
-import { sandbox } from "../support/sandbox.ts";
+import { ROOT, sandbox } from "../support/sandbox.ts";
+import { loadSecretSet, redactMessages, scoreSecretSet } from "../support/secret-sets.ts";
 import { generateSecrets, KEY } from "../support/secrets.ts";
 
 test("no part of a generated secret survives", () => {
@@ -12,6 +14,17 @@ test("no part of a generated secret survives", () => {
     );
   expect(leaks.map(({ text }) => text)).toEqual([]);
 });
+
+test.each(["first-set.mjs", "second-set.mjs"])(
+  "every secret of %s is found, and no look-alike is hit",
+  async (file) => {
+    const set = await loadSecretSet(join(ROOT, "test/fixtures/secrets", file));
+    expect(scoreSecretSet(set)).toEqual({ missed: [], hit: [] });
+    expect(scoreSecretSet(set, (texts) => texts).missed).toEqual(set.secrets);
+    const redacted = set.secrets.map(({ texts }) => redactMessages(texts));
+    expect(redacted.map(redactMessages)).toEqual(redacted);
+  },
+);
 
 test("only the secret goes, and redacting twice changes nothing more", () => {
   const text = `A=1\nDB_PASSWORD=hunter22\nsee ${KEY}, or https://me:pw@host/x\nAuthorization: Bearer abc123def456 done`;

@@ -1,9 +1,11 @@
-import type { Action, Content, GitFacts, Metadata, NormalizedEvent, Part, Turn } from "../events.ts";
+import type { Action, Content, GitFacts, Metadata, NormalizedEvent, Part, ToolStart, Turn } from "../events.ts";
 import { asObject } from "../json.ts";
 import { buildFieldMasks, hidesContent, isStructuralField, maskScript } from "./field-masks.ts";
 import { KnownSecrets } from "./known-secrets.ts";
 import { type Policy, REDACTED } from "./policy.ts";
+import { handlesSecrets } from "./rules/secret-files.ts";
 import { createScrubber, replaceInvalidCharacters, type Scrubber } from "./scrub.ts";
+import type { TextOrigin } from "./secrets.ts";
 
 /**
  * The turn with everything hidden or redacted that the policy asks for. Spans are made from the result alone,
@@ -26,15 +28,17 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
   const masks = buildFieldMasks(policy);
   const structureOnly = hidesContent(policy);
 
-  const protectText = (raw: string | undefined, mask?: string) => (raw === undefined ? raw : (mask ?? scrub.text(raw)));
+  const protectText = (raw: string | undefined, mask?: string, origin?: TextOrigin) =>
+    raw === undefined ? raw : (mask ?? scrub.text(raw, origin));
 
-  function protectContent(raw: Content | undefined, mask: string | undefined): Content | undefined {
-    return Array.isArray(raw) ? (mask ?? raw.map(protectPart)) : protectText(raw, mask);
+  function protectContent(raw: Content | undefined, mask: string | undefined, origin?: TextOrigin) {
+    if (raw === undefined) return raw;
+    return mask ?? (Array.isArray(raw) ? raw.map((part) => protectPart(part, origin)) : scrub.text(raw, origin));
   }
 
-  function protectPart(raw: Part): Part {
-    if (raw.type === "text") return { type: "text", text: scrub.text(raw.text) };
-    if (raw.type === "unknown") return { type: "unknown", value: scrub.value(raw.value) };
+  function protectPart(raw: Part, origin?: TextOrigin): Part {
+    if (raw.type === "text") return { type: "text", text: scrub.text(raw.text, origin) };
+    if (raw.type === "unknown") return { type: "unknown", value: scrub.value(raw.value, origin) };
     return { ...raw, mediaType: protectText(raw.mediaType), url: protectText(raw.url), name: protectText(raw.name) };
   }
 
@@ -45,8 +49,8 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
     );
   }
 
-  function protectAction(raw: Action): Action {
-    if (raw.kind === "shell") return { kind: "shell", command: protectText(raw.command, masks.command) };
+  function protectAction(raw: Action, origin?: TextOrigin): Action {
+    if (raw.kind === "shell") return { kind: "shell", command: protectText(raw.command, masks.command, origin) };
     if (raw.kind === "mcp") return { kind: "mcp", tool: scrub.text(raw.tool), server: protectText(raw.server) };
     return { kind: raw.kind, path: protectText(raw.path, masks.path) };
   }
@@ -60,9 +64,14 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
     const inputs = new Map<unknown, unknown>();
     const shellCalls = new Set<string>();
 
+    const secretCalls = turn.events.filter(isSecretCall);
+    const secretInputs = new Set(secretCalls.map(({ input }) => input));
+    const secretKeys = new Set(secretCalls.map(({ key }) => key));
+
     function protectInput(raw: unknown): unknown {
+      const origin = secretInputs.has(raw) ? "secret file" : undefined;
       if (!inputs.has(raw))
-        inputs.set(raw, masks.toolInput ?? scrub.value(typeof raw === "string" ? maskScript(raw, masks) : raw));
+        inputs.set(raw, masks.toolInput ?? scrub.value(typeof raw === "string" ? maskScript(raw, masks) : raw, origin));
       return inputs.get(raw);
     }
 
@@ -70,7 +79,7 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
       const event = { ...raw, metadata: protectMetadata(raw.metadata) };
       switch (event.type) {
         case "turn_start":
-          event.prompt = protectContent(event.prompt, masks.prompt);
+          event.prompt = protectContent(event.prompt, masks.prompt, "message");
           event.label = protectText(event.label, event.origin === "none" ? undefined : masks.prompt);
           break;
         case "turn_end":
@@ -78,7 +87,7 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
           event.error = protectText(event.error, masks.error);
           break;
         case "user_message":
-          event.content = protectContent(event.content, event.thread === undefined ? masks.prompt : masks.task) ?? "";
+          event.content = protectContent(event.content, event.thread === undefined ? masks.prompt : masks.task, "message") ?? "";
           break;
         case "model_call":
           event.model = protectText(event.model);
@@ -98,7 +107,7 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
           if (event.action.kind === "shell") shellCalls.add(event.key);
           event.callId = protectText(event.callId);
           event.name = scrub.text(event.name);
-          event.action = protectAction(event.action);
+          event.action = protectAction(event.action, secretKeys.has(event.key) ? "secret file" : undefined);
           event.input =
             (event.action.kind === "shell" && typeof event.input === "string" && masks.command) ||
             protectInput(event.input);
@@ -106,8 +115,9 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
         case "tool_end": {
           const mask = shellCalls.has(event.key) ? masks.shellOutput : masks.toolOutput;
           const outputMask = mask ?? (event.status === "ok" ? undefined : masks.error);
-          event.output = protectContent(event.output, outputMask);
-          event.modelSaw = protectContent(event.modelSaw, outputMask);
+          const origin = secretKeys.has(event.key) ? "secret file" : shellCalls.has(event.key) ? "message" : undefined;
+          event.output = protectContent(event.output, outputMask, origin);
+          event.modelSaw = protectContent(event.modelSaw, outputMask, origin);
           event.error = protectText(event.error, masks.error ?? mask);
           break;
         }
@@ -143,4 +153,14 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
       events: turn.events.map(protectEvent),
     };
   };
+}
+
+function isSecretCall(event: NormalizedEvent): event is ToolStart {
+  if (event.type !== "tool_start") return false;
+  const { action, input } = event;
+  return handlesSecrets(
+    input,
+    "path" in action ? action.path : undefined,
+    "command" in action ? action.command : undefined,
+  );
 }

@@ -1,11 +1,12 @@
 import { isObject, type JsonObject, parseJson } from "../json.ts";
-import { isSecretField } from "./assignments.ts";
 import { collapseBase64 } from "./base64.ts";
 import { listSkippedFields } from "./field-masks.ts";
 import { dropMaskedFindings, type Finding, maskFindings, type Report, type SecretKind } from "./findings.ts";
 import { type KnownSecrets, listSpellings } from "./known-secrets.ts";
 import { type Policy, REDACTED } from "./policy.ts";
-import { redactSecrets } from "./secrets.ts";
+import { isSecretField } from "./rules/secret-values.ts";
+import { SHORTEST_TOKEN } from "./rules/tokens.ts";
+import { findSecrets, listValuesToRemember, type TextOrigin } from "./secrets.ts";
 
 /** Phoenix's JSON encoder gives up at about 250 levels, and then silently drops the span. */
 export const MAX_DEPTH = 100;
@@ -15,8 +16,8 @@ const MAX_PASSES = 4;
 
 /** Redacts text and data from outside, and replaces what Phoenix cannot store. Scrubbing a result changes nothing. */
 export interface Scrubber {
-  text(text: string): string;
-  value(value: unknown): unknown;
+  text(text: string, origin?: TextOrigin): string;
+  value(value: unknown, origin?: TextOrigin): unknown;
   /** What has been masked so far. Clear it to count afresh. */
   kinds: Set<SecretKind>;
 }
@@ -35,19 +36,21 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
   const skipped = new Set(listSkippedFields(policy));
   const given = values.filter((value) => value !== "").flatMap(listSpellings);
   const kinds = new Set<SecretKind>();
+  const onlyBuiltIn = given.length === 0 && policy.patterns.length === 0;
   let patterns: RegExp[] | undefined;
 
-  function text(raw: string): string {
+  function text(raw: string, origin?: TextOrigin): string {
+    // Field names and other single words are most of the texts, and no built-in rule applies to them.
+    if (onlyBuiltIn && !origin && raw.length < SHORTEST_TOKEN && !known?.size && /^[\w.-]*$/.test(raw)) return raw;
     try {
       let result = replaceInvalidCharacters(skipped.size > 0 ? redactSkippedFieldsInJson(raw) : raw);
       for (let pass = 0; pass < MAX_PASSES; pass++) {
         const before = result;
-        result = mask(collapseBase64(mask(result, findRequested)), findBuiltIn);
+        result = mask(collapseBase64(mask(result, findRequested)), (one, report) => findBuiltIn(one, report, origin));
         if (result === before) break;
+        result = result.toWellFormed();
       }
-      const redacted = policy.redact ? redactSecrets(result) : result;
-      if (redacted !== result) kinds.add("password or key");
-      return redacted.toWellFormed();
+      return result;
     } catch {
       return WITHHELD;
     }
@@ -71,8 +74,21 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
         report(at, at + value.length, "given value");
   }
 
-  function findBuiltIn(raw: string, report: Report): void {
-    if (policy.redact) known?.find(raw, report);
+  function findBuiltIn(raw: string, report: Report, origin?: TextOrigin): void {
+    if (!policy.redact) return;
+    findSecrets(
+      raw,
+      (start, end, kind) => {
+        report(start, end, kind);
+        remember(raw.slice(start, end));
+      },
+      origin,
+    );
+    known?.find(raw, report);
+  }
+
+  function remember(secret: unknown): void {
+    if (known && typeof secret === "string") for (const one of listValuesToRemember(secret)) known.add(one);
   }
 
   function redactSkippedFieldsInJson(raw: string): string {
@@ -82,16 +98,18 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
     return json === undefined ? raw : JSON.stringify(value(json));
   }
 
-  function value(raw: unknown, depth = 0): unknown {
-    if (typeof raw === "string") return text(raw);
+  function value(raw: unknown, origin?: TextOrigin, depth = 0): unknown {
+    if (typeof raw === "string") return text(raw, origin);
     // Phoenix accepts an integer over 64 bits and then drops its span.
     if (typeof raw === "number") return Math.abs(raw) > Number.MAX_SAFE_INTEGER ? String(raw) : raw;
     if (typeof raw !== "object" || raw === null) return raw;
     if (depth >= MAX_DEPTH) return `[nested deeper than ${MAX_DEPTH} levels]`;
-    return isObject(raw) ? scrubFields(raw, depth) : (raw as unknown[]).map((item) => value(item, depth + 1));
+    return isObject(raw)
+      ? scrubFields(raw, origin, depth)
+      : (raw as unknown[]).map((item) => value(item, origin, depth + 1));
   }
 
-  function scrubFields(raw: JsonObject, depth: number): JsonObject {
+  function scrubFields(raw: JsonObject, origin: TextOrigin | undefined, depth: number): JsonObject {
     const result: JsonObject = {};
     for (const name in raw) {
       const field = raw[name];
@@ -99,9 +117,14 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
       const isSkipped = skipped.size > 0 && skipped.has(name.toLowerCase());
       const hidden = isSkipped || (policy.redact && holdsSecret(raw, name));
       if (hidden && field !== REDACTED) kinds.add(isSkipped ? "skipped field" : "password or key");
-      result[name === "__proto__" ? "__proto__ " : text(name)] = hidden ? REDACTED : value(field, depth + 1);
+      if (hidden && !isSkipped) remember(Array.isArray(field) ? field[0] : field);
+      result[scrubFieldName(name)] = hidden ? REDACTED : value(field, origin, depth + 1);
     }
     return result;
+  }
+
+  function scrubFieldName(name: string): string {
+    return name === "__proto__" ? "__proto__ " : text(name);
   }
 
   return { text, value, kinds };

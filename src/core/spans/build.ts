@@ -9,6 +9,8 @@ import { renderSpan, type TraceContext } from "./render.ts";
 import { arrangeSteps, outlivesParent, type Step } from "./steps.ts";
 import { placeSteps, type StoredTurn } from "./timing.ts";
 
+const CUT_IN_A_WORD = /^.{100,}\S{6}$/;
+
 export interface BuildContext {
   agent: string;
   policy: Policy;
@@ -50,7 +52,11 @@ export function buildSpans(raw: Turn, context: BuildContext): Span[] {
 export function buildTurnName(turn: Turn, policy: Policy, known?: KnownSecrets): string | undefined {
   const events = turn.events.filter((event) => event.type === "turn_start" && event.origin !== "none");
   const [start] = protectTurn({ ...turn, events }, policy, known).events;
-  return start?.type === "turn_start" ? turnName(start) : undefined;
+  const name = start?.type === "turn_start" ? turnName(start) : undefined;
+  if (!name || !CUT_IN_A_WORD.test(name)) return name;
+  // The cut word may be a secret that only a later step gives away, and half of a secret is not recognised.
+  const whole = protectTurn(turn, policy, known).events[turn.events.findIndex((event) => event === events[0])];
+  return whole?.type === "turn_start" ? turnName(whole) : name;
 }
 
 export function isRunning({ events }: Turn): boolean {

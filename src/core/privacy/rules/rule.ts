@@ -1,0 +1,92 @@
+import type { Report } from "../findings.ts";
+
+/** A rule runs only where one of its triggers stands, and reads a bounded stretch of text, so time stays linear. */
+export interface Rule {
+  /** Of two characters or more, in any letter case. */
+  triggers: string[];
+  /** A rule that reads on without a bound returns where it stopped, and is not run again before that position. */
+  find(text: string, at: number, report: Report): number | undefined;
+}
+
+/** What the Read tools, `cat -n` and `grep -n` put before a line. */
+const LINE_NUMBER = /^ *\d{1,7}(?:\t|→|[:|] ?)/;
+
+/**
+ * Runs all rules in one pass, with a table of the low five bits of the triggers' first characters. A regular
+ * expression of that many alternatives would be several times slower.
+ */
+export function combineRules(rules: Rule[]): (text: string, report: Report) => void {
+  /** For three characters, a bit for each fourth one that continues a trigger. */
+  const fourths = new Int32Array(1 << 15);
+  const candidates = new Map<number, { trigger: string; rule: Rule; index: number }[]>();
+  for (const [index, rule] of rules.entries()) {
+    for (const trigger of rule.triggers) {
+      const bits = (at: number) => trigger.charCodeAt(at) & 31;
+      for (const third of trigger.length > 2 ? [bits(2)] : Array(32).keys()) {
+        const three = (bits(0) << 10) | (bits(1) << 5) | third;
+        fourths[three] = (fourths[three] ?? 0) | (trigger.length > 3 ? 1 << bits(3) : -1);
+        candidates.set(three, [...(candidates.get(three) ?? []), { trigger, rule, index }]);
+      }
+    }
+  }
+  // Bytes are read several times faster than the characters of a string.
+  const reused = Buffer.allocUnsafeSlow(1 << 16);
+  return (text, report) => {
+    const bytes = text.length < reused.length ? reused : Buffer.allocUnsafeSlow(text.length + 1);
+    const length = bytes.write(text, "latin1");
+    const resumeAt: number[] = [];
+    for (
+      let at = findCandidate(fourths, bytes, 0, length);
+      at !== -1;
+      at = findCandidate(fourths, bytes, at + 1, length)
+    ) {
+      for (const { trigger, rule, index } of candidates.get(readThree(bytes, at)) ?? []) {
+        if (at >= (resumeAt[index] ?? 0) && startsWithInAnyCase(text, trigger, at))
+          resumeAt[index] = rule.find(text, at, report) ?? 0;
+      }
+    }
+  };
+}
+
+function findCandidate(fourths: Int32Array, bytes: Buffer, from: number, length: number): number {
+  let three = readThree(bytes, from);
+  for (let at = from; at < length - 2; at++) {
+    const fourth = (bytes[at + 3] ?? 0) & 31;
+    if (((fourths[three] ?? 0) >>> fourth) & 1) return at;
+    three = ((three << 5) | fourth) & 0x7fff;
+  }
+  return -1;
+}
+
+function readThree(bytes: Buffer, at: number): number {
+  return (((bytes[at] ?? 0) & 31) << 10) | (((bytes[at + 1] ?? 0) & 31) << 5) | ((bytes[at + 2] ?? 0) & 31);
+}
+
+export function matchAt(sticky: RegExp, text: string, at: number): RegExpExecArray | null {
+  sticky.lastIndex = at;
+  return sticky.exec(text);
+}
+
+/** Up to `length` characters before `at`, on the same line. */
+export function readLineBefore(text: string, at: number, length: number): string {
+  const before = text.slice(Math.max(0, at - length), at);
+  return before.slice(before.lastIndexOf("\n") + 1);
+}
+
+/** The lines from `from` on, without their line numbers. */
+export function* readLines(text: string, from = 0): Generator<{ line: string; start: number; end: number }> {
+  for (let start = from; start < text.length; ) {
+    const newline = text.indexOf("\n", start);
+    const end = newline === -1 ? text.length : newline;
+    const line = text.slice(start, end);
+    const skipped = LINE_NUMBER.exec(line)?.[0].length ?? 0;
+    yield { line: line.slice(skipped).trimEnd(), start: start + skipped, end };
+    start = end + 1;
+  }
+}
+
+function startsWithInAnyCase(text: string, word: string, at: number): boolean {
+  for (let index = word.length - 1; index >= 0; index--)
+    if ((text.charCodeAt(at + index) | 32) !== (word.charCodeAt(index) | 32)) return false;
+  return true;
+}
