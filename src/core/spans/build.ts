@@ -1,4 +1,4 @@
-import type { Turn } from "../events.ts";
+import type { NormalizedEvent, Turn } from "../events.ts";
 import { traceId } from "../ids.ts";
 import type { KnownSecrets } from "../privacy/known-secrets.ts";
 import type { Policy } from "../privacy/policy.ts";
@@ -50,13 +50,17 @@ export function buildSpans(raw: Turn, context: BuildContext): Span[] {
 
 /** The name that the turn's root has or will have. Undefined for late work and for spending outside a turn. */
 export function buildTurnName(turn: Turn, policy: Policy, known?: KnownSecrets): string | undefined {
-  const events = turn.events.filter((event) => event.type === "turn_start" && event.origin !== "none");
+  const events = turn.events.filter(opensTurn);
   const [start] = protectTurn({ ...turn, events }, policy, known).events;
   const name = start?.type === "turn_start" ? turnName(start) : undefined;
   if (!name || !CUT_IN_A_WORD.test(name)) return name;
   // The cut word may be a secret that only a later step gives away, and half of a secret is not recognised.
-  const whole = protectTurn(turn, policy, known).events[turn.events.findIndex((event) => event === events[0])];
+  const whole = protectTurn(turn, policy, known).events.find(opensTurn);
   return whole?.type === "turn_start" ? turnName(whole) : name;
+}
+
+function opensTurn(event: NormalizedEvent): boolean {
+  return event.type === "turn_start" && event.origin !== "none";
 }
 
 export function isRunning({ events }: Turn): boolean {
