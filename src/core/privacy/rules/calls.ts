@@ -8,21 +8,21 @@ const TAKES_LOGIN =
   /(?:^|_)(?:log_?in(?:_as)?|log_?on|sign_?in|authenticate|auth|basic|credentials?|password_authentication|create_superuser|simple_bind(?:_s)?)$|_and_password$/;
 /** One of their arguments may be a password or a key. */
 const TAKES_SECRET =
-  /(?:^|_)(?:connect(?:ion)?|mysqli|pdo|sequelize|ftp|bind|create_user|sign|verify|(?:en|de)crypt|(?:de)?cipher(?:iv)?|hmac(?:_new|_sha_?\d+)?|fernet|jwt_(?:en|de)code|hashpw|bcrypt_\w+|secret_key_spec|cookie_parser|cookie_store)$/;
+  /(?:^|_)(?:connect(?:ion)?|mysqli|pdo|sequelize|ftp|bind|create_user|sign|verify|(?:en|de)crypt|(?:de)?cipher(?:iv)?|hmac(?:_new|_sha_?\d+)?|fernet|jwt_(?:en|de)code|hashpw|crypt|hash_make|password_hash|bcrypt_\w+|secret_key_spec|cookie_parser|cookie_store)$/;
 const ARGUMENTS =
-  /[\w.]{0,40}(?:\(| ?[=:] ?[([])((?:"[^"\n]{0,200}"|'[^'\n]{0,200}'|\([^()]{0,80}\)|[^"'()\];]){1,300})/dy;
+  /[\w.:]{0,40}?(?:\(| ?[=:] ?[([])((?:"[^"\n]{0,200}"|'[^'\n]{0,200}'|\([^()]{0,80}\)|[^"'()\];]){1,300})/dy;
 const LITERAL = /"([^"\n]*)"|'([^'\n]*)'/g;
 
 /** Literals in calls such as `login("me", "…")` and `jwt.sign(claims, "…")`, in any language. */
 export const CALL_ARGUMENTS: Rule = {
   triggers:
-    "login log_in logon sign auth basic credential connect mysqli pdo( sequelize ftp( bind user( password( crypt cipher hmac fernet jwt. hashpw keyspec cookie".split(
+    "login log_in logon sign auth basic credential connect mysqli pdo( sequelize ftp( bind user( password( crypt cipher hmac fernet hash::make password_hash jwt. hashpw keyspec cookie".split(
       " ",
     ),
   find(text, at, report) {
-    const callee = matchAt(/[\w.]{0,40}(?=\(| ?[=:] ?[([])/y, text, at)?.[0];
+    const callee = matchAt(/(?:[\w.]|::){0,40}(?=\(| ?[=:] ?[([])/y, text, at)?.[0];
     if (!callee) return undefined;
-    const name = toWords((/\w*$/.exec(readLineBefore(text, at, 24))?.[0] ?? "") + callee);
+    const name = toWords((/\w*$/.exec(readLineBefore(text, at, 24))?.[0] ?? "") + callee.replace("::", "."));
     const takesLogin = TAKES_LOGIN.test(name);
     const call = (takesLogin || TAKES_SECRET.test(name)) && matchAt(ARGUMENTS, text, at);
     if (!call) return at + callee.length;

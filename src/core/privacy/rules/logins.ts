@@ -79,7 +79,7 @@ export const LOGINS: Rule[] = [
   afterTrigger("api.telegram", /api\.telegram\.org\/bot([\w:-]{20,256})/),
   afterTrigger("infura.io,alchemy.com,hc-ping.com", /[\w.-]+\/(?:v\d\/)?([\w-]{20,64})/, looksRandom),
   afterTrigger(
-    "?code=,&code=,sessid=,sessionid=,session=,.sid=",
+    "?code=,&code=,appid=,sessid=,sessionid=,session=,.sid=",
     /[?&.\w]+=([\w%.=+/-]{20,512})/,
     (value) => looksRandom(value) && !/^[\da-f]{8}-/.test(value),
   ),
@@ -101,6 +101,17 @@ export const LOGINS: Rule[] = [
   option("redis-cli,valkey-cli", "(?:-a|AUTH|auth) "),
   option("mongo", "-p ?", (value) => !/^[\d:.]+$/.test(value) && couldBeSecret(value)),
   option("sqlcmd,bcp ,isql,mosquitto_,ipmitool,zip ,unzip", "-P ?", (value) => !/^\d{1,5}$/.test(value)),
+  afterTrigger("curl ", String.raw`curl${UP_TO}-b ["']?[\w.-]{1,60}=([^\s"';]{8,512})`),
+  option("nuget push", "-k "),
+  option("ssh-keygen", "-[NP] "),
+  afterTrigger("snmp-server,::add-mask::", /(?:snmp-server community |::add-mask::)([^\s"']{4,256})/, couldBeSecret),
+  afterTrigger("setuser ", /setuser [^\n>]{1,100} >([^\s"']{4,256})/i),
+  afterTrigger(
+    "echo ",
+    /echo (?:-n )?["']?(?:[\w.-]{1,40}:)?([^\s"']{6,256})["']? ?\| ?base64(?! -[dD-])/,
+    isSurelySecret,
+  ),
+  afterTrigger("send ", /send (?:-- )?"([^\s"]{6,256})\s"/, couldBeSecret),
   option("ldap,security add-", "-w "),
   option("snmp", "-[cAX] ", couldBeSecret),
   option("openssl", "-[kK] ", couldBeSecret),
@@ -123,19 +134,34 @@ export const LOGINS: Rule[] = [
 
   afterTrigger("identified ", /identified (?:with \w+ )?by (?:password )?(?:'([^'\n]{1,256})'|"([^"\n]{1,256})")/i),
   afterTrigger("identified ", /identified by ([\w#$]{1,64})/i, couldBeSecret),
+  afterTrigger("set password", /set password (?:for \S{1,100} )?= ?(?:password\()?'([^'\n]{1,256})'/i),
   afterTrigger("auth ", /(?<=^|\n|> )AUTH (?:[\w-]+ )?(\S{6,256})(?=$|\s)/, couldBeSecret),
 
-  // .netrc, .pgpass, .htpasswd and /etc/shadow
+  // Forms that hardly anything but a password has: "admin / …", "Summer2024!" and "Admin@123".
+  afterTrigger(
+    " / ",
+    /(?<=[\w`*]) \/ `?([^\s`"']{6,64}?)(?=[.,)]?(?:[\s`"']|$))/,
+    (value) => ratePassword(value) === 2 && /[!@#$%&]/.test(value),
+  ),
+  afterTrigger(
+    [..."0123456789"].map((digit) => `${digit}!`).join(),
+    /(?<=(?<![\w.$-])(?=([A-Z][A-Za-z]{3,24}\d{2,8}!{1,3})(?![\w.=[(;]\S))[A-Za-z\d]{5,32})\d!/,
+    couldBeSecret,
+  ),
+  afterTrigger("@1,@2", /(?<=(?<![\w./@-])(?=([A-Z][a-z]{3,24}@\d{3,8})(?![\w-]|\.\w))[A-Za-z]{4,25})@/),
+
+  // A cookie jar, .netrc, .pgpass, .htpasswd and /etc/shadow
   afterTrigger("machine ", /machine \S{1,200}\s[\s\d→]{0,20}login \S{1,200}\s[\s\d→]{0,20}password (\S{1,256})/),
   afterTrigger(
     ":543,:643,:*:,:25060:",
     /(?<=[\w*]):(?:\d{4,5}|\*):[A-Za-z*][\w*-]{0,63}:[A-Za-z*][\w.@*-]{0,63}:([^\s"]{1,256})/,
   ),
+  afterTrigger("TRUE\t,FALSE\t", /(?:TRUE|FALSE)\t\d{1,12}\t[\w.-]{1,100}\t(\S{8,4096})/, looksRandom),
   afterTrigger(":$", /(?<=\w):(\$(?:apr1|2[aby]|[156y])\$[\w$./=]{20,200})/),
 ];
 
 function isReference(value: string): boolean {
-  return /^\$(?:\{|\(|[A-Z_][A-Z\d_]*$|[a-z_]+$)|^(?:\{+[\w. ]*\}+|<[\w -]+>|%s|\*+|\[redacted\].?)$|^file:/.test(
+  return /^\$(?:\{|\(|[A-Z_][A-Z\d_]*$|[a-z_]+$)|^(?:\{+[\w. ]*\}+|<[\w -]+>|%s|password|\*+|\[redacted\].?)$|^file:/.test(
     value,
   );
 }

@@ -2,7 +2,7 @@
 
 /** "Password" in other languages. */
 export const FOREIGN_WORDS =
-  "passwort kennwort contraseña senha wachtwoord hasło lösenord salasana heslo parola пароль 密码 密碼 パスワード 비밀번호".split(
+  "passwort kennwort contraseña clave senha wachtwoord hasło lösenord salasana heslo parola пароль 密码 密碼 パスワード 비밀번호".split(
     " ",
   );
 /** Every name that may hold a secret contains one of these. */
@@ -15,7 +15,7 @@ export const CUES = [
 const DESCRIBES =
   /_(?:file(?:name)?|path|dir|url|uri|id|ids|name|names|type|types|length|len|count|size|limit|usage|label|prompt|hint|policy|header|prefix|pattern|regex|env|var|ttl|expiry|expires|at|enabled|required|mode|method|endpoint|sock|provider|format|error|arn|ref|version|hash|digest|sha\d*|fingerprint|checksum|address|algorithm|encoder|rounds|message|placeholder|title)$/;
 const PUBLIC_KEY_OR_CURSOR =
-  /(?:^|_)(?:public|pub|publishable|site|host|gpg|primary|foreign|sort|cache|partition|row|object|s3|page|next|prev|continuation|pagination|sync|resume|cursor|cancellation|idempotency|dedupe?|routing|storage|project|issue|translation|change|lock)_?(?:key|token)s?$|existing_secret$/;
+  /(?:^|_)(?:public|pub|publishable|site|host|gpg|foreign|sort|cache|partition|row|object|s3|page|next|prev|continuation|pagination|sync|resume|cursor|cancellation|idempotency|dedupe?|routing|storage|project|issue|translation|change|lock)_?(?:key|token)s?$|existing_secret$/;
 const PASSWORD = new RegExp(
   `(?:password|passwd|pass_?phrase|passcode|(?:_|db|store|key|require|ssh|root|admin|bind|user)(?:pass|pwd|pw)|(?:^|_)psk|(?:^|_)passe|${FOREIGN_WORDS.join("|")})$`,
 );

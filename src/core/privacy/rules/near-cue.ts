@@ -19,6 +19,9 @@ const QUOTE = /["'`“”‘’«»]/;
 /** The text between a cue and a word says that the word is its value. */
 const LINK =
   /^\W{0,4}[\s|│.=>→–—-]*["'`(*]*$|(?:\b(?:is|was|be|to|now|as|with|use|using|try|it['’]?s|ist|est|es|lautet)|[:：=→是为はé]|->| [-–—/])\s*["'`“‘«*]*$/i;
+const VALUE_BEFORE_NAME =
+  /\bvalue["']? ?[:=] ?["']?([^\s"']{6,})["']?,?\s*(?:WHERE |")?(?:name|key)["']? ?[:=] ?["']?$/di;
+const KEY_BEFORE_REMARK = /(?<=^|[\s"'`])([A-Za-z\d]{20,80})["'`;,.]{0,3}\s[\w '’/#]{0,30}$/d;
 /** An id as APIs and package managers write it. */
 const PUBLIC_ID =
   /^(?:toolu|srvtoolu|call|msg|req|resp|rs|fc|chatcmpl|run|thread|asst|file|cus|sub|pi|ch|evt|acct|price|prod|user|org|pk|i|vol|sg|subnet|vpc|ami|sha\d+|md5|h1)[-_:]|^AAAA[A-E]|^0x[\da-f]{40}$|^(?:age1|MII|MFkw)/i;
@@ -48,8 +51,35 @@ export const LOGIN_PHRASES: Rule = {
 };
 
 export function findNearCue(text: string, cue: Cue, report: Report): void {
+  // Every fetched web page has one, and it is useless without the session's cookie.
+  if (/[cx]srf/.test(cue.kind.words)) return;
   findAfterCue(text, cue, report);
-  // "Use … as the password", "… is my API key"
+  if (cue.kind.isStrong || cue.kind.words.endsWith("token") || /API $/.test(cue.before))
+    findValueBeforeCue(text, cue, report);
+  findInSentenceBeforeCue(text, cue, report);
+}
+
+/** `{ "value": "…", "name": "API_KEY" }`, or a key and then a comment or a line that says what it is. */
+function findValueBeforeCue(text: string, cue: Cue, report: Report): void {
+  const from = Math.max(0, cue.start - 120);
+  const before = text.slice(from, cue.start);
+  const isPair = /(?:name|key)["']? ?[:=] ?["']?$/i.test(cue.before);
+  if (!isPair && !/(?:\/\/|#|\b(?:the|my|our)) (?:\w+ )?$/.test(cue.before)) return;
+  const match = (isPair ? VALUE_BEFORE_NAME : KEY_BEFORE_REMARK).exec(before);
+  const [start, end] = match?.indices?.[1] ?? [0, 0];
+  const word = before.slice(start, end);
+  const isSecret = isPair
+    ? looksRandom(word) || ratePassword(word) === 2
+    : looksLikeKey(word) && !belongsToPublicName(before.slice(0, start));
+  if (isSecret && !isPlainlyHarmless(word)) report(from + start, from + end, "password or key");
+}
+
+function belongsToPublicName(before: string): boolean {
+  return namesPublicValue(/([\w-]+)\W*$/.exec(before.slice(-40))?.[1] ?? "");
+}
+
+/** "Use … as the password", "… is my API key". */
+function findInSentenceBeforeCue(text: string, cue: Cue, report: Report): void {
   if (!/ (?:as|is|for) (?:[\w-]+ ){0,4}$/.test(cue.before)) return;
   const before = readLineBefore(text, cue.start, 200);
   const match = /(?<=^|[\s"'`])([^\s"'`]{6,})["'`]? (?:as|is|for) (?:[\w-]+ ){0,4}$/.exec(before);
@@ -87,7 +117,7 @@ function findInLine(text: string, cue: Cue, line: string, report: Report): boole
 /** Reports the word, without the punctuation around it, if it is a secret. `gap` lies between the cue and the word. */
 function judgeWord(text: string, cue: Cue, at: number, raw: string, gap: string, report: Report): boolean {
   const isQuoted = QUOTE.test(text[at - 1] ?? "") && QUOTE.test(text[at + raw.length] ?? "");
-  if (cue.isAssigned && !isQuoted && !/^\W*:\W* [\w.@-]+ [/:] $|^\W*:\W* $/.test(gap)) return false;
+  if (cue.isAssigned && !isQuoted && !/^\W*:\W* [\w.@-]+ [/:] $/.test(gap)) return false;
   let lead = isQuoted ? 0 : (/^(?:[([<:]|\*\*)*/.exec(raw)?.[0].length ?? 0);
   // "admin/…" and "admin:…" after a word for both.
   if (/^(?:login|creds|credentials?)$/.test(cue.kind.words))
@@ -110,6 +140,7 @@ function isSecretWord({ kind, before }: Cue, word: string, gap: string, quote: s
   const isLinked = LINK.test(gap);
   if (rating === 2 && (kind.isPassword || /[!@#$%^&*]/.test(word)) && !isRandom)
     return isLinked || quote !== "" || /[!@#$%^&*]/.test(word);
+  if (!isRandom && /^(?:login|creds|credentials)$/.test(kind.words)) return / \/ $/.test(gap);
   if (!isRandom)
     return (
       isPlainPassword &&

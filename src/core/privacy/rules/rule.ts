@@ -50,7 +50,7 @@ export function combineRules(rules: Rule[]): (text: string, report: Report) => v
 
 function findCandidate(fourths: Int32Array, bytes: Buffer, from: number, length: number): number {
   let three = readThree(bytes, from);
-  for (let at = from; at < length - 2; at++) {
+  for (let at = from; at < length - 1; at++) {
     const fourth = (bytes[at + 3] ?? 0) & 31;
     if (((fourths[three] ?? 0) >>> fourth) & 1) return at;
     three = ((three << 5) | fourth) & 0x7fff;

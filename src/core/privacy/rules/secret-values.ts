@@ -7,6 +7,8 @@ const CODE =
   /^[!&*@:$]?[A-Za-z_$][\w$]*(?:(?:\??\.|::|->)[A-Za-z_]\w*)*(?:!?[(<[{]|(?:\??\.|::|->)[A-Za-z_]\w*[,;)!?}]*$)|^[([{=>/\\]|^[\w-]+\([a-z]*$/;
 /** After `NAME=` almost any text is a value, except a plain call or a look-up of a setting. */
 const LOOKUP = /^(?:os|process|import|env|self|this|config|settings)[.[]|^[A-Za-z_.]+(?:[([]$|\([\w.]*\),?$)|^=/;
+/** As `Ed25519PrivateKey`. */
+const TYPE_NAME = /^[A-Za-z]{1,6}\d+(?:[A-Z][a-z]+)*(?:Key|Token|Seed)$/;
 const LONGEST_FIELD_NAME = 48;
 const SAMPLE_LENGTH = 160;
 
@@ -25,6 +27,7 @@ export function isSecretValue(kind: NameKind, whole: string, form: AssignmentFor
   const isGenerated = rating === 2 || (looksRandom(value) && /[A-Za-z\d+/]{12}/.test(value));
   if (form !== "quoted" && !isGenerated && (isVariable ? LOOKUP : CODE).test(value)) return false;
   if (!isStrong && !(isVariable && /_(?:token|pin)$/.test(words))) return isSecretUnderWeakName(kind, value, form);
+  if (TYPE_NAME.test(value)) return false;
   if (isConstant && form === "tight") return !/^\d{1,5}$/.test(value) || isPassword || words.endsWith("pin");
   if (repeatsItsName(words, value, form)) return false;
   if (isGenerated || looksRandom(value)) return true;
@@ -56,7 +59,7 @@ export function isSecretField(name: string, value: string): boolean {
 
 /** As in `password=new_password` or `RESET_PASSWORD = "auth/RESET_PASSWORD"`: a variable, a label or a constant. */
 export function repeatsItsName(nameWords: string, value: string, form: AssignmentForm): boolean {
-  if (/^[A-Z]+(?:_[A-Z]+\d?)+$|^[A-Za-z]+\d+(?:[A-Z][a-z]+)*(?:Key|Token|Secret|Seed)$/.test(value)) return true;
+  if (/^[A-Z]+(?:_[A-Z]+\d?)+$/.test(value)) return true;
   if (!/^[#A-Za-z_ :./[\]=-]+\d?$/.test(value) || /^(?:my|super|very|top)|change/i.test(value)) return false;
   const isOneWord = /^[a-z]+$/.test(value);
   if (form !== "quoted")
@@ -68,8 +71,10 @@ export function repeatsItsName(nameWords: string, value: string, form: Assignmen
 }
 
 function isSecretUnderWeakName({ words, isConstant, isPassword }: NameKind, value: string, form: AssignmentForm) {
+  // Test runners print "PASS: TestName".
+  if (words === "pass" && form === "colon" && (isConstant || /^test/i.test(value))) return false;
   const rating = ratePassword(value);
-  if (isPassword && rating > (form === "quoted" || form === "tight" ? 0 : 1) && !repeatsItsName(words, value, form))
+  if (isPassword && rating > (form === "argument" || form === "spaced" ? 1 : 0) && !repeatsItsName(words, value, form))
     return true;
   if (rating === 2 && /[!@#$%^&*]/.test(value)) return true;
   // `auth: "user:password"`
@@ -77,6 +82,8 @@ function isSecretUnderWeakName({ words, isConstant, isPassword }: NameKind, valu
     return true;
   if (!looksRandom(value)) return false;
   if (isConstant || !/keys?$/.test(words)) return true;
+  // A primary key is a secret in Azure, where it is base64, and an id anywhere else.
+  if (words.endsWith("primary_key")) return value.endsWith("=");
   // Most things that code calls a key are ids, paths or composed names.
   return !/[:.]|^[A-Z]?[a-z]{4,}[-_/]/.test(value) && !(/^keys?$/.test(words) && UUID.test(value));
 }

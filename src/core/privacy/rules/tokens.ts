@@ -37,6 +37,9 @@ const UNLISTED_TOKEN =
   /(?<![A-Za-z\d])(?:(?!pk_|pub|cs_|cache)(?:[a-z]{2,12}_(?:live|sk|secret|key|pat|token|api)|secret|sk)_[A-Za-z\d_-]{20}[\w-]*|key-[a-z\d]{32}\b|[a-f\d]{32}-us\d\d?\b|[MNO][\w-]{23,27}\.[\w-]{6}\.[\w-]{27}[\w-]*|\w{14}\.atlasv1\.[\w-]{40}[\w-]*)/g;
 /** A client made with a key, as in `new Mailer("…")`. */
 const CONSTRUCTOR = /(?:\bnew [\w.]+|[Cc]lient|\.init|\bNew[A-Z]\w*|Api|API|SDK|search)\((?:[^()]{0,80}, ?)?["']$/;
+/** These take ids too, so only a value with both letter cases counts. */
+const ANY_CONSTRUCTOR =
+  /(?:\b[A-Z][a-z]+|\b(?:client|bot)\.run)(?<!Id|Key|Ref|Equal|Contains?|Get|Buffer|Address)\((?:"[^"]{0,60}", ?){0,3}["']$/;
 export const SHORTEST_TOKEN = 18;
 const LONGEST_UNLISTED = 16_384;
 const TOKEN_CHARACTERS = new Uint8Array(0x10000);
@@ -114,6 +117,7 @@ function findUnlistedToken(
   const before = readLineBefore(text, at, 120);
   const name = variable ?? /\b([A-Z][A-Z\d_]+)=["']$/.exec(before)?.[1];
   const isSecret =
+    (ANY_CONSTRUCTOR.test(before) && looksLikeKey(value) && /^[A-Za-z\d]{20,64}$/.test(value)) ||
     (name !== undefined &&
       looksLikeKey(value) &&
       !namesPublicValue(name) &&
