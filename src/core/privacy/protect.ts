@@ -87,7 +87,8 @@ function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => T
           event.error = protectText(event.error, masks.error);
           break;
         case "user_message":
-          event.content = protectContent(event.content, event.thread === undefined ? masks.prompt : masks.task, "message") ?? "";
+          event.content =
+            protectContent(event.content, event.thread === undefined ? masks.prompt : masks.task, "message") ?? "";
           break;
         case "model_call":
           event.model = protectText(event.model);

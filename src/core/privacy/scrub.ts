@@ -36,7 +36,7 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
   const skipped = new Set(listSkippedFields(policy));
   const given = values.filter((value) => value !== "").flatMap(listSpellings);
   const kinds = new Set<SecretKind>();
-  const onlyBuiltIn = given.length === 0 && policy.patterns.length === 0;
+  const onlyBuiltIn = !known?.given && given.length === 0 && policy.patterns.length === 0;
   let patterns: RegExp[] | undefined;
 
   function text(raw: string, origin?: TextOrigin): string {
