@@ -16,7 +16,8 @@ await execa(process.execPath, [join(root, "scripts/build.js")], { stdio: "inheri
 const home = mkdtempSync(join(tmpdir(), "cai-test-"));
 const NO_COLOR = process.stdout.isTTY ? process.env.NO_COLOR : "1";
 const { PATH, TERM, CI, TMPDIR, CAI_TEST_TOOLS, CAI_TEST_SAMPLES, CAI_TEST_REQUIRE_PROGRAMS } = process.env;
-const options = { CAI_TEST_TOOLS, CAI_TEST_SAMPLES, CAI_TEST_REQUIRE_PROGRAMS };
+const { CAI_TEST_SEED, CAI_TEST_ROUNDS } = process.env;
+const options = { CAI_TEST_TOOLS, CAI_TEST_SAMPLES, CAI_TEST_REQUIRE_PROGRAMS, CAI_TEST_SEED, CAI_TEST_ROUNDS };
 const env = { HOME: home, LANG: "C.UTF-8", PATH, TERM, CI, NO_COLOR, TMPDIR, ...options };
 try {
   if (suite === "e2e") await runEndToEnd();

@@ -1,4 +1,10 @@
-import { deliverQueued, type SendOptions, type SendResult } from "../delivery/deliver-queued.ts";
+import {
+  type DeletionReport,
+  deliverDeletions,
+  deliverQueued,
+  type SendOptions,
+  type SendResult,
+} from "../delivery/deliver-queued.ts";
 import type { IngestContext } from "../ingest/context.ts";
 
 export type { SendResult };
@@ -9,7 +15,14 @@ export async function sendQueued(
   options: Omit<SendOptions, "revive"> = {},
 ): Promise<SendResult> {
   if (context.dryRun) return { delivered: 0, setAside: 0 };
-  const { store, settings, log } = context;
-  const revive = async () => (await import("../local-phoenix/revive.ts")).reviveLocalPhoenix(settings, log);
-  return deliverQueued({ store, settings, log }, { ...options, revive });
+  return deliverQueued(context, { ...options, ...createCallbacks(context) });
+}
+
+/** Carries out the pending deletions and replacements, and says what is left of these turns. */
+export function sendDeletions(context: IngestContext, traceIds: string[]): Promise<DeletionReport> {
+  return deliverDeletions(context, { traceIds, ...createCallbacks(context) });
+}
+
+function createCallbacks({ settings, log }: IngestContext): Pick<SendOptions, "revive"> {
+  return { revive: async () => (await import("../local-phoenix/revive.ts")).reviveLocalPhoenix(settings, log) };
 }

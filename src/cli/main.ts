@@ -12,6 +12,7 @@ import { addInstallCommand } from "./commands/install/command.ts";
 import { addOpenCommand } from "./commands/open/command.ts";
 import { addPhoenixCommand } from "./commands/phoenix/command.ts";
 import { addReviewCommand } from "./commands/review/command.ts";
+import { addScrubCommand } from "./commands/scrub/command.ts";
 import { addShowCommand } from "./commands/show/command.ts";
 import { addSpanCommand } from "./commands/span/command.ts";
 import { addStatsCommand } from "./commands/stats/command.ts";
@@ -36,6 +37,7 @@ const COMMAND_GROUPS = {
     addDemoCommand,
     addVerifyCommand,
     addForgetCommand,
+    addScrubCommand,
   ],
   "Capture:": [addHookCommand, addFlushCommand, addImportCommand, addWatchCommand],
   "Insight:": [

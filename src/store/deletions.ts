@@ -72,6 +72,13 @@ export function abandonDeletions(store: Store, url: string): number {
   return store.transaction(() => {
     for (const table of ["outbox", "annotation_outbox"]) store.run(`DELETE FROM ${table} WHERE queue = ?`, url);
     store.run("DELETE FROM saved_additions WHERE destination = ?", url);
-    return store.run("DELETE FROM deletions WHERE destination = ?", url).changes;
+    const { changes } = store.run("DELETE FROM deletions WHERE destination = ?", url);
+    // Otherwise forgetting one of those turns again would ask the server again.
+    store.run(
+      `DELETE FROM copies WHERE destination = ?
+       AND trace_id NOT IN (SELECT trace_id FROM traces UNION SELECT trace_id FROM pruned)`,
+      url,
+    );
+    return changes;
   });
 }

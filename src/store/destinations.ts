@@ -26,6 +26,10 @@ export function recordDestination(store: Store, { url, protocol }: KnownDestinat
   );
 }
 
+export function listDestinations(store: Store): KnownDestination[] {
+  return store.all("SELECT url, protocol FROM destinations WHERE url <> ?", UNRECORDED);
+}
+
 /** The URLs of the destinations that may hold some of a turn, even a pruned or forgotten one. One can be `UNRECORDED`. */
 export function destinationsOfTurn(store: Store, traceId: string): string[] {
   return store

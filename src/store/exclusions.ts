@@ -82,6 +82,18 @@ export class Exclusions {
     return [...(this.turnsBySession.get(session) ?? [])];
   }
 
+  /** The forgotten sessions whose id starts with this text. */
+  findSessions(prefix: string): string[] {
+    return [...this.sessions].filter((session) => session.startsWith(prefix));
+  }
+
+  /** The excluded turns whose trace id starts with this text, if their session is known. */
+  findTurns(prefix: string): ExcludedTurn[] {
+    return [...this.turnsBySession].flatMap(([session, turns]) =>
+      turns.filter(({ traceId }) => traceId.startsWith(prefix)).map((turn) => ({ ...turn, session })),
+    );
+  }
+
   excludeSession(session: string): void {
     if (!this.sessions.has(session)) this.add({ session });
   }

@@ -1,18 +1,30 @@
 import { asObject, type JsonObject, parseJson } from "../core/json.ts";
 import { StoreError } from "./errors.ts";
 import { Store } from "./store.ts";
+import { tablesContain } from "./table-search.ts";
 
 type Example = Record<"input" | "output" | "metadata", JsonObject>;
 
 /** What becomes of a dataset example: its new fields, "delete", or undefined if it stays as it is. */
 export type ExampleEdit = (example: Example) => Example | "delete" | undefined;
 
+export interface Cleaning {
+  edit: ExampleEdit;
+  /** Texts that should be gone, to be looked for afterwards. */
+  texts: string[];
+}
+
 /**
  * Removes deleted text from the SQLite database of the Phoenix that cai runs. It stays readable in free pages, in the
  * write-ahead log, and in the earlier versions of dataset examples, which Phoenix's API cannot change.
- * Phoenix may keep running meanwhile.
+ * Phoenix may keep running meanwhile. If it `isPaused`, the database leaves WAL mode until Phoenix opens it again: the
+ * driver really closes it only when this process ends, and must not then take the new log for its own.
  */
-export function cleanPhoenixDatabase(path: string, edit: ExampleEdit): void {
+export function cleanPhoenixDatabase(
+  path: string,
+  { edit, texts }: Cleaning,
+  isPaused: boolean,
+): { holdsText: boolean } {
   const database = new Store(path);
   try {
     database.exec("PRAGMA foreign_keys = ON");
@@ -20,6 +32,8 @@ export function cleanPhoenixDatabase(path: string, edit: ExampleEdit): void {
     database.exec("VACUUM");
     if (database.get<{ busy: number }>("PRAGMA wal_checkpoint(TRUNCATE)")?.busy)
       throw new StoreError("another program is reading it");
+    if (isPaused) database.exec("PRAGMA journal_mode = DELETE");
+    return { holdsText: tablesContain(database, texts) };
   } finally {
     database.close();
   }

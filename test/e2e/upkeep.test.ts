@@ -2,11 +2,11 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { openStore } from "../../src/store/open.ts";
 import { bash, ClaudeLog, call, say } from "../support/claude-log.ts";
-import { freePort } from "../support/network.ts";
 import { sharedPhoenix, uniqueProject } from "../support/phoenix.ts";
+import { FaultProxy } from "../support/proxy.ts";
 import { CAI, eventually, jsonLines, sandbox } from "../support/sandbox.ts";
 import { expectWellFormed, treeOf, turnsOf } from "../support/traces.ts";
 
@@ -88,14 +88,18 @@ test("--repair fills a Phoenix that has never seen the project", async () => {
 });
 
 test("a forgotten session leaves Phoenix, even if that was down, and neither it nor its later turns come back", async () => {
-  const { box, prompts } = await connected();
+  const { phoenix, box, prompts } = await connected();
+  const proxy = await new FaultProxy(phoenix.url).open();
+  onTestFinished(() => proxy.close());
+  box.env.PHOENIX_HOST = proxy.url;
   const log = new ClaudeLog().turn("One");
   await box.cai(["import", log.save(box), new ClaudeLog().turn("Kept").save(box)]);
-  const down = { PHOENIX_HOST: `http://127.0.0.1:${await freePort()}` };
-  expect(await box.cai(["forget", log.session], { env: down })).toMatchObject({
+  proxy.close();
+  expect(await box.cai(["forget", log.session])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining("next flush"),
   });
+  await proxy.open();
   await log.turn("Two").stop(box);
   for (const args of [["flush"], ["import"], ["verify", "--repair"]])
     expect(await box.cai(args)).toMatchObject({ code: 0 });
