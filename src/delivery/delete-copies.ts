@@ -137,7 +137,7 @@ async function deleteCopy(context: DeletionContext, { traceId, reason }: DueDele
     // Where nobody may delete, the old copy is better than a turn that waits for ever and fails every flush.
     const isForbidden = error instanceof DestinationFailure && FORBIDDEN.includes(error.status ?? 0);
     if (!isForbidden || reason === "forget" || reason === "scrub") throw error;
-    return markUnsupported(store, backend.url, error.message, traceId);
+    return markUnsupported(store, backend.url, error.message, { isConfigured: servedQueue !== undefined, traceId });
   }
   log.debug(`deleted at ${backend.url}: trace ${traceId}`);
   markDeleted(store, backend.url, traceId, servedQueue);

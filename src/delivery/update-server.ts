@@ -83,11 +83,12 @@ async function runSteps(store: Store, destination: Destination, options: UpdateO
 }
 
 function giveUp(store: Store, { url }: Backend, servedQueue: string | undefined): void {
-  const failure = `${url} cannot delete traces.`;
-  markUnsupported(store, url, failure);
+  const isConfigured = servedQueue !== undefined;
+  const failure = `${url} cannot delete traces${isConfigured ? "" : ", or needs its key to do so"}.`;
+  markUnsupported(store, url, failure, { isConfigured });
   recordDeletionFailure(store, url, `${url} no longer answers as Phoenix does.`);
-  if (servedQueue)
-    for (const { traceId } of dueDeletions(store, UNRECORDED)) markNotFoundAt(store, url, traceId, failure);
+  if (!isConfigured) return;
+  for (const { traceId } of dueDeletions(store, UNRECORDED)) markNotFoundAt(store, url, traceId, failure);
 }
 
 async function restoreAdditions(context: DeletionContext): Promise<void> {

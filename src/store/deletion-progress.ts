@@ -32,13 +32,13 @@ export function dueDeletions(store: Store, url: string): DueDeletion[] {
 /** Whether a delivery to the configured server has any deleting or resending to do there. */
 export function hasDeletionWork(store: Store, url: string): boolean {
   const sql = `SELECT 1 FROM deletions WHERE destination IN (?1, '${UNRECORDED}')
-      AND (state = 'pending' OR (state = 'not-found' AND tried_at <> ?1))
+      AND (state = 'pending' OR (state IN ('not-found', 'unsupported') AND tried_at IS NOT ?1))
     UNION ALL SELECT 1 FROM deletions WHERE destination = ?1 AND state = 'resending'
     UNION ALL SELECT 1 FROM outbox WHERE queue = ?1 AND refusal IS NULL`;
   return store.get(sql, url) !== undefined;
 }
 
-/** The servers other than the configured one that have text to take back or a turn to resend, unless they rest beyond `now`. */
+/** The other servers that have text to take back or a turn to resend, unless they rest beyond `now`. */
 export function earlierServersWithWork(store: Store, configured: string | undefined, now: number): KnownDestination[] {
   return store.all(
     `SELECT url, protocol FROM destinations WHERE url NOT IN (?, '${UNRECORDED}') AND retry_at <= ? AND url IN (
@@ -52,11 +52,12 @@ export function restServer(store: Store, url: string, until: number): void {
   store.run("UPDATE destinations SET retry_at = ? WHERE url = ?", until, url);
 }
 
-/** Makes pending again what was not found at another server than `url`, or with `all`, whatever was given up. */
+/** Makes pending again what was not yet tried at the configured server with its key, or with `all`, all that was given up. */
 export function reopenDeletions(store: Store, url: string | undefined, all: boolean): void {
   store.run(
     `UPDATE deletions SET state = 'pending'
-     WHERE (state = 'not-found' AND ?1 IS NOT NULL AND (tried_at <> ?1 OR ?2)) OR (state = 'unsupported' AND ?2)`,
+     WHERE (state = 'not-found' AND ?1 IS NOT NULL AND (tried_at <> ?1 OR ?2))
+       OR (state = 'unsupported' AND (?2 OR (destination = ?1 AND tried_at IS NULL)))`,
     url ?? null,
     Number(all),
   );
@@ -112,13 +113,19 @@ export function markNotFoundAt(store: Store, url: string, traceId: string, failu
 }
 
 /** Gives up the pending deletions at this server, or that of one turn. */
-export function markUnsupported(store: Store, url: string, failure: string, traceId?: string): void {
+export function markUnsupported(
+  store: Store,
+  url: string,
+  failure: string,
+  { isConfigured, traceId }: { isConfigured: boolean; traceId?: string },
+): void {
   store.run(
-    `UPDATE deletions SET state = 'unsupported', failure = ?1
+    `UPDATE deletions SET state = 'unsupported', failure = ?1, tried_at = iif(?4, ?2, NULL)
      WHERE destination = ?2 AND state = 'pending' AND (?3 IS NULL OR trace_id = ?3)`,
     failure,
     url,
     traceId ?? null,
+    Number(isConfigured),
   );
 }
 

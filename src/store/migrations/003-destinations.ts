@@ -57,7 +57,7 @@ CREATE TRIGGER annotations_enqueue AFTER INSERT ON annotations
   BEGIN INSERT INTO annotation_outbox (annotation, queue) SELECT new.id, name FROM queues; END;
 
 -- Copies that are out of date. src/store/deletions.ts explains "reason" and "state". "dropped_spans" is a JSON list of
--- the span ids that have left the turn, and "tried_at" the server last searched for a copy with no recorded destination.
+-- the span ids that have left the turn, and "tried_at" the server that was configured when the deletion was given up.
 ALTER TABLE deletions RENAME TO old_deletions;
 CREATE TABLE deletions (
   trace_id TEXT NOT NULL,

@@ -136,10 +136,11 @@ test("a correction keeps another program's spans, and moves a dropped span's ann
   const nested = { ...child, name: "sdk", context, attributes: { "input.value": "theirs", "llm.model_name": "m" } };
   await phoenix.request(`/v1/projects/${home.project}/spans`, "POST", { data: [nested] });
   await eventually(async () => expect(await textsIn(home)).toHaveLength(3));
+  const { id: _, ...stored } = (await phoenix.spans(home.project)).find(({ name }) => name === "sdk");
   await annotateInPhoenix([root, child]);
   home.replace(withText([root], "new"), "correction");
   await home.flush(phoenix.url);
-  expect(await phoenix.spans(home.project)).toMatchObject([{ attributes: { "input.value": "new" } }, nested]);
+  expect(await phoenix.spans(home.project)).toMatchObject([{ attributes: { "input.value": "new" } }, stored]);
   expect(await annotationsOn(home, "span", root.context.span_id)).toMatchObject([
     { name: "note" },
     { name: "quality" },
@@ -186,6 +187,18 @@ test("at a server that is no longer configured, text is taken back without the c
 
   await home.flush(earlier.url);
   expect([(await textsIn(home)).sort(), home.left()]).toEqual([["corrected", "scrubbed"], []]);
+});
+
+test("a Phoenix that was reached through OTLP and needs its key deletes once it is configured again", async () => {
+  const proxy = await openProxy(({ headers }) => (headers.authorization ? undefined : { status: 401 }));
+  const to = destinationAt(proxy.url, { protocol: "otlp", headers: { authorization: "Bearer key" } });
+  const home = new Home();
+  const turn = home.add(turnOf(0));
+  await home.flush(to);
+  home.remove(turn);
+  expect((await home.deleteNow(undefined)).left).toMatchObject([{ url: proxy.url, state: "unsupported" }]);
+  await home.flush(to);
+  expect([await textsIn(home), home.left()]).toEqual([[], []]);
 });
 
 test("a deletion is not done when a proxy only says so, and is not held up by a stuck span", async () => {
