@@ -104,8 +104,11 @@ function findAfterCue(text: string, cue: Cue, report: Report): void {
 }
 
 function findInLine(text: string, cue: Cue, line: string, report: Report): boolean {
+  if (cue.isAssigned && !/["'`/:]/.test(line)) return false;
   const sentenceEnd = line.slice(0, REACH).search(SENTENCE_END);
-  const reach = sentenceEnd === -1 ? REACH : sentenceEnd + 1;
+  // Where the cue comes again, that one takes over, so a line of many cues is not read many times.
+  const repeated = line.indexOf(text.slice(cue.start, cue.end));
+  const reach = Math.min(sentenceEnd === -1 ? REACH : sentenceEnd + 1, repeated === -1 ? REACH : repeated + 1);
   WORD.lastIndex = 0;
   for (let match = WORD.exec(line); match && match.index < reach; match = WORD.exec(line)) {
     if (!cue.kind.isPassword && !UNLIKE_WORDS.test(match[0])) continue;
