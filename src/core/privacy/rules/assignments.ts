@@ -103,15 +103,16 @@ function findWithoutOperator(text: string, end: number, name: string, kind: Name
     const value = matchAt(ELEMENT_TEXT, text, start)?.[0] ?? "";
     return isSecretValue(kind, value, "quoted") ? { start, end: start + value.length } : undefined;
   }
-  const gap = (name.startsWith("-") || DECLARATION.test(before)) && matchAt(DECLARED_VALUE, text, end);
-  if (!gap) return undefined;
+  const gap = matchAt(DECLARED_VALUE, text, end);
+  if (!gap || !(name.startsWith("-") || DECLARATION.test(before))) return undefined;
   // "set password expiry" and "the --password argument" are sentences.
   const isProse = !kind.isConstant && matchAt(/[a-z]{1,11}\b(?![-_!@#$%^&*])/y, text, end + gap[0].length);
   return isProse ? undefined : readValue(text, end + gap[0].length, kind, "tight", "");
 }
 
 function findPairedValue(text: string, end: number, kind: NameKind, before: string): TextRange | undefined {
-  if (/^keys?$/.test(kind.words) || !(PAIR_NAME.test(before) || text.startsWith('": {', end))) return undefined;
+  const mayBePair = /name|key|id|variable|output/i.test(before) && PAIR_NAME.test(before);
+  if (/^keys?$/.test(kind.words) || !(mayBePair || text.startsWith('": {', end))) return undefined;
   const gap = matchAt(PAIR_VALUE, text, end);
   return gap ? readValue(text, end + gap[0].length, kind, "colon", "") : undefined;
 }

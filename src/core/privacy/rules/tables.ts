@@ -9,6 +9,7 @@ const LONGEST_HEADER = 300;
 const LONGEST_ROW = 4000;
 const SEPARATORS = [/[|│┃]/, /\t/, /,/, /;/, / {2,}/];
 const HEADER = /^[\w \t.,;|│┃"#*()/-]+$/;
+const REST_OF_HEADER = /[\w \t\r.,;|│┃"#*()/-]{0,300}/y;
 const HEADING = /^(?:[A-Za-z#_][\w .#/-]{0,40}(?:\([\w ]+\))?)?$/;
 const RULE_LINE = /^[\s|+:=─━┼├┤╪╞╡═┡┩╇-]+$/;
 const INSERT = /insert into [\w."`[\]]{1,80}\s*\(([^()]{1,1000})\)\s*values\s*/iy;
@@ -17,10 +18,10 @@ const SQL_TOKEN = /\s*(?:'[^']{0,4000}'|"[^"]{0,4000}"|[(),]|[^\s'"(),;]{1,200})
 export const TABLES: Rule = {
   triggers: ["pass", "pwd", "secret", "token", "key"],
   find(text, at, report) {
+    const lineEnd = matchAt(REST_OF_HEADER, text, at)?.[0].length ?? 0;
+    if (text[at + lineEnd] !== "\n") return at + lineEnd;
     const before = readLineBefore(text, at, LONGEST_HEADER);
-    const rest = text.slice(at, at + LONGEST_HEADER);
-    const lineEnd = rest.indexOf("\n");
-    if (lineEnd === -1 || before.length === LONGEST_HEADER) return at + (lineEnd === -1 ? rest.length : lineEnd);
+    if (before.length === LONGEST_HEADER) return at + lineEnd;
     const lines = readLines(text, at - before.length);
     const header: string = lines.next().value?.line ?? "";
     const separator = HEADER.test(header) && SEPARATORS.find((one) => one.test(header.trim()));

@@ -107,6 +107,8 @@ function findUnlistedToken(
   holdsSecret: (decoded: string) => boolean,
 ) {
   if (run.length > LONGEST_UNLISTED) return;
+  // Nearly all long runs are paths, ids and names.
+  if (UUID.test(run) || /^\/(?:Users|home)\/[^=]*$|^(?:toolu|call|msg|req)_/.test(run)) return;
   UNLISTED_TOKEN.lastIndex = 0;
   for (let match = UNLISTED_TOKEN.exec(run); match; match = UNLISTED_TOKEN.exec(run))
     if (looksRandom(match[0].slice(-24))) report(at + match.index, at + match.index + match[0].length, "API token");
