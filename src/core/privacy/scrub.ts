@@ -37,11 +37,14 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
   const given = values.filter((value) => value !== "").flatMap(listSpellings);
   const kinds = new Set<SecretKind>();
   const onlyBuiltIn = !known?.given && given.length === 0 && policy.patterns.length === 0;
+  let lastClean: { text?: string; origin?: TextOrigin; knownSize?: number } = {};
   let patterns: RegExp[] | undefined;
 
   function text(raw: string, origin?: TextOrigin): string {
     // Field names and other single words are most of the texts, and no built-in rule applies to them.
     if (onlyBuiltIn && !origin && raw.length < SHORTEST_TOKEN && !known?.size && /^[\w.-]*$/.test(raw)) return raw;
+    // A tool's output and what the model saw of it, or a response and the turn's answer, are often the same text.
+    if (raw === lastClean.text && origin === lastClean.origin && known?.size === lastClean.knownSize) return raw;
     try {
       let result = replaceInvalidCharacters(skipped.size > 0 ? redactSkippedFieldsInJson(raw) : raw);
       for (let pass = 0; pass < MAX_PASSES; pass++) {
@@ -50,6 +53,7 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
         if (result === before) break;
         result = result.toWellFormed();
       }
+      if (raw.length > 200 && result === raw) lastClean = { text: raw, origin, knownSize: known?.size };
       return result;
     } catch {
       return WITHHELD;

@@ -31,10 +31,11 @@ export function combineRules(rules: Rule[]): (text: string, report: Report) => v
   }
   // Bytes are read several times faster than the characters of a string.
   const reused = Buffer.allocUnsafeSlow(1 << 16);
+  const resumeAt = new Int32Array(rules.length);
   return (text, report) => {
-    const bytes = text.length < reused.length ? reused : Buffer.allocUnsafeSlow(text.length + 1);
+    const bytes = text.length < reused.length - 1 ? reused : Buffer.allocUnsafeSlow(text.length + 2);
     const length = bytes.write(text, "latin1");
-    const resumeAt: number[] = [];
+    resumeAt.fill(0);
     for (
       let at = findCandidate(fourths, bytes, 0, length);
       at !== -1;
