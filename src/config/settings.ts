@@ -5,7 +5,7 @@ import { readEnvFile } from "./env-file.ts";
 import { type Layer, SettingsReader } from "./layer.ts";
 import { listMisspeltVariables, requireCorrectNames } from "./misspellings.ts";
 import { expandPath, findHome, type Paths, pathsIn } from "./paths.ts";
-import { RESTRICTION_NAMES, readProjectName, resolvePolicy } from "./policy.ts";
+import { RESTRICTION_NAMES, readProjectName, resolvePolicy, restrict } from "./policy.ts";
 
 /**
  * A background flush handles the events of every shell, so it ignores these variables in its own environment.
@@ -41,7 +41,7 @@ export interface SettingsOptions {
 /** Throws a `UserError` for a bad file or value: guessing could send traces to the wrong place or hide too little. */
 export function loadSettings({ env = process.env, background = false }: SettingsOptions = {}): Settings {
   const paths = pathsIn(findHome(env));
-  const file = requireCorrectNames({ origin: paths.config, values: readEnvFile(paths.config) });
+  const file = readConfigFile(paths);
   const shell: Layer = { origin: "the environment", values: background ? without(env, PER_SHELL_NAMES) : env };
   const reader = new SettingsReader([shell, file]);
   const routing = background ? new SettingsReader([file, shell]) : reader;
@@ -62,6 +62,17 @@ export function loadSettings({ env = process.env, background = false }: Settings
     retentionDays: reader.count("TRACES_RETENTION_DAYS") ?? 90,
     warnings,
   };
+}
+
+/** The policy with whatever `config.env` hides by now, for a process that has been running for a while. */
+export function refreshPolicy({ policy, paths }: Settings): Policy {
+  const file = readConfigFile(paths);
+  const redact = policy.redact || new SettingsReader([file]).flag("TRACES_REDACT") === true;
+  return { ...restrict(policy, file), redact };
+}
+
+function readConfigFile({ config }: Paths): Layer {
+  return requireCorrectNames({ origin: config, values: readEnvFile(config) });
 }
 
 function without(env: NodeJS.ProcessEnv, names: Set<string>): NodeJS.ProcessEnv {

@@ -12,6 +12,8 @@ import { ingestSource, type Source, type SourceRequest } from "./ingest-source.t
 import { discardEvent, type RoutedEvent, readBuffer, setAsideEvent } from "./read-buffer.ts";
 import { PolicyFinder } from "./turn-policy.ts";
 
+const BEYOND_ANY_WAIT_MS = 365 * 24 * 60 * 60_000;
+
 export interface DrainOptions {
   /** Leave other agents' events in the buffer. */
   only?: Adapter;
@@ -19,6 +21,8 @@ export interface DrainOptions {
   named?: (Source | RoutedEvent)[];
   /** Also store the finished spans of turns that are still running. */
   eager?: boolean;
+  /** No more events will come, so the turns that exist only as hook events are stored as they stand. */
+  final?: boolean;
   /** Started by a hook: the work may be left to another flush that already waits for the lock. */
   background?: boolean;
 }
@@ -50,7 +54,7 @@ export async function drainAllSources(context: IngestContext, options: DrainOpti
     const { events, truncated } = readBuffer(context, policies, options.only, round);
     const unfinished: Pending[] = [];
     for (const work of groupBySource(context, events, options)) {
-      const pending = await ingestWork(context, work, policies, options.eager);
+      const pending = await ingestWork(context, work, policies, options);
       if (pending) unfinished.push(pending);
     }
     if (!context.dryRun) {
@@ -92,7 +96,7 @@ async function ingestWork(
   context: IngestContext,
   work: SourceWork,
   policies: PolicyFinder,
-  eager?: boolean,
+  options: DrainOptions,
 ): Promise<Pending | undefined> {
   const { events, ...source } = work;
   const entries = new Map(events.flatMap(({ hook, entry }) => (entry ? [[hook.id, entry] as const] : [])));
@@ -109,7 +113,8 @@ async function ingestWork(
     hooks: events.map(({ hook }) => hook),
     mode: "live",
     policies,
-    eager,
+    eager: options.eager,
+    now: options.final && !source.adapter.sources.complete ? Date.now() + BEYOND_ANY_WAIT_MS : undefined,
     onConsumed,
   };
   let pending = await ingestOrReport(context, request, (reason) => {
@@ -120,7 +125,7 @@ async function ingestWork(
   // When one source holds several sessions, retry each separately, so that only the failing one is set aside.
   for (const session of failure && sessions.size > 1 ? sessions : []) {
     const own = events.filter((event) => event.session === session && entries.has(event.hook.id));
-    pending = (await ingestWork(context, { ...source, events: own }, policies, eager)) ?? pending;
+    pending = (await ingestWork(context, { ...source, events: own }, policies, options)) ?? pending;
   }
   if (pending) {
     const awaited = pending.soon ? "the end of a turn that has stopped" : "a turn to end";

@@ -34,6 +34,8 @@ export interface SourceRequest extends Source {
   policies: PolicyFinder;
   /** Also store the finished spans of turns that are still running. */
   eager?: boolean;
+  /** The time by which the adapter judges whether a silent turn has ended. By default, the present. */
+  now?: number;
   /** Skip turns that began before this time. The read position is then not saved, so a later import finds them. */
   since?: number;
   /** Read from the start, and leave the saved position alone. */
@@ -79,7 +81,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     source,
     state: request.fromStart ? undefined : context.writer.loadState(key),
     hooks,
-    now: Date.now(),
+    now: request.now ?? Date.now(),
     mode,
     variables: context.settings.variables,
     diagnostics: context.diagnostics.for(adapter.id),

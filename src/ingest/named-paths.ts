@@ -14,7 +14,8 @@ const PROSE_FIELD = /^(prompt|task|message|pattern)$/i;
 const MAX_INPUT_DEPTH = 8;
 
 /** Quoted text on one line, or a run of characters up to a space or a shell operator. */
-const WORD = /"([^"\n]{1,512})"|'([^'\n]{1,512})'|`([^`\n]{1,512})`|(?:\\ |[^\s"'`;|&<>(){},=]|(?<=\$)\{HOME\})+/g;
+const WORD =
+  /"([^"\n]{1,512})"|'([^'\n]{1,512})'|`([^`\n]{1,512})`|(?:\\ |[^\s"'`;|&<>(){},=]|(?<=\$)\{HOME\}){1,1024}/g;
 const CHANGE_FOLDER = /^(cd|pushd|chdir|set-location|-C)$/i;
 const PATCHED_FILE = /^\*\*\* (?:\w+ File|Move to): (.+)$/gm;
 /** How search tools, `head` and `diff` name the file that the following text is from. */
@@ -120,7 +121,7 @@ export class NamedPaths {
   /** In a sentence, only a word with a slash or a leading `@` is a path. */
   private addProse(text: string): void {
     for (const word of listWords(text)) {
-      if (/^@|[/\\]/.test(word)) this.addPath(word.replace(/^.*\]$|^[[*]+|[.:?!*\]]{1,4}$/g, ""));
+      if (/^@|[/\\]/.test(word)) this.addPath(word.replace(/^[[*]+|[.:?!*\]]{1,4}$/g, ""));
     }
   }
 

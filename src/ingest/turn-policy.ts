@@ -2,6 +2,7 @@ import { homedir } from "node:os";
 import type { Layer } from "../config/layer.ts";
 import { RESTRICTION_NAMES, restrict } from "../config/policy.ts";
 import { applyRepository, listIgnoredNames, Repositories } from "../config/repository.ts";
+import { refreshPolicy } from "../config/settings.ts";
 import { messageOf } from "../core/errors.ts";
 import type { Turn, TurnHeader } from "../core/events.ts";
 import { digest } from "../core/ids.ts";
@@ -124,7 +125,7 @@ export class PolicyFinder {
         // A repository that the turn only visited can hide it, but does not choose its project or its tags.
         others.reduce(
           (policy, layer) => ({ ...restrict(policy, layer), tags: policy.tags }),
-          own.reduce(applyRepository, settings.policy),
+          own.reduce(applyRepository, refreshPolicy(settings)),
         ),
     );
     for (const layer of own) this.record(layer, session);

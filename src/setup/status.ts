@@ -10,6 +10,7 @@ import { loadHookSettings } from "./doctor/settings.ts";
 import type { Agent } from "./install-context.ts";
 import { type InstallContext, listAgents, loadInstallContext } from "./install-context.ts";
 import { inspectIntegration } from "./integration.ts";
+import { readUnsentTurns, type UnsentTurns } from "./unsent-turns.ts";
 
 export interface AgentStatus {
   agent: string;
@@ -27,6 +28,8 @@ export interface Status {
   connection?: ConnectionCheck;
   /** Undefined if the store cannot be read. */
   backlog?: Backlog;
+  /** Undefined with no server. */
+  unsent?: UnsentTurns;
   lastError?: { at: number; message: string };
   /** Why a part is missing. */
   problems: string[];
@@ -48,10 +51,13 @@ export async function readStatus(): Promise<Status> {
   if (loaded instanceof UserError) problems.push(loaded.message);
   const settings = loaded instanceof UserError ? undefined : loaded;
   const logFile = settings?.logFile ?? context.paths.log;
+  const backlog = attempt(context.paths.store, () => readBacklog(context.paths));
+  const url = backlog && settings?.destination?.url;
   return {
     agents: await Promise.all(listAgents(context).map((agent) => readAgentStatus(context, agent))),
     settings,
-    backlog: attempt(context.paths.store, () => readBacklog(context.paths)),
+    backlog,
+    unsent: settings && url ? attempt(context.paths.store, () => readUnsentTurns(settings, url)) : undefined,
     lastError: attempt(logFile, () => lastLoggedError(logFile)),
     connection: settings?.destination && (await openBackend(settings.destination).check()),
     problems,

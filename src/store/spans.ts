@@ -104,11 +104,12 @@ export function knownTurns(store: Store, agent: string, session: string): KnownT
   return rows.map((row) => ({ ...row, prompt: row.prompt ?? undefined, answer: row.answer ?? undefined }));
 }
 
-/** The label that the session's stored turns carry. */
+/** The label that the session's stored turns carry. One that is held back on this machine lends it to no other. */
 export function sessionLabel(store: Store, session: string): string | undefined {
   return store.get<{ label: string }>(
     `SELECT body ->> '$.attributes.session_label' label FROM traces JOIN spans ON span_id = root
-     WHERE session_id = ? AND body ->> '$.attributes.metadata.origin' <> 'none' ORDER BY traces.id LIMIT 1`,
+     WHERE session_id = ? AND NOT is_held AND body ->> '$.attributes.metadata.origin' <> 'none'
+     ORDER BY traces.id LIMIT 1`,
     session,
   )?.label;
 }

@@ -52,7 +52,8 @@ export function updateTraceFolder(store: Store, traceId: string, cwd: string): v
 export function findLabellingTurn(store: Store, session: string): { trace: TurnPlace; root: Span } | undefined {
   const row = store.get<{ body: string; traceId: string; startedAt: number; cwd: string | null }>(
     `SELECT body, trace_id traceId, traces.started_at startedAt, cwd FROM traces JOIN spans ON span_id = root
-     WHERE session_id = ? AND body ->> '$.attributes.metadata.origin' <> 'none' ORDER BY traces.id LIMIT 1`,
+     WHERE session_id = ? AND NOT is_held AND body ->> '$.attributes.metadata.origin' <> 'none'
+     ORDER BY traces.id LIMIT 1`,
     session,
   );
   if (!row) return undefined;

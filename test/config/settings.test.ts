@@ -1,7 +1,11 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseEnv, updateEnv } from "../../src/config/env-file.ts";
+import { findIntendedName } from "../../src/config/misspellings.ts";
 import { loadSettings } from "../../src/config/settings.ts";
-import { sandbox } from "../support/sandbox.ts";
+import { listFiles } from "../../src/files/walk.ts";
+import { ROOT, sandbox } from "../support/sandbox.ts";
 
 function settings(file, env = {}, background = false) {
   const box = sandbox();
@@ -28,6 +32,57 @@ test("the environment beats the file, except for the destination of a flush that
     "Bearer team",
     "agents",
   ]);
+});
+
+test.each(["PHOENIX_COLLECTOR_ENDPOINT", "PHOENIX_ENDPOINT"])("%s never beats a destination in the file", (name) => {
+  const app = { [name]: "http://app.example", PHOENIX_API_KEY: "app" };
+  for (const shell of [app, { ...app, PHOENIX_HOST: "0.0.0.0" }, { [name]: "not a url" }]) {
+    expect(settings("PHOENIX_HOST=none", shell).destination).toBeUndefined();
+    expect(route(settings(TEAM, shell))).toEqual(["https://team.example/s/a", "Bearer team", "agents"]);
+    expect(settings("PHOENIX_HOST=http://localhost:6006", shell).destination.headers).toEqual({});
+  }
+  expect(route(settings("", app)).slice(0, 2)).toEqual(["http://app.example", "Bearer app"]);
+  expect(settings("PHOENIX_HOST=none", { PHOENIX_HOST: "http://mine.example" }).destination.url).toBe(
+    "http://mine.example",
+  );
+});
+
+test.each([
+  ["TRACES_REDACT_PATTERNS=CANARY-\\w+", { TRACES_REDACT_PATTERNS: "ticket" }, { patterns: ["CANARY-\\w+", "ticket"] }],
+  [
+    "TRACES_SKIP=tool_output\nCURSOR_TRACES_SKIP=cwd",
+    { TRACES_SKIP: "text" },
+    { skip: ["tool_output", "cwd", "text"] },
+  ],
+  ["TRACES_METADATA_ONLY=true", { TRACES_METADATA_ONLY: "false" }, { metadataOnly: true }],
+  ["OPENINFERENCE_HIDE_OUTPUTS=true", { OPENINFERENCE_HIDE_OUTPUTS: "false" }, { hide: ["OUTPUTS"] }],
+  ["TRACES_ENABLED=false", { TRACES_ENABLED: "true" }, { off: true }],
+  ["TRACES_IMAGES=false", { TRACES_IMAGES: "true" }, { images: false }],
+  ["TRACES_REDACT=true", { TRACES_REDACT: "false" }, { redact: true }],
+  ["TRACES_REDACT=false", { TRACES_REDACT: "true" }, { redact: true }],
+])("a shell cannot undo %s", (file, shell, policy) => {
+  expect(settings(file, shell).policy).toMatchObject(policy);
+});
+
+test.each([
+  ["traces_enabled", "TRACES_ENABLED"],
+  ["TRACES_ENABLE", "TRACES_ENABLED"],
+  ["TRACES_DISABLED", "TRACES_ENABLED"],
+  ["CAI_ENABLED", "TRACES_ENABLED"],
+  ["TRACES_METADATAONLY", "TRACES_METADATA_ONLY"],
+  ["TRACES_REDACT_PATTERN", "TRACES_REDACT_PATTERNS"],
+  ["TRACES_HIDE_OUTPUTS", "OPENINFERENCE_HIDE_OUTPUTS"],
+  ["OPENINFERENCE_HIDE_INPUT", "OPENINFERENCE_HIDE_INPUTS"],
+])("%s is an error in the file and a warning in the shell", (name, meant) => {
+  expect(() => settings(`${name}=1`)).toThrow(new RegExp(`${name} in .*config.env is not a setting.*${meant}`, "s"));
+  expect(settings("", { [name]: "1" }).warnings).toEqual([expect.stringContaining(meant)]);
+});
+
+test("no documented setting is taken for a misspelling", () => {
+  const pages = listFiles(join(ROOT, "docs"), ".md").map((page) => readFileSync(page, "utf8"));
+  const names = pages.join("\n").match(/(?<=^\| `)[A-Z]+_[A-Z_]+[A-Z]/gm);
+  expect(names.length).toBeGreaterThan(20);
+  expect(names.filter(findIntendedName)).toEqual([]);
 });
 
 test("a key goes only to the endpoint that it was configured with", () => {

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { mkdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { listFiles } from "../../src/files/walk.ts";
@@ -7,9 +7,9 @@ import { conversation } from "../support/conversation.ts";
 import { sandbox } from "../support/sandbox.ts";
 import { KEY } from "../support/secrets.ts";
 import { tokensOf, turnsOf } from "../support/traces.ts";
+import { holders } from "./support.ts";
 
 const prompts = async (box) => turnsOf(await box.spans()).map(({ prompt }) => prompt);
-const holders = (box, text) => listFiles(box.caiHome, "").filter((path) => readFileSync(path, "latin1").includes(text));
 
 function inRepository(box, settings) {
   box.write("shop/.cai.env", settings);

@@ -6,9 +6,12 @@ import { warn } from "../output.ts";
 import { clearProgress } from "../progress.ts";
 
 /** Warns about sources that failed and spans that were not delivered, and sets the exit code if there are any. */
-export function reportUnfinishedWork({ problems, settings, store, dryRun }: IngestContext, sent?: SendResult): void {
+export function reportUnfinishedWork(context: IngestContext, sent?: SendResult): void {
+  const { problems, settings, store, dryRun, switchedOff } = context;
   clearProgress();
   for (const problem of problems) warn(problem);
+  if (switchedOff.size > 0)
+    warn(`Not sent while tracing is switched off for them: ${counted(switchedOff.size, "queued turn")}.`);
   const queued = settings.destination && !dryRun ? outboxCounts(store).queued : 0;
   if (sent?.failure)
     warn(`${sent.failure}${queued > 0 ? ` Queued for the next flush: ${counted(queued, "span")}.` : ""}`);

@@ -1,4 +1,4 @@
-import { applyRepository, repositoryLayers } from "../../config/repository.ts";
+import { applyRepository, listIgnoredNames, repositoryLayers } from "../../config/repository.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import { toProblem } from "../problem.ts";
@@ -16,8 +16,10 @@ export function checkSettings(hooks: Settings | UserError): Finding[] {
   const shell = tryLoadSettings(false);
   if (shell instanceof UserError) return [failed(CHECK, toProblem(shell))];
   const { config } = hooks.paths;
-  const findings = shell.warnings.map((problem) => warned(CHECK, { problem, fix: "Unset it, or give it a URL." }));
-  const disabledIn = hooks.policy.off ? config : shell.offInShell ? "this shell" : findDisablingFile(hooks);
+  const findings = shell.warnings.map((problem) => warned(CHECK, { problem, fix: "Correct or unset it." }));
+  const repository = checkRepository(hooks);
+  findings.push(...repository.findings);
+  const disabledIn = hooks.policy.off ? config : shell.offInShell ? "this shell" : repository.disabledIn;
   if (disabledIn)
     findings.push(
       failed(CHECK, { problem: `Tracing is switched off in ${disabledIn}.`, fix: "Remove TRACES_ENABLED there." }),
@@ -29,9 +31,23 @@ export function checkSettings(hooks: Settings | UserError): Finding[] {
   return orPassed(findings, CHECK, `${config}, project ${hooks.policy.project}`);
 }
 
-/** The `.cai.env` file, if any, that switches tracing off for the working folder. */
-function findDisablingFile({ policy }: Settings): string | undefined {
-  return repositoryLayers(process.cwd()).find((layer) => applyRepository(policy, layer).off)?.origin;
+/** What is wrong with the working folder's `.cai.env` files, and which of them, if any, switches tracing off. */
+function checkRepository({ policy }: Settings): { findings: Finding[]; disabledIn?: string } {
+  try {
+    const layers = repositoryLayers(process.cwd());
+    const fix = "A repository can only hide more, add tags and name its project. Correct or remove the line.";
+    return {
+      findings: layers.flatMap((layer) =>
+        listIgnoredNames(layer).map((name) =>
+          warned(CHECK, { problem: `${name} in ${layer.origin} is ignored.`, fix }),
+        ),
+      ),
+      disabledIn: layers.filter((layer) => applyRepository(policy, layer).off)[0]?.origin,
+    };
+  } catch (error) {
+    if (error instanceof UserError) return { findings: [failed(CHECK, toProblem(error))] };
+    throw error;
+  }
 }
 
 function describeDestination({ destination, policy }: Settings): string {

@@ -16,9 +16,6 @@ UPDATE traces SET cwd = turns.cwd FROM turns WHERE turns.trace = traces.id AND t
 
 /** Adds `turn_privacy`, and removes the folders, branches and email addresses that were stored past the policy. */
 export function addTurnPrivacy(store: Store): void {
-  // The old values must not stay readable in the file's free space.
-  const secureDelete = store.get<{ secure_delete: number }>("PRAGMA secure_delete")?.secure_delete ?? 0;
-  store.exec("PRAGMA secure_delete = ON");
   store.exec(SCHEMA);
   const sql = "SELECT source, state FROM sources WHERE agent = 'claude_code' AND state IS NOT NULL";
   for (const row of store.all<{ source: string; state: string }>(sql)) {
@@ -32,5 +29,6 @@ export function addTurnPrivacy(store: Store): void {
       row.source,
     );
   }
-  store.exec(`PRAGMA secure_delete = ${["OFF", "ON", "FAST"][secureDelete]}`);
+  // The old values stay readable in the file's free space until the next flush cleans the store up.
+  store.exec("INSERT OR IGNORE INTO facts SELECT 'cleanUpsRequested', '1' FROM traces LIMIT 1");
 }

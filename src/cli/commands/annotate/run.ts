@@ -1,8 +1,9 @@
 import { openBackend } from "../../../backends/open.ts";
-import { createLogger } from "../../../config/log.ts";
+import { createPrivacyGate } from "../../../capture/privacy-gate.ts";
 import { loadSettings, type Settings } from "../../../config/settings.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
 import { deliverAnnotations } from "../../../delivery/deliver-annotations.ts";
+import { withIngestContext } from "../../../ingest/context.ts";
 import { shortId } from "../../../insights/format.ts";
 import { createFolderScrubber, scrubAnnotation } from "../../../insights/scrubbing.ts";
 import { findTurn } from "../../../insights/turns.ts";
@@ -52,7 +53,11 @@ async function deliverAnnotation(store: Store, settings: Settings, id: number): 
   if (!destination) return;
   const backend = openBackend(destination);
   if (!backend.annotations) return printNotice(`It stays on this machine: ${backend.label} cannot carry annotations.`);
-  const { failure } = await deliverAnnotations(store, backend, createLogger(settings));
+  const failure = await withIngestContext(settings, false, async (context) => {
+    const sent = await deliverAnnotations(context.store, backend, context.log, { gate: createPrivacyGate(context) });
+    const isOff = context.switchedOff.size > 0;
+    return sent.failure ?? [...context.problems][0] ?? (isOff ? "It waits while tracing is switched off." : undefined);
+  });
   const state = annotationState(store, id);
   if (state === "queued")
     printNotice(`It is queued for the next flush. ${failure ?? "Its turn has not reached Phoenix yet."}`);

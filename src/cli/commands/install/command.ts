@@ -24,6 +24,8 @@ export function addInstallCommand(program: Command): void {
     .option("--no-skill", "leave the skill out")
     .option("--import", "also import the agents' past sessions")
     .option("--no-import", "import nothing (default)")
+    .option("--send-stored", "also send the turns that were stored while there was no server (default with --import)")
+    .option("--no-send-stored", "keep those turns on this machine (default)")
     .option("--demo", "end with a demo trace, in a project of its own")
     .option("--no-demo", "send no demo trace (default, except with a new local Phoenix)")
     .option("--dry-run", "show the changes without making them")

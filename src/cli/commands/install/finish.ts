@@ -1,5 +1,8 @@
 import { openBackend } from "../../../backends/open.ts";
+import { sendQueued } from "../../../capture/send-queued.ts";
 import { loadSettings, type Settings } from "../../../config/settings.ts";
+import { withIngestContext } from "../../../ingest/context.ts";
+import { counted } from "../../../insights/format.ts";
 import type { Answers } from "../../../setup/answers.ts";
 import { isInstalled } from "../../../setup/detect-agents.ts";
 import { checkSettings, loadHookSettings } from "../../../setup/doctor/settings.ts";
@@ -10,10 +13,16 @@ import { WINDOWS } from "../../../setup/layout.ts";
 import { SERVER_NAMES } from "../../../setup/server-settings.ts";
 import { quoteForShell } from "../../../setup/shell-quoting.ts";
 import { escapeControls, paint, print } from "../../output.ts";
+import { showDeliveryProgress } from "../../progress.ts";
+import { reportUnfinishedWork } from "../../shared/ingest-report.ts";
 import { printMarked, printWithHangingIndent } from "../../views/messages.ts";
 
 /** Runs after the files are changed: checks the connection, prints the next steps, and runs the import and demo. */
-export async function finishInstall(context: InstallContext, answers: Answers, demo: boolean): Promise<void> {
+export async function finishInstall(
+  context: InstallContext,
+  answers: Answers,
+  { demo, sendsStored }: { demo: boolean; sendsStored: boolean },
+): Promise<void> {
   const warnings = checkSettings(loadHookSettings()).filter(({ level }) => level !== "ok");
   // The import and the demo must use the destination just chosen, so ignore any that this shell exports.
   for (const name of [...SERVER_NAMES, "PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"]) delete process.env[name];
@@ -22,6 +31,7 @@ export async function finishInstall(context: InstallContext, answers: Answers, d
   for (const { message, fix } of warnings) printMarked("warn", `${message} ${fix}`);
   await reportAgents(context, answers);
   if (answers.importHistory) await importHistory(answers);
+  if (sendsStored && isConnected) await sendStoredTurns(settings);
   printNextSteps(context);
   if (demo && isConnected) await (await import("../demo/run.ts")).runDemo({}, settings);
 }
@@ -65,6 +75,14 @@ async function reportAgents(context: InstallContext, answers: Answers): Promise<
 async function importHistory({ agents }: Answers): Promise<void> {
   const { runImport } = await import("../import/run.ts");
   for (const { id } of agents) await runImport([], { agent: id });
+}
+
+async function sendStoredTurns(settings: Settings): Promise<void> {
+  await withIngestContext(settings, false, async (context) => {
+    const sent = await sendQueued(context, { onProgress: showDeliveryProgress });
+    reportUnfinishedWork(context, sent);
+    if (sent.delivered > 0) printMarked("ok", `Delivered ${counted(sent.delivered, "span")}`);
+  });
 }
 
 function printNextSteps({ layout, variables, record }: InstallContext): void {

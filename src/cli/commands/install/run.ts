@@ -10,13 +10,16 @@ import { applyChanges } from "../../../setup/change.ts";
 import { readEarlierSettings } from "../../../setup/config-file.ts";
 import { planInstall, recordAnswers } from "../../../setup/install.ts";
 import { type InstallContext, loadInstallContext } from "../../../setup/install-context.ts";
+import { readServer, withoutLogin } from "../../../setup/server-settings.ts";
 import { printNotice } from "../../output.ts";
 import { canAsk, printAppliedChange, printMarked, printPlan } from "../../views/messages.ts";
 import { finishInstall } from "./finish.ts";
+import { applyLocalTurns, describeLocalTurns, planLocalTurns } from "./local-turns.ts";
 
 interface Flags extends Omit<InstallFlags, "apiKey"> {
   yes?: boolean;
   apiKeyFile?: string;
+  sendStored?: boolean;
   demo?: boolean;
   dryRun?: boolean;
 }
@@ -34,10 +37,20 @@ export async function runInstall(flags: Flags): Promise<void> {
   const port = answers.port ?? earlierPort;
   const server = isLocal ? (port ? localUrl(port) : DEFAULT_URL) : answers.phoenix;
   let changes = await planInstall(context, earlier, answers, server);
+  const localTurns = await planLocalTurns(context.paths, {
+    isLeavingNone: server !== "none" && readServer(earlier.values) === "none",
+    wanted: server !== "none" && (flags.sendStored ?? (answers.importHistory || undefined)),
+    mayAsk: shouldAsk(flags),
+  });
   if (flags.dryRun) {
     const start = isLocal ? [{ title: "Start a local Phoenix", path: server }] : [];
     const upload = answers.importHistory ? [{ title: "Import past sessions into", path: answers.project }] : [];
-    return printPlan([...start, ...changes, ...upload]);
+    return printPlan([
+      ...start,
+      ...changes,
+      ...describeLocalTurns(localTurns, context.paths, withoutLogin(server)),
+      ...upload,
+    ]);
   }
   if (isLocal) {
     // Start Phoenix before registering hooks: if another program has the port, no hook must send traces to it. Starting
@@ -45,10 +58,15 @@ export async function runInstall(flags: Flags): Promise<void> {
     const url = await startPhoenix(context, answers);
     changes = await planInstall(context, readEarlierSettings(context), answers, url);
   }
-  applyChanges(context.layout, recordAnswers(context, answers), changes, printAppliedChange);
-  if (changes.length === 0) printMarked("ok", "Everything is up to date.");
+  const sendsStored = await applyLocalTurns(localTurns, context.paths, () =>
+    applyChanges(context.layout, recordAnswers(context, answers), changes, printAppliedChange),
+  );
+  if (changes.length === 0 && !sendsStored) printMarked("ok", "Everything is up to date.");
   for (const notice of earlier.notices) printMarked("note", notice);
-  await finishInstall(loadInstallContext(), answers, flags.demo ?? (isLocal && earlierPort === undefined));
+  await finishInstall(loadInstallContext(), answers, {
+    demo: flags.demo ?? (isLocal && earlierPort === undefined),
+    sendsStored,
+  });
 }
 
 function shouldAsk({ yes, dryRun, agent, phoenix }: Flags): boolean {

@@ -18,6 +18,7 @@ export async function runStatus({ json }: { json?: boolean }): Promise<void> {
   for (const agent of agents) printRow(agent.label, ...describeAgent(agent));
   print();
   if (backlog) printBacklog(backlog, connection !== undefined);
+  printUnsent(status);
   printRow("Last error", lastError ? `${describeTime(lastError.at)}: ${lastError.message}` : "none");
   print();
   printServer(status);
@@ -45,6 +46,13 @@ function printBacklog(backlog: Backlog, hasServer: boolean): void {
   printRow("Set aside", items.join(", ") || "nothing", items.length > 0 ? "yellow" : undefined);
 }
 
+function printUnsent({ unsent }: Status): void {
+  const { switchedOff = 0, local = 0 } = unsent ?? {};
+  if (switchedOff > 0)
+    printRow("Waiting", `${counted(switchedOff, "queued turn")}, while tracing is switched off for them`, "yellow");
+  if (local > 0) printRow("Local only", `${counted(local, "turn")}, until \`cai install --yes --send-stored\``);
+}
+
 function printServer({ settings, connection }: Status): void {
   if (!settings) return;
   if (!connection) printRow("Phoenix", "none: traces stay on this machine");
@@ -55,13 +63,15 @@ function printServer({ settings, connection }: Status): void {
   if (settings.policy.off) printRow("Tracing", "switched off by TRACES_ENABLED", "yellow");
 }
 
-function toJsonStatus({ agents, settings, connection, backlog, lastError, problems }: Status) {
+function toJsonStatus({ agents, settings, connection, backlog, unsent, lastError, problems }: Status) {
   const withIsoTime = (item?: { at: number }) => (item ? { ...item, at: formatTime(item.at) } : null);
   return {
     agents: agents.map(({ agent, state, hooks, file }) => ({ agent, state, hooks, file })),
     last_event: withIsoTime(backlog?.lastEvent),
     buffered: backlog?.buffered ?? null,
     queued: backlog?.queued ?? null,
+    switched_off_turns: unsent?.switchedOff ?? null,
+    local_only_turns: unsent?.local ?? null,
     set_aside: countSetAside(backlog) ?? null,
     last_error: withIsoTime(lastError),
     phoenix: connection

@@ -1,7 +1,9 @@
 import { existsSync } from "node:fs";
 import { adapterNamed } from "../../../../adapters/registry.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
+import { counted } from "../../../insights/format.ts";
 import { stopLocalPhoenix } from "../../../local-phoenix/lifecycle.ts";
+import { countRawEvents, deleteRawEvents, storeBufferedEvents } from "../../../setup/buffered-events.ts";
 import { applyChanges, type Change } from "../../../setup/change.ts";
 import { type InstallContext, listAgents, loadInstallContext } from "../../../setup/install-context.ts";
 import { emptyRecord } from "../../../setup/install-record.ts";
@@ -9,6 +11,8 @@ import { planUnlink } from "../../../setup/launchers.ts";
 import { planAgentRemoval, removeData, removeProgram } from "../../../setup/uninstall.ts";
 import { print } from "../../output.ts";
 import { canAsk, printAppliedChange, printMarked, printPlan, printWithHangingIndent } from "../../views/messages.ts";
+
+const DELETE_RAW = "Store the buffered turns, and delete the unredacted hook events";
 
 interface UninstallFlags {
   yes?: boolean;
@@ -45,13 +49,14 @@ export async function runUninstall(flags: UninstallFlags): Promise<void> {
 }
 
 function describeProgramRemoval(
-  { layout }: InstallContext,
+  { layout, paths }: InstallContext,
   { purge }: UninstallFlags,
 ): Pick<Change, "title" | "path">[] {
   const program = { title: "Remove the program", path: layout.command };
   const data = { title: "Delete the settings, traces and backups", path: layout.home };
   return [
     ...([layout.launcher, layout.runtimes].some(existsSync) ? [program] : []),
+    ...(!purge && countRawEvents(paths) > 0 ? [{ title: DELETE_RAW, path: paths.home }] : []),
     ...(purge && existsSync(layout.home) ? [data] : []),
   ];
 }
@@ -62,10 +67,21 @@ async function removeProgramAndData(
   removals: Pick<Change, "title" | "path">[],
 ): Promise<void> {
   const { home } = context.layout;
+  // Nothing will read the buffer after this. The program's files are still needed to store what is in it.
+  const failure = purge ? undefined : await storeBufferedEvents(context.paths, { final: true });
+  if (!failure) deleteRawEvents(context.paths);
   if (await stopLocalPhoenix(context)) printMarked("ok", "Stop the local Phoenix");
   removeProgram(context);
   if (purge) await removeData(context);
-  for (const removal of removals) printAppliedChange(removal);
+  for (const removal of removals) if (!failure || removal.title !== DELETE_RAW) printAppliedChange(removal);
+  if (failure) {
+    const { buffer, setAside } = context.paths;
+    const events = counted(countRawEvents(context.paths), "unredacted hook event");
+    printMarked(
+      "warn",
+      `Could not store everything, which leaves ${events}: ${failure} To be rid of them, delete ${buffer} and ${setAside}.`,
+    );
+  }
   if (!existsSync(home)) return;
   const left = purge
     ? `${home} stays, because it holds files that cai did not make.`
