@@ -16,13 +16,13 @@ const NEXT_STEPS: Record<string, string> = {
  * Turns an error into a message with a next step.
  * Except in a dry run, a damaged store is moved aside here, so that the next run works.
  */
-export function explainFailure(error: unknown, isDryRun: boolean): string {
+export async function explainFailure(error: unknown, isDryRun: boolean): Promise<string> {
   if (error instanceof UserError) return error.message;
   const { store } = pathsIn(findHome());
   if (isDamage(error) && isDryRun) {
     return `The store ${store} is damaged (${messageOf(error)}). Run \`cai doctor --fix\` to move it aside, then \`cai import\` to rebuild it.`;
   }
-  if (isDamage(error)) return moveStoreAside(store, error);
+  if (isDamage(error)) return moveStoreAside(store, error).catch(messageOf);
   const cause = error instanceof Error && isDebugging() ? error.stack : messageOf(error);
   if (isStoreError(error)) return `Cannot use the store ${store}: ${cause}. Run \`cai doctor\`.`;
   return `${cause}. ${NEXT_STEPS[codeOf(error) ?? ""] ?? "Run `cai doctor`, or set TRACES_DEBUG=1 for details."}`;

@@ -5,7 +5,7 @@ import { clearProgress } from "./progress.ts";
 /** Prints an error that ended a command, and returns the exit code. */
 export async function reportFailure(error: unknown): Promise<number> {
   const { explainFailure, logFailure } = await import("./explain-failure.ts");
-  const message = explainFailure(error, process.argv.includes("--dry-run"));
+  const message = await explainFailure(error, process.argv.includes("--dry-run"));
   clearProgress();
   warn(message);
   if (process.argv.includes("--background")) logFailure(message);

@@ -1,10 +1,10 @@
 import { closeSync, copyFileSync, mkdtempSync, readSync, realpathSync, rmSync } from "node:fs";
-import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
 import { messageOf } from "../core/errors.ts";
+import { loadSqlite } from "./sqlite.ts";
 import { openRegularFile, statIfPresent } from "./text.ts";
 
 const HEADER = "SQLite format 3\0";
@@ -90,9 +90,7 @@ function readCopy<Result>(file: string, read: (database: ForeignDatabase) => Res
 }
 
 function readAt<Result>(file: string, options: string, read: (database: ForeignDatabase) => Result): Result {
-  const { DatabaseSync }: typeof import("@photostructure/sqlite") = createRequire(import.meta.url)(
-    "@photostructure/sqlite",
-  );
+  const { DatabaseSync } = loadSqlite();
   // The driver's `close` keeps a file open and locked until its statements are garbage-collected. DETACH does not.
   const connection = new DatabaseSync(":memory:", { timeout: BUSY_TIMEOUT_MS });
   try {

@@ -1,7 +1,8 @@
 import { closeSync, existsSync, openSync, renameSync } from "node:fs";
 import { dirname } from "node:path";
-import { messageOf } from "../core/errors.ts";
+import { messageOf, UserError } from "../core/errors.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
+import { releaseClosedDatabases } from "../files/sqlite.ts";
 import { type Migration, migrate, readSupportedFormat } from "./migrate.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 import { BUSY_TIMEOUT_MS, Store } from "./store.ts";
@@ -53,10 +54,18 @@ export function openSharedMemoryDatabase(name: string): Store {
 }
 
 /** Moves a damaged store out of the way and returns what to tell the user. Close it first. */
-export function moveStoreAside(path: string, cause: unknown): string {
+export async function moveStoreAside(path: string, cause: unknown): Promise<string> {
+  await releaseClosedDatabases();
   const aside = `${path}.damaged-${new Date().toISOString().replace(/[:.]/g, "-")}`;
-  for (const suffix of ["-wal", "-shm", ""]) {
-    if (existsSync(path + suffix)) renameSync(path + suffix, aside + suffix);
+  try {
+    for (const suffix of ["-wal", "-shm", ""]) {
+      if (existsSync(path + suffix)) renameSync(path + suffix, aside + suffix);
+    }
+  } catch (error) {
+    throw new UserError(
+      `The store ${path} is damaged (${messageOf(cause)}) and cannot be moved aside: ${messageOf(error)}.`,
+      "End any other cai that has it open, such as `cai watch`, then run `cai doctor --fix`.",
+    );
   }
   return (
     `The store ${path} is damaged (${messageOf(cause)}) and was moved to ${aside}. ` +

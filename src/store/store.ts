@@ -1,10 +1,6 @@
-import { createRequire } from "node:module";
 import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
+import { loadSqlite } from "../files/sqlite.ts";
 import { StoreError, toStoreError } from "./errors.ts";
-
-const { DatabaseSync }: typeof import("@photostructure/sqlite") = createRequire(import.meta.url)(
-  "@photostructure/sqlite",
-);
 
 /** How long a statement waits for another process's lock. */
 export const BUSY_TIMEOUT_MS = 30_000;
@@ -22,6 +18,7 @@ export class Store {
 
   /** Without `defensive`, SQL may write to the schema table and to the search index's internal tables. */
   constructor(location: string | URL, { defensive = true } = {}) {
+    const { DatabaseSync } = loadSqlite();
     this.database = callSqlite(() => new DatabaseSync(location, { timeout: BUSY_TIMEOUT_MS, defensive }));
   }
 
@@ -67,7 +64,9 @@ export class Store {
     this.requiredFormat = format;
   }
 
+  /** To rename or delete the file afterwards, wait for `releaseClosedDatabases` first. */
   close(): void {
+    this.statements.clear();
     if (this.database.isOpen) callSqlite(() => this.database.close());
   }
 

@@ -1,10 +1,12 @@
 import { once } from "node:events";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { DatabaseSync } from "@photostructure/sqlite";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { explainFailure } from "../../src/cli/explain-failure.ts";
+import { releaseClosedDatabases } from "../../src/files/sqlite.ts";
+import { unlessMissing } from "../../src/files/text.ts";
 import { isDamage, isStoreFailure, StoreError } from "../../src/store/errors.ts";
 import { openMemoryStore, openStore } from "../../src/store/open.ts";
 import { Store } from "../../src/store/store.ts";
@@ -65,7 +67,7 @@ test("damage is still recognised after it has crossed from a worker thread", asy
   expect(error).toSatisfy(isDamage);
 });
 
-test("another program's damaged database does not get our store moved aside", () => {
+test("another program's damaged database does not get our store moved aside", async () => {
   const box = sandbox();
   vi.stubEnv("HOME", box.home).stubEnv("CAI_HOME", box.caiHome);
   onTestFinished(() => void vi.unstubAllEnvs());
@@ -75,7 +77,7 @@ test("another program's damaged database does not get our store moved aside", ()
   foreign.close();
   expect(error).toMatchObject({ errcode: 26 });
   expect([isStoreFailure(error), isDamage(error)]).toEqual([false, false]);
-  expect(explainFailure(error, false)).not.toContain("store.db");
+  expect(await explainFailure(error, false)).not.toContain("store.db");
   expect(movedAside(box)).toEqual([]);
 });
 
@@ -96,3 +98,19 @@ test.each(["flush", "import"])("%s --dry-run reports a damaged store and leaves 
   expect(result).toMatchObject({ code: 1, stderr: expect.stringMatching(/is damaged .*cai doctor --fix/) });
   expect([readdirSync(box.caiHome), readFileSync(path, "utf8")]).toEqual([before, GARBAGE]);
 });
+
+test.runIf(process.platform === "linux")(
+  "a closed store lets go of its file, as Windows needs to move it",
+  async () => {
+    const path = join(sandbox().root, "store.db");
+    const isOpen = () =>
+      readdirSync("/proc/self/fd").some((fd) =>
+        unlessMissing(() => readlinkSync(`/proc/self/fd/${fd}`))?.startsWith(path),
+      );
+    const store = add(openStore(path), compose());
+    expect(isOpen()).toBe(true);
+    store.close();
+    await releaseClosedDatabases();
+    expect(isOpen()).toBe(false);
+  },
+);

@@ -8,6 +8,7 @@ import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import { DEFAULT_POLICY } from "../../core/privacy/policy.ts";
 import type { Span } from "../../core/span.ts";
+import { releaseClosedDatabases } from "../../files/sqlite.ts";
 import { withIngestContext } from "../../ingest/context.ts";
 import { replay } from "./replay.ts";
 
@@ -29,7 +30,8 @@ export async function sendConversations(settings: Settings, agents: Adapter[], p
     }
     return await flushAll(temporary);
   } finally {
-    rmSync(folder, { recursive: true, force: true });
+    await releaseClosedDatabases();
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
   }
 }
 
@@ -39,7 +41,7 @@ function temporarySettings(settings: Settings, home: string, project: string): S
     // A local Phoenix that is down is started again, as by any flush.
     paths: { ...pathsIn(home), phoenix: settings.paths.phoenix },
     logFile: pathsIn(home).log,
-    variables: { HOME: home },
+    variables: { HOME: home, USERPROFILE: home },
     policy: { ...DEFAULT_POLICY, project, tags: ["demo"] },
     defaultAgent: undefined,
     legacyBuffer: undefined,

@@ -64,7 +64,7 @@ async function flushInBackground(settings: Settings): Promise<void> {
     await run();
   } catch (error) {
     if (!isDamage(error)) throw error;
-    createLogger(settings).error(moveStoreAside(settings.paths.store, error));
+    createLogger(settings).error(await moveStoreAside(settings.paths.store, error));
     await run();
   }
 }
