@@ -11,7 +11,11 @@ const MID_TURN_EVENT = /"hook_event_name" *: *"[a-z]*(tool|shell|mcp|file|though
 
 const [command, ...flags] = process.argv.slice(2);
 if (command === "hook" && !flags.includes("--help") && !flags.includes("-h")) runHook();
-else import("../dist/main.js");
+else {
+  // Without setsid, as on macOS, a background flush shares the agent's terminal and must outlive it.
+  if (command === "flush" && flags.includes("--background")) process.on("SIGHUP", () => {});
+  import("../dist/main.js");
+}
 
 /** Prints {} and exits 0 whatever happens, because any other result can block the agent. */
 function runHook() {
@@ -19,9 +23,9 @@ function runHook() {
   process.on("uncaughtException", () => {});
   try {
     const payload = readStdin(fs);
-    const userHome = () => process.env.HOME || require("node:os").homedir();
+    const userHome = () => require("node:os").homedir();
     const home = (readFlag("--home") || process.env.CAI_HOME || "~/.cai").replace(/^~(?=$|[/\\])/, userHome);
-    writeEvent(fs, `${home}/buffer`, payload);
+    writeEvent(fs, `${home}/buffer`, findOriginalPayload(fs, payload) ?? payload);
     if (flags.includes("--no-flush")) return;
     if (flags.includes("--flush") || !MID_TURN_EVENT.test(payload.toString("latin1"))) startFlush(home);
   } catch {
@@ -54,6 +58,51 @@ function readStdin(fs) {
   }
 }
 
+/**
+ * On Windows, Cursor writes the payload to a temporary file and has PowerShell pipe it to us, behind a byte-order mark.
+ * PowerShell 5.1 garbles whatever is not ASCII, in some code pages beyond repair, so the file is read instead.
+ * Undefined unless exactly one payload there fits. src/buffer/garbled.ts deals with the rest.
+ */
+function findOriginalPayload(fs, payload) {
+  if (payload[0] !== 0xef) return undefined;
+  const received = payload.toString("latin1").replace(/^(\xef\xbb\xbf)+/, "");
+  if (!/[\x80-\xff]/.test(received)) return undefined;
+  const fitting = new Set();
+  try {
+    const folder = require("node:os").tmpdir();
+    for (const name of fs.readdirSync(folder).filter((each) => /^cursor-hook-payload-.*\.json$/.test(each))) {
+      const original = readOwnFile(fs, `${folder}/${name}`);
+      if (original && isGarbledFrom(received, original)) fitting.add(original);
+    }
+  } catch {
+    // The payload is kept as it came.
+  }
+  return fitting.size === 1 ? Buffer.from([...fitting][0], "latin1") : undefined;
+}
+
+/** Undefined if it is another user's, or if it has gone because its own hook has ended. */
+function readOwnFile(fs, path) {
+  try {
+    const stats = fs.statSync(path);
+    return stats.isFile() && stats.uid === (process.getuid?.() ?? 0) ? fs.readFileSync(path, "latin1") : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Garbling keeps all ASCII, except that the character after a non-ASCII one can be lost or become a question mark. */
+function isGarbledFrom(received, original) {
+  const pieces = original.trimEnd().split(/[\x80-\xff]+[^\x80-\xff]?/);
+  if (pieces.length === 1 || !received.startsWith(pieces[0])) return false;
+  let end = 0;
+  for (const piece of pieces) {
+    const start = received.indexOf(piece, end);
+    if (start === -1) return false;
+    end = start + piece.length;
+  }
+  return true;
+}
+
 function writeEvent(fs, folder, payload) {
   const fields = [`agent=${readFlag("--agent") || process.env.AGENT_TYPE || ""}`, `event=${readFlag("--event") ?? ""}`];
   for (const name of Object.keys(process.env))
@@ -69,10 +118,13 @@ function writeEvent(fs, folder, payload) {
 }
 
 function startFlush(home) {
+  // Windows cannot delete or rename a running program's working folder, so the flush must not keep the project's.
+  const cwd = require("node:path").resolve(home);
   // NODE_OPTIONS was set for the agent and could break cai.
-  const env = { ...process.env, CAI_HOME: home, NODE_OPTIONS: undefined };
+  const env = { ...process.env, CAI_HOME: cwd, NODE_OPTIONS: undefined };
   require("node:child_process")
     .spawn(process.execPath, [process.argv[1], "flush", "--background"], {
+      cwd,
       env,
       detached: true,
       stdio: "ignore",

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { isObject, type JsonObject, parseJson } from "../core/json.ts";
 import { decodeText, detectEncoding } from "../files/text.ts";
+import { namesGarbledPath, repairText } from "./garbled.ts";
 
 /**
  * A buffer file, format 1. Both hooks write it with no parsing and no rename:
@@ -48,7 +49,8 @@ export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
   const text = decodeText(bytes).trim();
   if (text === "") return undefined;
   const payload = parseJson(text);
-  if (isObject(payload)) return isTooDeep(payload) ? `the payload is nested deeper than ${MAX_DEPTH} levels` : payload;
+  if (isObject(payload) && isTooDeep(payload)) return `the payload is nested deeper than ${MAX_DEPTH} levels`;
+  if (isObject(payload)) return mayBeGarbled(bytes) ? repairPayload(payload, text) : payload;
   if (payload !== undefined) return "the payload is not a JSON object";
   return isUnicodeText(bytes) ? "the payload is not valid JSON" : "the payload is neither UTF-8 nor UTF-16 text";
 }
@@ -56,6 +58,20 @@ export function parsePayload(bytes: Buffer): JsonObject | string | undefined {
 /** False for text in a legacy code page, whose non-ASCII letters are decoded as U+FFFD. */
 export function isUnicodeText(bytes: Buffer): boolean {
   return detectEncoding(bytes).encoding !== "utf8" || isUtf8(bytes);
+}
+
+/** PowerShell puts a byte-order mark before what it pipes. */
+function mayBeGarbled(bytes: Buffer): boolean {
+  return detectEncoding(bytes).markLength > 0 || !isUnicodeText(bytes);
+}
+
+/** A payload whose folders cannot be identified is refused, since one of them may have switched tracing off. */
+function repairPayload(payload: JsonObject, text: string): JsonObject | string {
+  const repaired = parseJson(repairText(text) ?? "");
+  const usable = [repaired, payload].filter(isObject).find((candidate) => !namesGarbledPath(candidate));
+  return (
+    usable ?? "a folder's name in it is garbled, so its .cai.env cannot be checked (installing PowerShell 7 ends this)"
+  );
 }
 
 function isTooDeep(value: unknown, depth = 0): boolean {

@@ -1,0 +1,75 @@
+/*
+ * PowerShell 5.1 reads Cursor's UTF-8 payload in the system's code page and pipes it on as UTF-8, behind a byte-order
+ * mark. The result is valid text in which `José` has become `JosÃ©`, so its `.cai.env` would not be found.
+ */
+import { isUtf8 } from "node:buffer";
+import { existsSync, readdirSync } from "node:fs";
+import { basename, dirname, isAbsolute } from "node:path";
+
+/** Windows' code pages with one byte for each character. The double-byte ones lose bytes, and cannot be reversed. */
+const CODE_PAGES = [1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874];
+const NON_ASCII = /[^\0-\x7f]/;
+const MAX_PATH_LENGTH = 4096;
+
+const byteTables = new Map<number, Map<string, number>>();
+
+/**
+ * The text as it was before PowerShell misread it, or undefined if no code page explains it. Real text almost never
+ * passes: every one of its non-ASCII characters would have to be a byte of valid UTF-8.
+ */
+export function repairText(text: string): string | undefined {
+  if (!NON_ASCII.test(text)) return undefined;
+  for (const page of CODE_PAGES) {
+    const bytes = encodeIn(page, text);
+    if (bytes && isUtf8(bytes)) return bytes.toString();
+  }
+  return undefined;
+}
+
+/**
+ * Whether a payload names a path that may be garbled, so that nobody can tell which `.cai.env` covers it: the path breaks
+ * off at a name that is not plain ASCII, in a folder that does hold folders with such names.
+ */
+export function namesGarbledPath(value: unknown): boolean {
+  if (typeof value === "object" && value !== null) return Object.values(value).some(namesGarbledPath);
+  if (typeof value !== "string" || value.length > MAX_PATH_LENGTH || !isUnusual(value) || value.includes("\n"))
+    return false;
+  // Cursor spells a workspace root `/c:/dev/x`.
+  let path = value.replace(/^\/(?=[a-z]:)/i, "");
+  if (!isAbsolute(path) || /^[/\\]{2}/.test(path) || existsSync(path)) return false;
+  while (dirname(path) !== path && !existsSync(dirname(path))) path = dirname(path);
+  return isUnusual(basename(path)) && holdsNonAsciiFolder(dirname(path));
+}
+
+/** A byte that cannot be decoded can also become a question mark. */
+function isUnusual(name: string): boolean {
+  return NON_ASCII.test(name) || name.includes("?");
+}
+
+function holdsNonAsciiFolder(folder: string): boolean {
+  try {
+    return readdirSync(folder, { withFileTypes: true }).some((entry) => !entry.isFile() && NON_ASCII.test(entry.name));
+  } catch {
+    return false;
+  }
+}
+
+function encodeIn(page: number, text: string): Buffer | undefined {
+  const table = byteTables.get(page) ?? buildByteTable(page);
+  byteTables.set(page, table);
+  const bytes = Buffer.allocUnsafe(text.length);
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    const byte = code < 0x80 ? code : table.get(text.charAt(index));
+    if (byte === undefined) return undefined;
+    bytes[index] = byte;
+  }
+  return bytes;
+}
+
+function buildByteTable(page: number): Map<string, number> {
+  const upperHalf = Uint8Array.from({ length: 0x80 }, (_, index) => 0x80 + index);
+  // Without `stream`, some releases of Node decode page 1252 as Latin-1.
+  const characters = [...new TextDecoder(`windows-${page}`).decode(upperHalf, { stream: true })];
+  return new Map(characters.flatMap((character, index) => (character === "\ufffd" ? [] : [[character, 0x80 + index]])));
+}

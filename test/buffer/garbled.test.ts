@@ -1,0 +1,59 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { listBuffer, readEvent } from "../../src/buffer/buffer.ts";
+import { parsePayload } from "../../src/buffer/format.ts";
+import { cursorTurn, throughPowerShell } from "../support/powershell.ts";
+import { sandbox } from "../support/sandbox.ts";
+
+test.each([
+  ["windows-1252", "José’s café: 日本語, Привет, Á 🙂"],
+  ["windows-1250", "Łódź"],
+  ["windows-1251", "Привет, мир"],
+  ["windows-1254", "İstanbul'da çığ"],
+])("text that was read as %s is repaired, and the same text is left alone when it came whole", (page, prompt) => {
+  expect(throughPowerShell({ prompt }, page).toString()).not.toContain(prompt);
+  expect(parsePayload(throughPowerShell({ prompt }, page))).toEqual({ prompt });
+  expect(parsePayload(throughPowerShell({ prompt }, "utf-8"))).toEqual({ prompt });
+});
+
+test("a payload that PowerShell did not pipe is never repaired", () => {
+  expect(parsePayload(Buffer.from('{"prompt":"JosÃ©"}'))).toEqual({ prompt: "JosÃ©" });
+});
+
+test("a path is refused only where it may be the garbled name of a folder that exists", () => {
+  const box = sandbox();
+  box.write("日本語/app/a.ts", "");
+  box.write("plain/a.ts", "");
+  const parse = (path: string, page: string) =>
+    parsePayload(throughPowerShell({ tool_input: { file_path: join(box.home, path) } }, page));
+  expect(parse("日本語/app/a.ts", "shift_jis")).toContain("garbled");
+  expect(parse("???/app/a.ts", "utf-8")).toContain("garbled");
+  for (const path of ["日本語/app/a.ts", "日本語/app/deleted.ts", "plain/削除.ts"]) {
+    expect(parse(path, "utf-8")).toBeTypeOf("object");
+  }
+});
+
+test.each([
+  ["José", "windows-1252"],
+  ["日本語", "shift_jis"],
+])("an opted-out folder named %s is not traced after %s has garbled it", async (name, page) => {
+  const box = sandbox();
+  box.write(`${name}/.cai.env`, "TRACES_ENABLED=false\n");
+  for (const [folder, prompt] of [
+    [name, "private work"],
+    ["", "open work"],
+  ]) {
+    for (const payload of cursorTurn(join(box.home, folder), prompt)) await box.hook(throughPowerShell(payload, page));
+  }
+  const spans = JSON.stringify(await box.spans());
+  expect([spans.includes("open work"), spans.includes("private work")]).toEqual([true, false]);
+});
+
+test("the Node hook takes the payload from Cursor's own file, and not from that of another hook", async () => {
+  const box = sandbox();
+  const payload = { conversation_id: "c", prompt: "日本語で書いて", model: "one" };
+  box.write("../tmp/cursor-hook-payload-1.json", JSON.stringify({ ...payload, model: "two" }));
+  box.write("../tmp/cursor-hook-payload-2.json", JSON.stringify(payload));
+  await box.cai(["hook", "--no-flush"], { input: throughPowerShell(payload, "shift_jis") });
+  expect(listBuffer(join(box.caiHome, "buffer")).map((entry) => readEvent(entry).payload)).toEqual([payload]);
+});
