@@ -1,13 +1,14 @@
 import { readFileSync } from "node:fs";
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
+import { createRequire } from "node:module";
 import { type Destination, isLoopback } from "../../config/destination.ts";
 import { codeOf, messageOf } from "../../core/errors.ts";
 import { decodeText } from "../../files/text.ts";
 import { DestinationFailure, networkFailure, unexpectedResponse } from "./failure.ts";
 
 // Importing `node:http`, `node:https` or `node:tls` would also load everything that they export lazily, which costs
-// tens of milliseconds.
-const builtin = process.getBuiltinModule;
+// tens of milliseconds. Node 21 to 22.2 lack `getBuiltinModule`.
+const builtin: typeof process.getBuiltinModule = process.getBuiltinModule ?? createRequire(import.meta.url);
 
 const IDLE_TIMEOUT_MS = 20_000;
 /**

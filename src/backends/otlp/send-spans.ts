@@ -12,6 +12,8 @@ const SCOPE = { name: "coding-agent-insights" };
 const STATUS_CODES = { UNSET: 0, OK: 1, ERROR: 2 };
 const KIND_INTERNAL = 0;
 const FLAG_SAMPLED = 1;
+/** A request with one resource and no span, for testing the connection. MLflow refuses a request with no resource. */
+const NO_SPANS = Uint8Array.of(0x0a, 0x00);
 
 /** OTLP over HTTP, in protobuf. Its response says that a batch was taken, never that it was stored. */
 export async function exportSpans(connection: Connection, project: string, spans: QueuedSpan[]): Promise<Receipt> {
@@ -21,7 +23,7 @@ export async function exportSpans(connection: Connection, project: string, spans
   const call = connection.client.POST("/v1/traces" as "/v1/projects", {
     headers: { "content-type": "application/x-protobuf" },
     body: { name: project },
-    bodySerializer: () => request,
+    bodySerializer: () => (spans.length > 0 ? request : NO_SPANS),
     parseAs: "stream",
   });
   const rejected = countRejected(new Uint8Array(await (await connection.response(call)).arrayBuffer()));
