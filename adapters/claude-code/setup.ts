@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { asObject, type JsonObject } from "../../src/core/json.ts";
 import { readJson } from "../../src/files/text.ts";
 import type { Problem, Setup } from "../api.ts";
+import { homeFolder } from "../shared/home.ts";
 import type { HooksFormat } from "../shared/hooks-file/format.ts";
 import { configFolder } from "./paths.ts";
 
@@ -29,7 +30,7 @@ export const setup: Setup = {
   skillsFolder: (variables) => join(configFolder(variables), "skills"),
   instructionFiles: ["CLAUDE.md", "CLAUDE.local.md", ".claude/CLAUDE.md", ".claude/rules", "AGENTS.md"],
   legacy: {
-    folder: (variables) => join(variables.HOME ?? "", ".claude", "hooks"),
+    folder: (variables) => join(homeFolder(variables), ".claude", "hooks"),
     script: "claude-code-trace-hook.sh",
   },
 };

@@ -1,7 +1,7 @@
-import { homedir } from "node:os";
 import { join } from "node:path";
 import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
+import { homeFolder } from "../shared/home.ts";
 import type { HooksFormat } from "../shared/hooks-file/format.ts";
 import { EVENT_NAMES, type EventName } from "./hooks/event-names.ts";
 
@@ -37,7 +37,7 @@ export const hooksFormat: HooksFormat = {
 };
 
 export function cursorFolder(variables: Variables): string {
-  return join(variables.HOME ?? homedir(), ".cursor");
+  return join(homeFolder(variables), ".cursor");
 }
 
 /** Users of Cursor's CLI report that one entry that it rejects silently disables the whole file. */

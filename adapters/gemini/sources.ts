@@ -14,7 +14,11 @@ export function identify({ hook_event_name: event, transcript_path: path }: Json
 }
 
 export const sources = jsonlSources({
-  locations: (variables) => [join(setup.folder(variables), "tmp")],
+  // The second is used inside the sandbox on macOS, which may not write to the first.
+  locations: (variables) => [
+    join(setup.folder(variables), "tmp"),
+    join(setup.folder(variables), "../.cache/.gemini/tmp"),
+  ],
   isOwnRecord: (record) => "sessionId" in record && "projectHash" in record,
   findSource: (path) => (hasHeader(path) ? findMainChat(path) : undefined),
   complete: true,

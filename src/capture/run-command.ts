@@ -7,6 +7,7 @@ import { finished } from "node:stream/promises";
 import { setImmediate, setTimeout } from "node:timers/promises";
 import { isatty } from "node:tty";
 import { execa, type Options } from "execa";
+import { findProgram } from "../files/programs.ts";
 import { OutputRecording } from "./output-recording.ts";
 
 export interface CommandResult {
@@ -37,7 +38,9 @@ export async function runCommand(
   // If stdout and stderr go to the same place, one shared pipe keeps their order.
   const pipes = await makePipes(isStderrSameAsStdout() ? 1 : 2);
   const stdio = ["inherit", pipes[0]?.writer ?? "pipe", pipes.at(-1)?.writer ?? "pipe"] as Options["stdio"];
-  const child = execa(program, args, { env, stdio, buffer: false, reject: false, forceKillAfterDelay: false });
+  // Windows would try the working folder before the PATH.
+  const found = process.platform === "win32" && !/[/\\]/.test(program) ? findProgram(program) : undefined;
+  const child = execa(found ?? program, args, { env, stdio, buffer: false, reject: false, forceKillAfterDelay: false });
   for (const { writer } of pipes) closeSync(writer);
 
   const recording = new OutputRecording();
@@ -82,7 +85,11 @@ function relay(
  * exits, so that the process neither blocks nor gets SIGPIPE.
  */
 function relayWithCat({ reader }: Pipe, index: number): void {
-  execa("cat", { stdio: [reader, index + 1, "ignore"] as Options["stdio"], cleanup: false, reject: false }).unref();
+  execa(findProgram("cat") ?? "/bin/cat", {
+    stdio: [reader, index + 1, "ignore"] as Options["stdio"],
+    cleanup: false,
+    reject: false,
+  }).unref();
 }
 
 /**
@@ -95,7 +102,7 @@ async function makePipes(count: number): Promise<Pipe[]> {
     if (process.platform === "win32") return [];
     folder = mkdtempSync(join(tmpdir(), "cai-span-"));
     const paths = [join(folder, "out"), join(folder, "err")].slice(0, count);
-    await execa("mkfifo", paths, { stdio: "ignore" });
+    await execa(findProgram("mkfifo") ?? "/usr/bin/mkfifo", paths, { stdio: "ignore" });
     return paths.map((path) => {
       const reader = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
       return { reader, writer: openSync(path, constants.O_WRONLY) };

@@ -1,4 +1,4 @@
-import { homedir } from "node:os";
+import { homeFolder } from "../files/home.ts";
 import type { Policy } from "../core/privacy/policy.ts";
 import { chooseDestinationLayers, type Destination, resolveDestination } from "./destination.ts";
 import { readEnvFile } from "./env-file.ts";
@@ -51,7 +51,7 @@ export function loadSettings({ env = process.env, background = false }: Settings
   const policy = resolvePolicy([shell, file], readProjectName(routing));
   return {
     paths,
-    variables: { ...file.values, ...shell.values, HOME: env.HOME || homedir() },
+    variables: { ...file.values, ...shell.values, HOME: homeFolder(env) },
     destination: resolveDestination(chooseDestinationLayers(file, shell, background), routing, warn),
     policy: { ...policy, off: policy.off && new SettingsReader([file]).flag("TRACES_ENABLED") === false },
     offInShell: new SettingsReader([shell]).flag("TRACES_ENABLED") === false,

@@ -64,6 +64,14 @@ export async function tryLock(base: string): Promise<Release | undefined> {
   }
 }
 
+/** Whether a live process holds the lock at `base`. */
+export function isHeld(base: string): boolean {
+  const folder = `${base}.lock`;
+  const claims = listClaims(folder);
+  if (claims.length > 0) return !claims.every(isClaimAbandoned);
+  return !isEmptyFolderAbandoned(folder, readText(`${base}.owner`));
+}
+
 /** An abandoned folder is taken over as it is. After a collision, both processes may have withdrawn. */
 function placeClaim(paths: LockPaths): "held" | "busy" | "collided" {
   const { folder, owner, claim } = paths;

@@ -1,7 +1,7 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Release, tryLock } from "./lock-folder.ts";
+import { isHeld, type Release, tryLock } from "./lock-folder.ts";
 import { makePrivateFolder } from "./private-folder.ts";
 
 const FIRST_POLL_MS = 15;
@@ -50,6 +50,10 @@ export async function withLock<Result>(
     clearInterval(watcher);
     await release();
   }
+}
+
+export function isLocked(folder: string, name: LockName): boolean {
+  return isHeld(join(folder, name));
 }
 
 /** Also gives up when the folder disappears, which means that cai is being uninstalled. */

@@ -3,8 +3,11 @@ import { isAbsolute, join, resolve } from "node:path";
 import type { GitFacts } from "../core/events.ts";
 import { digest } from "../core/ids.ts";
 import { withoutUndefined } from "../core/json.ts";
+import { homeFolder } from "../files/home.ts";
+import { runProgram } from "../files/programs.ts";
 import { readText, statIfPresent } from "../files/text.ts";
 import { findInstructionFiles, findRepositoryRoot } from "./instruction-files.ts";
+import { mayCommit } from "./may-commit.ts";
 
 const GIT_TIMEOUT_MS = 1500;
 const REFLOG_ENTRIES = 500;
@@ -12,11 +15,18 @@ const REFLOG_ENTRIES = 500;
 const MADE_A_COMMIT =
   /^(commit|cherry-pick|revert|am)\b|^[^:]*\((pick|reword|edit|squash|fixup|continue)\):|: Merge made /;
 /**
- * Shell commands that may create a commit. The reflog does not say who committed, so a commit is credited to a turn
- * only if the turn ran such a command.
+ * A repository's settings can name programs for git to run. Our commands only read history, which needs none of them:
+ * these switch off the pager, the file system monitor, hooks and signature checks, whatever file sets them.
  */
-const MAY_COMMIT =
-  /\b(commit|ci|merge|rebase|cherry-pick|revert|pull|am|release|version|bump|publish|make|just)\b|\.sh\b|(^|[\s;&|])\.\/\w/;
+const RUN_NOTHING = [
+  "--no-pager",
+  ...["core.fsmonitor=", "core.hooksPath=/dev/null", "log.showSignature=false"].flatMap((setting) => ["-c", setting]),
+];
+/**
+ * A partial clone fetches a missing object with programs that its settings name. Older releases of git do not know
+ * GIT_NO_LAZY_FETCH, so every transport is forbidden too.
+ */
+const FETCH_NOTHING = { GIT_NO_LAZY_FETCH: "1", GIT_ALLOW_PROTOCOL: "none" };
 
 export interface TurnWindow {
   cwd: string;
@@ -43,7 +53,7 @@ export async function readGitFacts(
   try {
     if (!isAbsolute(turn.cwd) || !existsSync(turn.cwd)) return undefined;
     const root = findRepositoryRoot(turn.cwd);
-    const git = root === undefined ? undefined : await createGitRunner(root);
+    const git = root === undefined ? undefined : createGitRunner(root);
     const history = root && git ? await readHistory(git, root, turn, commands) : {};
     const readCommittedFile = async (name: string) =>
       history.commit && git?.("cat-file", "blob", `${history.commit}:${name}`);
@@ -55,22 +65,15 @@ export async function readGitFacts(
   }
 }
 
-async function createGitRunner(cwd: string): Promise<Git> {
-  const { execa } = await import("execa");
+function createGitRunner(root: string): Git {
   // The flush inherits the environment of whichever agent started it, which may point at another repository.
-  const inherited = Object.entries(process.env).filter(([name]) => !/^GIT_(?!CONFIG|EXEC_PATH)/.test(name));
-  const env = { ...Object.fromEntries(inherited), GIT_OPTIONAL_LOCKS: "0", GIT_NO_LAZY_FETCH: "1" };
+  const inherited = Object.entries(process.env).filter(([name]) => !/^GIT_(?!CONFIG|EXEC_PATH)/i.test(name));
+  const env = { ...Object.fromEntries(inherited), ...FETCH_NOTHING, GIT_OPTIONAL_LOCKS: "0" };
+  // A home folder can be a repository, of the user's own settings, and still hold the user's git.
+  const project = root === homeFolder(process.env) ? undefined : root;
   return async (...args) => {
-    const { failed, stdout } = await execa("git", args, {
-      cwd,
-      env,
-      extendEnv: false,
-      stdin: "ignore",
-      stderr: "ignore",
-      reject: false,
-      timeout: GIT_TIMEOUT_MS,
-      killSignal: "SIGKILL",
-    });
+    const options = { env, project, timeout: GIT_TIMEOUT_MS, killSignal: "SIGKILL" } as const;
+    const { failed, stdout } = await runProgram("git", ["-C", root, ...RUN_NOTHING, ...args], options);
     return failed ? undefined : stdout;
   };
 }
@@ -86,8 +89,8 @@ async function readHistory(git: Git, root: string, turn: TurnWindow, commands: s
   const entries = parseReflog(reflog ?? "", turn, resolve(root, gitFolder, "objects"));
   const firstLater = entries.findLastIndex(({ at }) => at < turn.startedAt) + 1;
   const later = entries.slice(firstLater);
-  const mayCommit = commands.some((command) => MAY_COMMIT.test(command));
-  const made = later.filter(({ at, subject }) => mayCommit && at <= turn.endedAt && MADE_A_COMMIT.test(subject));
+  const couldCommit = commands.some(mayCommit);
+  const made = later.filter(({ at, subject }) => couldCommit && at <= turn.endedAt && MADE_A_COMMIT.test(subject));
   const previousBranch = later
     .map(({ subject }) => /^checkout: moving from (\S+) to /.exec(subject)?.[1])
     .find(Boolean);

@@ -2,8 +2,9 @@ import { rmSync } from "node:fs";
 import { basename } from "node:path";
 import type { Adapter, HookEvent, Route } from "../../adapters/api.ts";
 import { adapters, findAdapter, identifySender } from "../../adapters/registry.ts";
-import { type BufferEntry, type BufferedEvent, type EventReadResult, listBuffer, readEvent } from "../buffer/buffer.ts";
+import { type BufferEntry, type BufferedEvent, type EventReadResult, readEvent } from "../buffer/buffer.ts";
 import { drainLegacyBuffer, peekLegacyBuffer } from "../buffer/legacy.ts";
+import { listAllBuffers } from "../buffer/sandbox.ts";
 import { setAside } from "../buffer/set-aside.ts";
 import { messageOf, UserError } from "../core/errors.ts";
 import { asText } from "../core/json.ts";
@@ -136,7 +137,7 @@ function listBufferedEvents(context: IngestContext): { entry: BufferEntry; read(
     reportProblem(context, messageOf(error));
   }
   return [
-    ...listBuffer(paths.buffer).map((entry) => ({ entry, read: () => tryReadEvent(entry) })),
+    ...listAllBuffers(paths).map((entry) => ({ entry, read: () => tryReadEvent(entry) })),
     ...peeked.map(({ entry, result }) => ({ entry, read: () => result })),
   ].sort((a, b) => a.entry.at - b.entry.at);
 }

@@ -5,7 +5,7 @@ import { findLastEndedTurn, findSessionIds, findTurnsById, hasTurns, type TurnRo
 
 export const NOTHING_STORED = {
   problem: "No turns are stored yet.",
-  hint: "Run `cai install`, or `cai import` for past work.",
+  hint: "Finish a turn in an agent, or run `cai import` for past work. `cai doctor` checks the hooks.",
 };
 
 const SHOWN_CANDIDATES = 5;

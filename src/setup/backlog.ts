@@ -1,5 +1,6 @@
 import { findAdapter, identifySender } from "../../adapters/registry.ts";
-import { type BufferEntry, listBuffer, readEvent } from "../buffer/buffer.ts";
+import { type BufferEntry, readEvent } from "../buffer/buffer.ts";
+import { listAllBuffers } from "../buffer/sandbox.ts";
 import { listSetAside, type SetAsideEvent } from "../buffer/set-aside.ts";
 import type { Paths } from "../config/paths.ts";
 import { asText } from "../core/json.ts";
@@ -19,7 +20,7 @@ export interface Backlog {
 }
 
 export function readBacklog(paths: Paths): Backlog {
-  const buffer = listBuffer(paths.buffer);
+  const buffer = listAllBuffers(paths).sort((a, b) => a.at - b.at);
   const store = openStoreToRead(paths.store);
   try {
     const [flushed, newest] = [getFact(store, "lastEvent"), buffer.at(-1)];

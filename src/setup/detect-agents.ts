@@ -1,8 +1,6 @@
-import { accessSync, constants, existsSync, statSync } from "node:fs";
-import { delimiter, isAbsolute, join } from "node:path";
-import type { Variables } from "../../adapters/api.ts";
+import { existsSync } from "node:fs";
+import { findProgram, runProgram } from "../files/programs.ts";
 import type { Agent } from "./install-context.ts";
-import { WINDOWS } from "./layout.ts";
 
 const VERSION_TIMEOUT_MS = 15_000;
 
@@ -18,31 +16,6 @@ export async function readAgentVersion({
   if (!integration.needsVersion) return undefined;
   const program = setup.executables.map((name) => findProgram(name, variables)).find(Boolean);
   if (!program) return undefined;
-  const { execa } = await import("execa");
-  const { stdout, failed } = await execa(program, ["--version"], {
-    stdin: "ignore",
-    timeout: VERSION_TIMEOUT_MS,
-    reject: false,
-  });
+  const { stdout, failed } = await runProgram(program, ["--version"], { timeout: VERSION_TIMEOUT_MS });
   return failed ? undefined : /\d+\.\d+\.\d+/.exec(stdout)?.[0];
-}
-
-function findProgram(name: string, variables: Variables): string | undefined {
-  const names = WINDOWS ? [`${name}.exe`, `${name}.cmd`] : [name];
-  return listPathFolders(variables)
-    .flatMap((folder) => names.map((each) => join(folder, each)))
-    .find(isExecutable);
-}
-
-export function listPathFolders(variables: Variables): string[] {
-  return (variables.PATH ?? variables.Path ?? "").split(delimiter).filter((folder) => isAbsolute(folder));
-}
-
-export function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }

@@ -1,9 +1,9 @@
-import { homedir } from "node:os";
 import type { Adapter, Variables } from "../../adapters/api.ts";
 import { adapters } from "../../adapters/registry.ts";
 import { readEnvFile, type Values } from "../config/env-file.ts";
 import { findHome, type Paths, pathsIn } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
+import { homeFolder } from "../files/home.ts";
 import { type InstallRecord, readInstallRecord } from "./install-record.ts";
 import { createLayout, type Layout } from "./layout.ts";
 
@@ -25,7 +25,7 @@ export interface Agent {
 export function loadInstallContext(): InstallContext {
   const paths = pathsIn(findHome());
   const layout = createLayout(paths.home);
-  const variables = { ...readValuesIfValid(paths.config), ...process.env, HOME: process.env.HOME || homedir() };
+  const variables = { ...readValuesIfValid(paths.config), ...process.env, HOME: homeFolder(process.env) };
   return { paths, layout, variables, record: readInstallRecord(layout) };
 }
 

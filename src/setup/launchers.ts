@@ -1,9 +1,9 @@
 import { existsSync, rmSync, symlinkSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Variables } from "../../adapters/api.ts";
+import { findProgram, listPathFolders } from "../files/programs.ts";
 import { readText } from "../files/text.ts";
 import type { Change } from "./change.ts";
-import { isExecutable, listPathFolders } from "./detect-agents.ts";
 import type { InstallRecord } from "./install-record.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
 import { isWritable, linkTarget } from "./safe-write.ts";
@@ -34,9 +34,7 @@ export function readLauncher(layout: Layout): { node: string; entry: string; run
 
 /** Whether typing `cai` will work in a new shell. What npx puts on the PATH lasts only for this run. */
 export function isOnPath(variables: Variables): boolean {
-  return listPathFolders(variables)
-    .filter((folder) => basename(folder) !== ".bin")
-    .some((folder) => isExecutable(join(folder, WINDOWS ? "cai.cmd" : "cai")));
+  return findProgram("cai", variables) !== undefined;
 }
 
 /** Links the command into a folder of the user's own that is on the PATH already. Shell profiles are never edited. */

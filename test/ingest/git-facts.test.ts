@@ -1,8 +1,10 @@
-import { chmodSync } from "node:fs";
+import { chmodSync, existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { readGitFacts } from "../../src/ingest/git-facts.ts";
+import { mayCommit } from "../../src/ingest/may-commit.ts";
+import { findProgram } from "../support/programs.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 const FILES = ["AGENTS.md", ".rules"];
@@ -104,3 +106,77 @@ it("gives what it can when git hangs, and nothing for a folder that is gone", as
   expect(await idle()).toEqual({ repo: cwd, instructions: expect.any(String) });
   expect(await readGitFacts({ cwd: join(cwd, "gone"), startedAt: 1, endedAt: 2 }, FILES, [])).toBeUndefined();
 });
+
+it("runs no program that the repository's settings name, nor a git that the repository holds", async () => {
+  const { box, cwd, git, commit, now } = await repository();
+  const unsigned = await commit();
+  const signature = "gpgsig -----BEGIN PGP SIGNATURE-----\n \n x\n -----END PGP SIGNATURE-----";
+  const text = (await git("cat-file", "commit", unsigned)).replace("\n\n", `\n${signature}\n\n`);
+  const head = await git("hash-object", "-w", "-t", "commit", box.write("signed", `${text}\n`));
+  await git("update-ref", "HEAD", head);
+  const blob = await git("rev-parse", "HEAD:AGENTS.md");
+  rmSync(join(cwd, ".git/objects", blob.slice(0, 2), blob.slice(2)));
+
+  const marker = join(box.home, "ran");
+  const script = (path: string, body = `echo "$0" >> ${marker}; exit 1`) => {
+    chmodSync(box.write(path, `#!/bin/sh\n${body}\n`), 0o755);
+    return join(box.home, path);
+  };
+  const trap = script("trap");
+  for (const hook of ["reference-transaction", "post-index-change", "pre-auto-gc"]) script(`hooks/${hook}`);
+  box.write("shop/.gitattributes", "* diff=x filter=x\n");
+  const settings = box.write(
+    "included",
+    `[core]\nfsmonitor = ${trap}\nhooksPath = ${box.home}/hooks\npager = ${trap}\nsshCommand = ${trap}
+    [pager]\nlog = ${trap}\nconfig = ${trap}\n[log]\nshowSignature = true\n[gpg]\nprogram = ${trap}
+    [diff]\nexternal = ${trap}\n[diff "x"]\ntextconv = ${trap}\n[filter "x"]\nsmudge = ${trap}\nclean = ${trap}
+    [protocol]\nallow = always\n[remote "origin"]\nurl = ${cwd}\npromisor = true\nuploadpack = ${trap}\n`,
+  );
+  await git("config", "include.path", settings);
+  for (const args of [
+    ["log", "-g"],
+    ["cat-file", "blob", blob],
+  ]) {
+    await box.run("git", args, { cwd });
+    // Plain git does run them.
+    rmSync(marker);
+  }
+
+  for (const folder of ["shop/bin", "other/node_modules/.bin"]) script(`${folder}/git`);
+  script("old/git", `unset GIT_NO_LAZY_FETCH; exec ${findProgram("git")} "$@"`);
+  const folders = ["shop/bin", "other/node_modules/.bin", "old"].map((folder) => join(box.home, folder));
+  vi.stubEnv("PATH", ["bin", ...folders, box.env.PATH].join(":"));
+  const startedAt = await now();
+  box.write("shop/AGENTS.md", "Edited, so that the committed text is asked for.\n");
+  expect(await readGitFacts({ cwd, startedAt, endedAt: await now() }, FILES, [])).toMatchObject({ commit: head });
+  expect(existsSync(marker)).toBe(false);
+});
+
+it.each([
+  "git commit -m 'a; b'",
+  "cd shop && git -C . -c user.name=t commit -am x",
+  'GIT_AUTHOR_NAME="A B" /usr/bin/git pull --rebase',
+  "bash -lc 'git add . && git commit -m x'",
+  "gh pr merge 4",
+  "npm version patch",
+  "npm run release:minor",
+  "npx semantic-release",
+  "python scripts/bump_version.py",
+  "make",
+  "bash tools/ship.sh",
+  "./ship",
+])("%s may commit", (command) => expect(mayCommit(command)).toBe(true));
+
+it.each([
+  "node --version",
+  "go version",
+  "make --version",
+  "git commit --dry-run",
+  "git log --grep commit",
+  "git merge-base main HEAD",
+  "npm ci",
+  "cargo build --release",
+  "grep -rn commit src",
+  "cat scripts/release.sh",
+  "npm test -- test/merge.test.ts",
+])("%s cannot commit", (command) => expect(mayCommit(command)).toBe(false));

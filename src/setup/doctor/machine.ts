@@ -1,7 +1,7 @@
 import { chmodSync, existsSync, realpathSync, statfsSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { execa } from "execa";
 import manifest from "../../../package.json" with { type: "json" };
+import { runProgram } from "../../files/programs.ts";
 import { statIfPresent } from "../../files/text.ts";
 import { shippedFile } from "../../local-phoenix/shipped.ts";
 import type { InstallContext } from "../install-context.ts";
@@ -105,8 +105,8 @@ function statIfVisible(path: string) {
 }
 
 async function readNodeVersion(node: string): Promise<string | undefined> {
-  const { stdout } = await execa(node, ["--version"], { stdin: "ignore", timeout: 15_000, reject: false });
-  return /^v(\d+\.\d+\.\d+)/.exec(stdout ?? "")?.[1];
+  const { stdout } = await runProgram(node, ["--version"], { timeout: 15_000 });
+  return /^v(\d+\.\d+\.\d+)/.exec(stdout)?.[1];
 }
 
 function runsFrom(runtime: string): boolean {

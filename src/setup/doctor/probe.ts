@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { listBuffer, readEvent } from "../../buffer/buffer.ts";
 import type { Paths } from "../../config/paths.ts";
+import { isLocked } from "../../files/lock.ts";
 import { getFact } from "../../store/facts.ts";
 import { openStoreToRead } from "../../store/open.ts";
 import { WINDOWS } from "../layout.ts";
@@ -53,7 +53,7 @@ async function probe(paths: Paths, label: string, command: string): Promise<Find
   while (file && existsSync(file) && Date.now() < deadline) await sleep(POLL_MS);
   if (readLastProbe(paths) === nonce) return undefined;
   if (file) rmSync(file, { force: true });
-  if (existsSync(join(paths.locks, "capture.lock"))) {
+  if (isLocked(paths.locks, "capture")) {
     return warned(CHECK, { problem: "The hook works, but another flush or import is busy.", fix: "Try again later." });
   }
   const problem = `The hook for ${label} buffers events, but no flush came to read them.`;

@@ -1,6 +1,8 @@
+import { dirname } from "node:path";
 import { execa } from "execa";
 import type { Links } from "../../../backends/backend.ts";
 import { loadSettings } from "../../../config/settings.ts";
+import { findProgram, windowsProgram } from "../../../files/programs.ts";
 import { findSession, findTurn, lookUpTurn } from "../../../insights/turns.ts";
 import type { Store } from "../../../store/store.ts";
 import { isDelivered } from "../../../store/turn-queries.ts";
@@ -24,8 +26,10 @@ function findLink(store: Store, links: Links, reference: string, wholeSession: b
 
 /** The link is printed in any case, so a browser that does not start needs no message. */
 function launchBrowser(url: string): void {
-  const [program, ...args] = findBrowserCommand();
-  if (program) execa(program, [...args, url], { detached: true, stdio: "ignore", reject: false }).unref();
+  const [name, ...args] = findBrowserCommand();
+  const program = name && findProgram(name);
+  if (program)
+    execa(program, [...args, url], { cwd: dirname(program), detached: true, stdio: "ignore", reject: false }).unref();
 }
 
 function findBrowserCommand(): string[] {
@@ -33,6 +37,6 @@ function findBrowserCommand(): string[] {
   if (BROWSER) return [BROWSER];
   if (process.platform === "darwin") return ["open"];
   // `start` would pass the link through cmd, which reads & and % as syntax.
-  if (process.platform === "win32") return ["rundll32", "url.dll,FileProtocolHandler"];
+  if (process.platform === "win32") return [windowsProgram("rundll32.exe"), "url.dll,FileProtocolHandler"];
   return DISPLAY || WAYLAND_DISPLAY ? ["xdg-open"] : [];
 }
