@@ -1,27 +1,34 @@
-import { execa } from "execa";
 import type { Paths } from "../config/paths.ts";
 import { UserError } from "../core/errors.ts";
 import { digest } from "../core/ids.ts";
+import { findProgram, runProgram } from "../files/programs.ts";
 import { shippedFile } from "./shipped.ts";
 import { phoenixFiles } from "./state.ts";
 
 const QUERY_TIMEOUT_MS = 10_000;
 
-/** An engine on another machine does not count, since neither its port nor its disk would be here. */
-export async function hasDocker(): Promise<boolean> {
-  if (/^(ssh|tcp):\/\/(?!localhost\b|127\.)/.test(process.env.DOCKER_HOST ?? "")) return false;
-  return !(await queryDocker("compose", "version")).failed && !(await queryDocker("info")).failed;
+/** Why Docker cannot run Phoenix, as a sentence. Undefined if it can. */
+export async function findDockerProblem(): Promise<string | undefined> {
+  if (!findProgram("docker")) return "Docker is not installed.";
+  // Neither the port nor the disk of an engine on another machine would be here.
+  if (/^(ssh|tcp):\/\/(?!localhost\b|127\.)/.test(process.env.DOCKER_HOST ?? ""))
+    return "Docker's engine is on another machine.";
+  const { failed, stderr } = await queryDocker("info");
+  if (failed && /permission denied/i.test(stderr)) return "This account may not use Docker's engine.";
+  if (failed) return "Docker is installed but not running.";
+  return (await queryDocker("compose", "version")).failed ? "Docker lacks its Compose plugin." : undefined;
 }
 
 export async function startContainer(paths: Paths, port: number): Promise<void> {
-  const { stdout = "" } = await queryDocker("info", "--format", "{{.SecurityOptions}}");
+  const { stdout } = await queryDocker("info", "--format", "{{.SecurityOptions}}");
   // The data files must belong to the user. In a rootless engine, root in the container is that user.
   const isRootless = stdout.includes("rootless");
-  const { failed, stderr, shortMessage } = await compose(paths, ["up", "--detach"], {
+  const { failed, stderr, exitCode } = await compose(paths, ["up", "--detach"], {
     CAI_PHOENIX_PORT: String(port),
     CAI_PHOENIX_USER: isRootless || !process.getuid ? "0:0" : `${process.getuid()}:${process.getgid?.()}`,
   });
-  if (failed) throw new UserError(`Docker could not start Phoenix: ${stderr?.split("\n").at(-1) || shortMessage}`);
+  if (failed)
+    throw new UserError(`Docker could not start Phoenix: ${stderr.split("\n").at(-1) || `exit code ${exitCode}`}`);
 }
 
 export async function isContainerRunning(paths: Paths): Promise<boolean> {
@@ -49,13 +56,13 @@ export function containerLogCommand(paths: Paths): string {
 }
 
 function queryDocker(...args: string[]) {
-  return execa("docker", args, { reject: false, stdin: "ignore", timeout: QUERY_TIMEOUT_MS });
+  return runProgram("docker", args, { timeout: QUERY_TIMEOUT_MS });
 }
 
 function compose(paths: Paths, args: string[], variables: Record<string, string> = {}) {
   const project = ["--file", shippedFile("docker-compose.yml"), "--project-name", composeProjectName(paths)];
-  const env = { ...variables, CAI_PHOENIX_DATA: phoenixFiles(paths).data };
-  return execa("docker", ["compose", ...project, ...args], { reject: false, stdin: "ignore", env });
+  const env = { ...process.env, ...variables, CAI_PHOENIX_DATA: phoenixFiles(paths).data };
+  return runProgram("docker", ["compose", ...project, ...args], { env });
 }
 
 /** One container for each CAI_HOME. */

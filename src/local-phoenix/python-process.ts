@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import type { Paths } from "../config/paths.ts";
 import { codeOf, UserError } from "../core/errors.ts";
+import { findProgram, POWERSHELL, runProgram } from "../files/programs.ts";
 import { SERVE_ARGUMENTS, serverVariables } from "./server-command.ts";
 import { type PythonServer, phoenixFiles } from "./state.ts";
 
@@ -13,6 +14,12 @@ const INHERITED_VARIABLES =
   /^(PATH|HOME|LANG|LC_\w+|TZ|TMPDIR|TE?MP|USERPROFILE|SYSTEMROOT|(LOCAL)?APPDATA|SSL_CERT_\w+|(HTTPS?|NO)_PROXY)$/i;
 
 export function spawnServer(paths: Paths, python: string, port: number): PythonServer {
+  const program = findProgram(python);
+  const cannotRun = new UserError(
+    `Cannot run ${python}.`,
+    "Check TRACES_PHOENIX_PYTHON if it is set, then run `cai phoenix start`.",
+  );
+  if (!program) throw cannotRun;
   const { data, log } = phoenixFiles(paths);
   if (existsSync(log)) renameSync(log, `${log}.1`);
   const token = `cai-phoenix-${randomUUID()}`;
@@ -20,7 +27,7 @@ export function spawnServer(paths: Paths, python: string, port: number): PythonS
   // Execa hands any descriptor straight to the child, but its types name only the first few.
   const output = openSync(log, "a", 0o600) as 1;
   // Python ignores an unknown -X option, so this only puts the token in the command line.
-  const child = execa(python, ["-X", token, ...SERVE_ARGUMENTS], {
+  const child = execa(program, ["-X", token, ...SERVE_ARGUMENTS], {
     cwd: data,
     env: { ...inherited, ...serverVariables(data, port) },
     extendEnv: false,
@@ -29,12 +36,7 @@ export function spawnServer(paths: Paths, python: string, port: number): PythonS
     reject: false,
   });
   closeSync(output);
-  if (child.pid === undefined) {
-    throw new UserError(
-      `Cannot run ${python}.`,
-      "Check TRACES_PHOENIX_PYTHON if it is set, then run `cai phoenix start`.",
-    );
-  }
+  if (child.pid === undefined) throw cannotRun;
   child.unref();
   return { runner: "python", python, pid: child.pid, token };
 }
@@ -65,10 +67,9 @@ async function readCommandLine(pid: number): Promise<string> {
       return "";
     }
   }
-  const run = execa({ reject: false });
   const query = `(Get-CimInstance Win32_Process -Filter 'ProcessId=${pid}').CommandLine`;
   const { stdout } = await (process.platform === "win32"
-    ? run`powershell -NoProfile -Command ${query}`
-    : run`/bin/ps -ww -o args= -p ${pid}`);
-  return stdout ?? "";
+    ? runProgram(POWERSHELL, ["-NoProfile", "-Command", query])
+    : runProgram("/bin/ps", ["-ww", "-o", "args=", "-p", String(pid)]));
+  return stdout;
 }

@@ -1,4 +1,4 @@
-import { chmodSync, readFileSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { PHOENIX_VERSION, serverVariables } from "../../src/local-phoenix/server-command.ts";
@@ -32,6 +32,30 @@ test("Docker is tried first, then uv, then Python, and each failure is told", as
   });
   expect(code).toBe(1);
   expect(stderr).toMatch(/in Docker.*no such image.*with uv.*install\.log.*needs Docker, uv or Python 3\.11/s);
+});
+
+test("with no way to run Phoenix, an install that named no destination keeps traces locally and says why", async () => {
+  const box = sandbox({ PHOENIX_HOST: undefined });
+  box.env.PATH = box.bin;
+  const stock = {
+    docker: '[ "$1" != info ]',
+    python3: 'if [ "$1" = -c ]; then echo 3.9; else echo "no network" >&2; exit 1; fi',
+  };
+  for (const [name, script] of Object.entries(stock))
+    writeFileSync(join(box.bin, name), `#!/bin/sh\n${script}\n`, { mode: 0o700 });
+  const causes = /Docker is installed but not running\. uv is not installed\. Python is 3\.9\. Could not install uv/;
+  const install = ["install", "--yes", "--demo", "--agent", "cursor"];
+
+  const named = await box.cai([...install, "--phoenix", "local"]);
+  expect([named.code, named.stderr]).toEqual([1, expect.stringMatching(causes)]);
+  expect(existsSync(join(box.home, ".cursor"))).toBe(false);
+
+  const { code, stdout } = await box.cai(install);
+  expect([code, stdout.replace(/\s+/g, " ")]).toEqual([0, expect.stringMatching(causes)]);
+  expect(stdout).toMatch(/--phoenix\s+local/);
+  expect(readFileSync(join(box.caiHome, "config.env"), "utf8")).toContain("PHOENIX_HOST=none");
+  expect(existsSync(join(box.home, ".cursor/hooks.json"))).toBe(true);
+  expect((await box.cai(["traces"])).stderr).toMatch(/^No turns are stored yet\. Finish a turn/);
 });
 
 test("the Compose file and the pinned dependencies agree with the launcher", () => {

@@ -3,6 +3,7 @@ import { isatty } from "node:tty";
 import { DEFAULT_URL } from "../../../config/destination.ts";
 import { messageOf, UsageError, UserError } from "../../../core/errors.ts";
 import { decodeText } from "../../../files/text.ts";
+import { NoRunnerError } from "../../../local-phoenix/launch.ts";
 import { startLocalPhoenix } from "../../../local-phoenix/lifecycle.ts";
 import { localUrl, readState } from "../../../local-phoenix/state.ts";
 import { type Answers, defaultAnswers, type InstallFlags } from "../../../setup/answers.ts";
@@ -55,8 +56,10 @@ export async function runInstall(flags: Flags): Promise<void> {
   if (isLocal) {
     // Start Phoenix before registering hooks: if another program has the port, no hook must send traces to it. Starting
     // can take minutes, in which files may change, so the changes are planned again.
-    const url = await startPhoenix(context, answers);
-    changes = await planInstall(context, readEarlierSettings(context), answers, url);
+    const isNamed = flags.phoenix !== undefined || flags.port !== undefined || earlierPort !== undefined;
+    const url = await startPhoenix(context, answers, isNamed);
+    if (url === undefined) answers = { ...answers, phoenix: "none" };
+    changes = await planInstall(context, readEarlierSettings(context), answers, url ?? "none");
   }
   const sendsStored = await applyLocalTurns(localTurns, context.paths, () =>
     applyChanges(context.layout, recordAnswers(context, answers), changes, printAppliedChange),
@@ -76,10 +79,22 @@ function shouldAsk({ yes, dryRun, agent, phoenix }: Flags): boolean {
   throw new UsageError("There is no terminal to ask in.", "Add --yes to take the defaults, or --dry-run to see them.");
 }
 
-async function startPhoenix({ paths, variables }: InstallContext, { port }: Answers): Promise<string> {
+/** Undefined if this machine has no way to run one and the user did not ask for one by name. */
+async function startPhoenix(
+  { paths, variables }: InstallContext,
+  { port }: Answers,
+  isNamed: boolean,
+): Promise<string | undefined> {
   try {
     return await startLocalPhoenix({ paths, variables, destination: undefined }, { port, onProgress: printNotice });
   } catch (error) {
+    if (error instanceof NoRunnerError && !isNamed) {
+      printMarked(
+        "warn",
+        `${error.problem} To add Phoenix later, mend one of these and run \`cai install --phoenix local\`.`,
+      );
+      return undefined;
+    }
     if (!(error instanceof UserError)) throw error;
     const alternative =
       "No hook was registered. To go on without a local Phoenix, add --phoenix URL or --phoenix none.";
