@@ -8,9 +8,12 @@ fail() {
   exit 1
 }
 
-command -v node >/dev/null || fail "Node is not on the PATH. Install Node 20.19 or later from https://nodejs.org."
-node -e 'const [a, b] = process.versions.node.split("."); process.exit(a > 20 || (a == 20 && b >= 19) ? 0 : 1)' ||
-  fail "Node $(node --version) is too old. Install Node 20.19 or later from https://nodejs.org."
+command -v node >/dev/null || fail "Node is not on the PATH. Install a current one from https://nodejs.org."
+case $(node --version) in
+  v?.* | v1?.* | v20.?.* | v20.1[0-8].* | v21.* | v22.[0-2].*)
+    fail "This is Node $(node --version), and cai needs 20.19, or 22.3 or later. Get it from https://nodejs.org."
+    ;;
+esac
 command -v npm >/dev/null || fail "npm is not on the PATH. It comes with Node, from https://nodejs.org."
 
 # The build reads nothing, so that a key on stdin reaches cai.

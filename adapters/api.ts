@@ -187,15 +187,21 @@ export interface IntegrationContext {
   variables: Variables;
   /** The agent's version, or undefined if it is not known. */
   version: string | undefined;
-  /** Commands are quoted for PowerShell, not for sh. */
   windows: boolean;
-  /** The shell command that buffers the payload on its stdin as this event. */
-  hookCommand(registration: Registration): string;
+  /**
+   * The shell command that buffers the payload on its stdin as this event. It is for sh or, on Windows, for `shell`,
+   * which is PowerShell by default.
+   */
+  hookCommand(registration: Registration, shell?: WindowsShell): string;
+  /** The same as a program and its arguments, for an agent that can start one without a shell. */
+  hookWords(registration: Registration): string[];
   /** Whether a command runs cai's hook, be it the installer's or written by hand. */
   runsOurHook(command: string): boolean;
   /** Whether a command runs the older shell version of this tool. */
   runsLegacyHook(command: string): boolean;
 }
+
+export type WindowsShell = "powershell" | "bash";
 
 export interface Registration {
   event: string;
@@ -220,14 +226,16 @@ export interface FileRemoval extends FileEdit {
 export interface Inspection {
   /** How many of cai's hooks the agent would run. */
   workingHooks: number;
-  /** An installed shell command that starts a flush. `cai doctor` sends a test payload through it. */
-  probeCommand?: string;
+  /** An installed shell command, or program and arguments, that starts a flush. `cai doctor` sends a test through it. */
+  probeCommand?: string | string[];
   /** What installing again would repair, each as a clause. */
   faults: string[];
   /** The hooks may work, but were written by hand or by another installation. */
   isForeign: boolean;
   /** What only the user can repair. */
   problems: Problem[];
+  /** What the user should know about how the hooks work on this machine. */
+  notes?: string[];
 }
 
 export interface Problem {

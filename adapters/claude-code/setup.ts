@@ -1,10 +1,11 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { asObject, type JsonObject } from "../../src/core/json.ts";
-import { readJson } from "../../src/files/text.ts";
-import type { Problem, Setup } from "../api.ts";
+import type { Setup } from "../api.ts";
 import { homeFolder } from "../shared/home.ts";
 import type { HooksFormat } from "../shared/hooks-file/format.ts";
+import { unlessWanted } from "../shared/prompt-hook.ts";
 import { configFolder } from "./paths.ts";
+import { findProblems } from "./policy.ts";
 
 /**
  * Each event with the oldest release that we know to have it. In older releases one unknown name disables every
@@ -22,7 +23,8 @@ const EVENTS = [
   { event: "SessionEnd", flush: true, since: "1.0.85" },
 ];
 const ASSUMED_VERSION = "2.0.0";
-const MANAGED_SETTINGS = ["/etc/claude-code", "/Library/Application Support/ClaudeCode"];
+/** From this release on, a hook with `args` is started without a shell. */
+const FIRST_WITH_ARGS = "2.1.139";
 
 export const setup: Setup = {
   folder: configFolder,
@@ -39,30 +41,16 @@ export const hooksFormat: HooksFormat = {
   file: (variables) => join(configFolder(variables), "settings.json"),
   refusesComments: true,
   events: (version = ASSUMED_VERSION) =>
-    EVENTS.filter(({ since }) => version.localeCompare(since, "en", { numeric: true }) >= 0).map(
-      ({ event, flush }) => ({ event, flush }),
-    ),
-  entry: (command, windows) => ({
-    hooks: [{ type: "command", command, ...(windows && { shell: "powershell" }), timeout: 10 }],
-  }),
+    EVENTS.filter(({ since }) => isAtLeast(version, since)).map(({ event, flush }) => ({ event, flush })),
+  // Never PowerShell: a release that does not know the `shell` key gives the command to Git Bash all the same.
+  windowsShell: (version = ASSUMED_VERSION) => (isAtLeast(version, FIRST_WITH_ARGS) ? "none" : "bash"),
+  // Cursor runs Claude Code's hooks too.
+  unsafeOnWindows: (variables) =>
+    existsSync(join(homeFolder(variables), ".cursor")) ? unlessWanted("UserPromptSubmit", variables) : undefined,
+  entry: ({ command, args }) => ({ hooks: [{ type: "command", command, ...(args && { args }), timeout: 10 }] }),
   findProblems,
 };
 
-function findProblems(settings: JsonObject): Problem[] {
-  const found: Problem[] = [];
-  if (settings.disableAllHooks === true) {
-    found.push({
-      problem: "Hooks are disabled by disableAllHooks.",
-      fix: "Remove disableAllHooks from the settings, or run `cai watch`.",
-    });
-  }
-  for (const path of MANAGED_SETTINGS.map((folder) => join(folder, "managed-settings.json"))) {
-    const managed = asObject(readJson(path));
-    if (managed.disableAllHooks !== true && managed.allowManagedHooksOnly !== true) continue;
-    found.push({
-      problem: `User hooks are disabled by ${path}.`,
-      fix: "Ask your administrator, or run `cai watch`, which needs no hooks.",
-    });
-  }
-  return found;
+function isAtLeast(version: string, oldest: string): boolean {
+  return version.localeCompare(oldest, "en", { numeric: true }) >= 0;
 }

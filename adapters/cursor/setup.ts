@@ -3,6 +3,7 @@ import { asArray, asObject, type JsonObject } from "../../src/core/json.ts";
 import type { Problem, Setup, Variables } from "../api.ts";
 import { homeFolder } from "../shared/home.ts";
 import type { HooksFormat } from "../shared/hooks-file/format.ts";
+import { unlessWanted } from "../shared/prompt-hook.ts";
 import { EVENT_NAMES, type EventName } from "./hooks/event-names.ts";
 
 /** Any of these can be a turn's last event: a response or a subagent can end after `stop`, and `stop` can be missing. */
@@ -32,7 +33,8 @@ export const hooksFormat: HooksFormat = {
   requiredFields: { version: 1 },
   events: () =>
     [...BUFFER_ONLY_EVENTS, ...FLUSH_EVENTS].map((event) => ({ event, flush: FLUSH_EVENTS.includes(event) })),
-  entry: (command) => ({ command }),
+  unsafeOnWindows: (variables) => unlessWanted("beforeSubmitPrompt", variables),
+  entry: ({ command }) => ({ command }),
   findProblems,
 };
 

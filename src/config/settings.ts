@@ -1,5 +1,5 @@
-import { homeFolder } from "../files/home.ts";
 import type { Policy } from "../core/privacy/policy.ts";
+import { homeFolder } from "../files/home.ts";
 import { chooseDestinationLayers, type Destination, resolveDestination } from "./destination.ts";
 import { readEnvFile } from "./env-file.ts";
 import { type Layer, SettingsReader } from "./layer.ts";

@@ -1,8 +1,8 @@
 import { join, resolve } from "node:path";
-import type { Adapter, Registration, Variables } from "../../adapters/api.ts";
+import type { Adapter, Registration, Variables, WindowsShell } from "../../adapters/api.ts";
 import { adapters } from "../../adapters/registry.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
-import { quoteForPowerShell, quoteForShell, splitWords } from "./shell-quoting.ts";
+import { quoteForGitBash, quoteForPowerShell, quoteForShell, splitWords } from "./shell-quoting.ts";
 
 /**
  * Sources the hook, which saves a process. The hook exits, so the rest runs only if the hook is missing or damaged.
@@ -17,10 +17,29 @@ const WRAPPER_WORD = /^(\w+=.*|-.*|(.*[/\\])?(env|sh|bash|zsh|node|node\.exe|npx
  * The command that is registered with an agent. It is one simple command, with no `||` outside quotes: the user's shell may be fish,
  * and an agent may append a here-document, which would reach only the last command of a list.
  */
-export function hookCommand(layout: Layout, agent: string, { event, flush }: Registration, windows = WINDOWS): string {
-  const flags = ["--home", layout.home, "--agent", agent, "--event", event, flush ? "--flush" : "--no-flush"];
-  if (windows) return `& ${[process.execPath, layout.entry, "hook", ...flags].map(quoteForPowerShell).join(" ")}`;
-  return `/bin/sh -c '${HOOK_WRAPPER}' ${[layout.hook, ...flags].map(quoteForShell).join(" ")}`;
+export function hookCommand(
+  layout: Layout,
+  agent: string,
+  registration: Registration,
+  windows = WINDOWS,
+  shell: WindowsShell = "powershell",
+): string {
+  if (!windows) {
+    const words = [layout.hook, ...hookFlags(layout, agent, registration)];
+    return `/bin/sh -c '${HOOK_WRAPPER}' ${words.map(quoteForShell).join(" ")}`;
+  }
+  const words = hookWords(layout, agent, registration);
+  // PowerShell needs the `&`. For bash it is a syntax error, whose exit code 2 makes an agent block the prompt.
+  return shell === "bash" ? words.map(quoteForGitBash).join(" ") : `& ${words.map(quoteForPowerShell).join(" ")}`;
+}
+
+/** The Node hook, as a program and its arguments. */
+export function hookWords(layout: Layout, agent: string, registration: Registration): string[] {
+  return [process.execPath, layout.entry, "hook", ...hookFlags(layout, agent, registration)];
+}
+
+function hookFlags(layout: Layout, agent: string, { event, flush }: Registration): string[] {
+  return ["--home", layout.home, "--agent", agent, "--event", event, flush ? "--flush" : "--no-flush"];
 }
 
 /** Whether a command runs cai's hook and nothing else, be it the installer's or written by hand. */

@@ -8,6 +8,7 @@ import { emptyRecord, type InstallRecord } from "./install-record.ts";
 import { planIntegration } from "./integration.ts";
 import { planLink } from "./launchers.ts";
 import { WINDOWS } from "./layout.ts";
+import { requireSupportedNode } from "./node-version.ts";
 import { planRuntime } from "./runtime.ts";
 import { requireWritable } from "./safe-write.ts";
 import { planSkill, planSkillRemoval } from "./skill.ts";
@@ -23,6 +24,7 @@ export async function planInstall(
   answers: Answers,
   server: string,
 ): Promise<Change[]> {
+  requireSupportedNode();
   requireUsableHome(context.layout.home);
   const agents = listAgents(context, answers.agents);
   const versions = await Promise.all(agents.map(readAgentVersion));

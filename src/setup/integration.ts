@@ -5,7 +5,7 @@ import type { Inspection, IntegrationContext } from "../../adapters/api.ts";
 import { UserError } from "../core/errors.ts";
 import { readText } from "../files/text.ts";
 import { type Change, writeOutsideHome } from "./change.ts";
-import { hookCommand, runsLegacyHook, runsOurHook } from "./hook-command.ts";
+import { hookCommand, hookWords, runsLegacyHook, runsOurHook } from "./hook-command.ts";
 import type { Agent, InstallContext } from "./install-context.ts";
 import type { EditedFile, InstallRecord } from "./install-record.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
@@ -105,7 +105,8 @@ function createContext(layout: Layout, { adapter, variables }: Agent, version: s
     variables,
     version,
     windows: WINDOWS,
-    hookCommand: (registration) => hookCommand(layout, adapter.id, registration),
+    hookCommand: (registration, shell) => hookCommand(layout, adapter.id, registration, WINDOWS, shell),
+    hookWords: (registration) => hookWords(layout, adapter.id, registration),
     runsOurHook,
     runsLegacyHook: (command) => runsLegacyHook(command, adapter, variables),
   };

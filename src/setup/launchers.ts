@@ -22,7 +22,8 @@ export function buildLaunchers(layout: Layout, folder: string, shellHook: string
     { path: layout.launcher, text: `${process.execPath}\n${join(folder, "bin/cai.js")}\n`, mode: 0o600 },
     { path: layout.entry, text: `import(${entry});\n`, mode: 0o600 },
     { path: layout.hook, text: shellHook, mode: 0o700 },
-    { path: layout.command, text: WINDOWS ? BATCH_COMMAND : shellCommand(layout), mode: 0o700 },
+    { path: layout.shellCommand, text: shellCommand(layout), mode: 0o700 },
+    ...(WINDOWS ? [{ path: layout.command, text: BATCH_COMMAND, mode: 0o700 }] : []),
   ];
 }
 
@@ -57,18 +58,22 @@ export function planUnlink(layout: Layout, { link }: InstallRecord): Change[] {
   return [{ title: "Take cai off the PATH", path: link, apply: () => rmSync(link) }];
 }
 
+/** A bare `node` would be looked for in the working folder first. `$PATH:` searches the PATH alone. */
 const BATCH_COMMAND = [
   "@echo off",
   "setlocal",
   'if not defined CAI_HOME set "CAI_HOME=%~dp0.."',
-  'node "%~dp0cai.js" %*',
+  'for %%N in (node.exe) do set "CAI_NODE=%%~$PATH:N"',
+  "if not defined CAI_NODE echo cai: node.exe is not on the PATH. Install Node from https://nodejs.org. 1>&2",
+  "if not defined CAI_NODE exit /b 1",
+  '"%CAI_NODE%" "%~dp0cai.js" %*',
   "",
 ].join("\r\n");
 
 function shellCommand(layout: Layout): string {
   return `#!/bin/sh
 # Written by \`cai install\`. It runs the installed cai with the Node that installed it or, if that is gone, any.
-home=${quoteForShell(layout.home)}
+home=${quoteForShell(WINDOWS ? layout.home.replaceAll("\\", "/") : layout.home)}
 { IFS= read -r node && IFS= read -r entry; } <"$home/launcher"
 [ -x "$node" ] || node=node
 [ -f "$entry" ] || entry=$home/bin/cai.js

@@ -13,6 +13,8 @@ export function createLayout(home: string) {
     hook: join(bin, "cai-hook"),
     entry: join(bin, "cai.js"),
     command: join(bin, WINDOWS ? "cai.cmd" : "cai"),
+    /** On Windows, the command that Git Bash finds. It does not look for `.cmd` files. */
+    shellCommand: join(bin, "cai"),
     launcher: join(home, "launcher"),
     runtimes: join(home, "runtime"),
     record: join(home, "install.json"),

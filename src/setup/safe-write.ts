@@ -19,7 +19,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { UserError } from "../core/errors.ts";
+import { codeOf, UserError } from "../core/errors.ts";
 import { statIfPresent, unlessMissing } from "../files/text.ts";
 
 /** Replaces a file in one step, so that a reader sees the old one or the new. Links, owner and mode are kept. */
@@ -71,7 +71,12 @@ export function missingFolders(path: string): string[] {
 }
 
 export function removeIfEmpty(folder: string): void {
-  if (linkStats(folder)?.isDirectory() && readdirSync(folder).length === 0) rmdirSync(folder);
+  try {
+    if (linkStats(folder)?.isDirectory() && readdirSync(folder).length === 0) rmdirSync(folder);
+  } catch (error) {
+    // Windows cannot remove a folder in which a program, such as a last flush, still runs.
+    if (codeOf(error) !== "EBUSY") throw error;
+  }
 }
 
 /** Where a symbolic link points, or undefined if the path is not a link. */

@@ -12,6 +12,13 @@ export function quoteForPowerShell(word: string): string {
   return /^[\w-]+$/.test(word) ? word : `'${word.replace(/['‘’‚‛]/g, "$&$&")}'`;
 }
 
+/** Quotes a Windows path or a flag for Git Bash. Where double quotes will do they are used, since cmd reads them too. */
+export function quoteForGitBash(word: string): string {
+  if (/^[\w-]+$/.test(word)) return word;
+  const path = word.replaceAll("\\", "/");
+  return /[$`"]/.test(path) ? quoteForShell(path) : `"${path}"`;
+}
+
 /** The words of one simple command, unquoted but not expanded. Undefined for a pipeline or a list of commands. */
 export function splitWords(command: string): string[] | undefined {
   const text = command.trim().replace(/^& /, "");

@@ -8,7 +8,7 @@ import type { Agent, InstallContext } from "./install-context.ts";
 import type { InstallRecord } from "./install-record.ts";
 import { type Layout, WINDOWS } from "./layout.ts";
 import { removeIfEmpty } from "./safe-write.ts";
-import { quoteForPowerShell, quoteForShell } from "./shell-quoting.ts";
+import { quoteForGitBash, quoteForPowerShell, quoteForShell } from "./shell-quoting.ts";
 
 const MANAGED_MARKER =
   "<!-- `cai install` replaces this file and `cai uninstall` removes it. Delete this line to keep your edits. -->";
@@ -16,9 +16,11 @@ const MANAGED_MARKER =
 /** Plans the agent's skill file. One without the marker is the user's own, and is left alone. */
 export function planSkill(layout: Layout, agent: Agent): Change[] {
   const path = skillFile(agent);
-  const command = WINDOWS ? `& ${quoteForPowerShell(layout.command)}` : quoteForShell(layout.command);
+  const command = WINDOWS
+    ? `\`${quoteForGitBash(layout.shellCommand)}\` in bash, or \`& ${quoteForPowerShell(layout.command)}\` in PowerShell`
+    : `\`${quoteForShell(layout.command)}\``;
   const skill = readFileSync(shippedFile("assets/skill/SKILL.md"), "utf8");
-  const text = `${skill}\nIf \`cai\` is not on the PATH, run it as \`${command}\`.\n\n${MANAGED_MARKER}\n`;
+  const text = `${skill}\nIf \`cai\` is not on the PATH, run it as ${command}.\n\n${MANAGED_MARKER}\n`;
   const present = readText(path);
   if (present === text || (present !== undefined && !present.includes(MANAGED_MARKER))) return [];
   const apply = (record: InstallRecord) => {

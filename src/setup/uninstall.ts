@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
+import { sandboxBuffer } from "../buffer/sandbox.ts";
 import { withLock } from "../files/lock.ts";
 import type { Change } from "./change.ts";
 import { type Agent, type InstallContext, listAgents } from "./install-context.ts";
@@ -19,7 +20,7 @@ export async function planAgentRemoval(context: InstallContext, agents: Agent[])
 
 /** Removes the program and leaves the data. If a running agent still calls a hook, that only prints `{}`. */
 export function removeProgram({ layout }: InstallContext): void {
-  for (const path of [layout.hook, layout.command, layout.entry, layout.launcher, layout.record]) {
+  for (const path of [layout.hook, layout.command, layout.shellCommand, layout.entry, layout.launcher, layout.record]) {
     rmSync(path, { force: true });
   }
   removeRuntimes(layout);
@@ -48,5 +49,6 @@ function deleteData(context: InstallContext): void {
   for (const entry of existsSync(layout.backups) ? readdirSync(layout.backups) : []) {
     if (listAgents(context).some((agent) => isBackupName(entry, agent))) rmSync(join(layout.backups, entry));
   }
+  rmSync(sandboxBuffer(paths), { recursive: true, force: true });
   for (const folder of [layout.backups, home]) removeIfEmpty(folder);
 }

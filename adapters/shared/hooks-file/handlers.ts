@@ -1,7 +1,7 @@
 import { UserError } from "../../../src/core/errors.ts";
 import { asArray, asObject, isObject, type JsonObject } from "../../../src/core/json.ts";
 import type { IntegrationFile } from "../../api.ts";
-import type { HooksContext } from "./format.ts";
+import { type HooksContext, toCommandLine } from "./format.ts";
 import { findSyntaxProblem, type JsonPath, valueAt } from "./jsonc.ts";
 
 /** An object in a hooks file that runs this tool. */
@@ -11,6 +11,8 @@ export interface Handler {
   path: JsonPath;
   fields: JsonObject;
   command: string;
+  /** The program and its arguments, if the agent starts it without a shell. */
+  words: string[] | undefined;
   /** It runs the older shell version. */
   legacy: boolean;
 }
@@ -29,9 +31,10 @@ export function findHandlers(text: string, context: HooksContext): Handler[] {
       listHandlerObjects(element, ["hooks", event, index]).flatMap(({ path, fields }) => {
         const line = keys.map((key) => fields[key]).find((value) => typeof value === "string");
         if (line === undefined) return [];
-        const command = [line, ...asArray(fields.args)].join(" ");
+        const args = Array.isArray(fields.args) ? fields.args.map(String) : undefined;
+        const [command, words] = [toCommandLine({ command: line, args }), args && [line, ...args]];
         const legacy = context.runsLegacyHook(command);
-        return legacy || context.runsOurHook(command) ? [{ event, path, fields, command, legacy }] : [];
+        return legacy || context.runsOurHook(command) ? [{ event, path, fields, command, words, legacy }] : [];
       }),
     ),
   );
@@ -47,7 +50,7 @@ export function isWellFormed({ path, fields }: Handler, context: HooksContext): 
 
 /** The handler that the installer would write, with an empty command. */
 function templateHandler(context: HooksContext, windows: boolean) {
-  const entry = context.format.entry("", windows);
+  const entry = context.format.entry({ event: "", command: "" }, windows);
   const path = ["hooks", "", 0];
   return listHandlerObjects(entry, path).at(-1) ?? { path, fields: entry };
 }

@@ -1,16 +1,16 @@
 import { asObject } from "../../../src/core/json.ts";
 import type { FileEdit, FileRemoval, InstalledFile, IntegrationFile } from "../../api.ts";
 import { withHooks, withoutHooks } from "./edit.ts";
-import { buildCommands, type HooksContext } from "./format.ts";
+import { buildCalls, type HooksContext } from "./format.ts";
 import { findHandlers, findParseError } from "./handlers.ts";
 import { findSyntaxProblem, isEmptyAt, valueAt } from "./jsonc.ts";
 
 export function planHooks(file: IntegrationFile, context: HooksContext): FileEdit {
   const error = findParseError(file);
   if (error) throw error;
-  const commands = buildCommands(context, context.version);
-  const text = withHooks(file, context, commands);
-  const title = `Register ${commands.size} hooks for ${context.label}`;
+  const calls = buildCalls(context, context.version);
+  const text = withHooks(file, context, calls);
+  const title = `Register ${calls.length} hooks for ${context.label}`;
   return { title, text, details: describeDifference(context, file.text, text) };
 }
 

@@ -11,6 +11,7 @@ import { checkProbes } from "./probe.ts";
 import { checkServer } from "./server.ts";
 import { checkSettings, loadHookSettings } from "./settings.ts";
 import { checkBacklog, checkRecords, checkStore } from "./stored-data.ts";
+import { checkSystem } from "./system.ts";
 
 /** Repairing one fault can reveal another: the files in an unreadable folder cannot be checked until it is readable. */
 const REPAIR_ROUNDS = 3;
@@ -45,6 +46,7 @@ async function* runChecks(probe: boolean): AsyncGenerator<Finding> {
   yield* await attempt("Settings", () => checkSettings(loaded));
   yield* await attempt("Permissions", () => checkPermissions(context));
   yield* await attempt("Disk", () => checkDisk(context));
+  yield* await attempt("System", () => checkSystem(context.paths));
   yield* await attempt("Node", () => checkNode(context));
   yield* await attempt("Program", () => checkProgram(context));
   yield* await attempt("Hooks", async () => {

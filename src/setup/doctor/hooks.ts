@@ -28,7 +28,7 @@ export function checkHooks(context: InstallContext, agents: AgentHooks[]): Findi
 }
 
 function checkAgent(context: InstallContext, hooks: AgentHooks): Finding[] {
-  const { agent, version, path, workingHooks, faults, isForeign, problems } = hooks;
+  const { agent, version, path, workingHooks, faults, isForeign, problems, notes = [] } = hooks;
   const { id, label, setup } = agent.adapter;
   const install = `Run \`cai install --agent ${id}\`.`;
   const isChosen = context.record?.agents.includes(id) ?? false;
@@ -56,7 +56,8 @@ function checkAgent(context: InstallContext, hooks: AgentHooks): Finding[] {
   }
   if (findings.length > 0) return findings;
   const summary = passed(label, `${workingHooks} hooks in ${path}${version ? `, for version ${version}` : ""}`);
-  return setup.notice ? [summary, { check: label, level: "note", message: setup.notice }] : [summary];
+  const messages = setup.notice ? [setup.notice, ...notes] : notes;
+  return [summary, ...messages.map((message): Finding => ({ check: label, level: "note", message }))];
 }
 
 async function register({ agent, version }: AgentHooks): Promise<void> {

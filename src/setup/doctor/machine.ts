@@ -1,12 +1,12 @@
 import { chmodSync, existsSync, realpathSync, statfsSync } from "node:fs";
 import { dirname, join } from "node:path";
-import manifest from "../../../package.json" with { type: "json" };
 import { runProgram } from "../../files/programs.ts";
 import { statIfPresent } from "../../files/text.ts";
 import { shippedFile } from "../../local-phoenix/shipped.ts";
 import type { InstallContext } from "../install-context.ts";
 import { readLauncher } from "../launchers.ts";
 import { type Layout, WINDOWS } from "../layout.ts";
+import { isSupportedNode, SUPPORTED_NODE } from "../node-version.ts";
 import { isIntact, planRuntime } from "../runtime.ts";
 import { isWritable, missingFolders } from "../safe-write.ts";
 import { quoteForShell } from "../shell-quoting.ts";
@@ -16,7 +16,6 @@ import { type Finding, failed, orPassed, passed, RUN_FIX, warned } from "./findi
 const MEGABYTE = 1024 * 1024;
 const LOW_DISK_BYTES = 200 * MEGABYTE;
 const FULL_DISK_BYTES = 5 * MEGABYTE;
-const OLDEST_NODE = manifest.engines.node.replace(">=", "");
 
 /** Checks that the copy of cai in `CAI_HOME`, which hooks run, is complete and unchanged. */
 export function checkProgram({ layout, record }: InstallContext): Finding[] {
@@ -41,11 +40,11 @@ export function checkProgram({ layout, record }: InstallContext): Finding[] {
 export async function checkNode({ layout }: InstallContext): Promise<Finding[]> {
   const node = readLauncher(layout)?.node ?? process.execPath;
   const version = node === process.execPath ? process.versions.node : await readNodeVersion(node);
-  if (version && version.localeCompare(OLDEST_NODE, "en", { numeric: true }) >= 0) {
+  if (version && isSupportedNode(version)) {
     return [passed("Node", `${version}, ${node}`)];
   }
   const problem = version
-    ? `Hooks use Node ${version} (${node}), and cai needs ${OLDEST_NODE} or later.`
+    ? `Hooks use Node ${version} (${node}), and cai needs ${SUPPORTED_NODE}.`
     : `The Node that hooks were given, ${node}, is gone or does not run. They now depend on finding another.`;
   if (node === process.execPath) return [failed("Node", { problem, fix: "Upgrade Node, then run `cai install`." })];
   return [failed("Node", { problem, fix: RUN_FIX }, () => reinstall(layout))];

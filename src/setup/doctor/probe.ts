@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { execa } from "execa";
 import { listBuffer, readEvent } from "../../buffer/buffer.ts";
 import type { Paths } from "../../config/paths.ts";
 import { isLocked } from "../../files/lock.ts";
+import { findProgram, POWERSHELL, runProgram } from "../../files/programs.ts";
 import { getFact } from "../../store/facts.ts";
 import { openStoreToRead } from "../../store/open.ts";
 import { WINDOWS } from "../layout.ts";
@@ -30,18 +31,36 @@ export async function checkProbes(paths: Paths, agents: AgentHooks[]): Promise<F
   return labels.length > 0 ? [passed(CHECK, `passed from hook to flush for ${labels.join(", ")}`)] : [];
 }
 
-async function probe(paths: Paths, label: string, command: string): Promise<Finding | undefined> {
+/** The program and arguments that run a registered command as its agent would. Undefined if Git Bash is not found. */
+function toWords(command: string | string[]): string[] | undefined {
+  if (Array.isArray(command)) return command;
+  if (!WINDOWS) return ["/bin/sh", "-c", command];
+  // PowerShell would take a command that starts with a quote for a string, so that one is for bash.
+  if (!/^["']/.test(command)) return [POWERSHELL, "-NoProfile", "-Command", command];
+  // The bash on the PATH may be WSL's. Git's is in `bin`, one or two folders above git.
+  const git = findProgram("git");
+  const beside = git ? ["../../bin/bash.exe", "../../../bin/bash.exe"].map((path) => join(git, path)) : [];
+  const bash = [process.env.CLAUDE_CODE_GIT_BASH_PATH ?? "", ...beside].find(existsSync);
+  return bash ? [bash, "-c", command] : undefined;
+}
+
+async function probe(paths: Paths, label: string, command: string | string[]): Promise<Finding | undefined> {
   const nonce = randomUUID();
-  const [shell, ...flags] = WINDOWS ? ["powershell.exe", "-NoProfile", "-Command"] : ["/bin/sh", "-c"];
+  const [program, ...args] = toWords(command) ?? [];
+  if (!program) {
+    const problem = `The command registered for ${label} needs Git Bash, which was not found.`;
+    return warned(CHECK, { problem, fix: `Install Git for Windows, or upgrade ${label} and run \`cai install\`.` });
+  }
   const input = JSON.stringify({ cai_probe: nonce });
-  const { exitCode, stdout } = await execa(shell ?? "", [...flags, command], {
-    input,
-    timeout: HOOK_TIMEOUT_MS,
-    reject: false,
-  });
+  const { exitCode, stdout } = await runProgram(program, args, { input, timeout: HOOK_TIMEOUT_MS });
   const fix = "Mend any failure above, or run `cai install` again.";
   if (exitCode !== 0 || stdout.trim() !== "{}") {
-    const outcome = exitCode === 0 ? "printed something other than {}" : `ended with ${exitCode ?? "a time-out"}`;
+    const outcome =
+      exitCode === 0
+        ? "printed something other than {}"
+        : exitCode === undefined
+          ? "did not start or did not end"
+          : `ended with ${exitCode}`;
     return failed(CHECK, { problem: `The command registered for ${label} ${outcome}.`, fix });
   }
   const file = findProbe(paths, nonce);

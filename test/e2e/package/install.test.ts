@@ -66,6 +66,7 @@ test("./install.sh builds a fresh clone, starts Phoenix, registers hooks and end
   const projects = await phoenix.list<{ name: string }>("/v1/projects");
   const demo = projects.find(({ name }) => name.includes("demo"))?.name ?? "";
   expect((await phoenix.traces(demo)).map(({ trace_id }) => trace_id)).toContain(traceId);
+  expect(output).toMatch(/other\s+accounts/);
   expect(read(box, ".cursor/hooks.json")).toContain("cai-hook");
 
   await succeed(box, join(clone, "uninstall.sh"), ["--yes", "--purge"]);

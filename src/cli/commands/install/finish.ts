@@ -6,6 +6,7 @@ import { counted } from "../../../insights/format.ts";
 import type { Answers } from "../../../setup/answers.ts";
 import { isInstalled } from "../../../setup/detect-agents.ts";
 import { checkSettings, loadHookSettings } from "../../../setup/doctor/settings.ts";
+import { checkSystem } from "../../../setup/doctor/system.ts";
 import { type InstallContext, listAgents } from "../../../setup/install-context.ts";
 import { inspectIntegration } from "../../../setup/integration.ts";
 import { isOnPath } from "../../../setup/launchers.ts";
@@ -23,11 +24,16 @@ export async function finishInstall(
   answers: Answers,
   { demo, sendsStored }: { demo: boolean; sendsStored: boolean },
 ): Promise<void> {
-  const warnings = checkSettings(loadHookSettings()).filter(({ level }) => level !== "ok");
+  const warnings = [...checkSettings(loadHookSettings()), ...checkSystem(context.paths)].filter(
+    ({ level }) => level !== "ok",
+  );
   // The import and the demo must use the destination just chosen, so ignore any that this shell exports.
   for (const name of [...SERVER_NAMES, "PHOENIX_PROJECT", "PHOENIX_PROJECT_NAME"]) delete process.env[name];
   const settings = loadSettings();
   const isConnected = await reportConnection(settings);
+  if (answers.phoenix === "local") {
+    printMarked("note", "A local Phoenix has no login, so other accounts on this machine can read your traces.");
+  }
   for (const { message, fix } of warnings) printMarked("warn", `${message} ${fix}`);
   await reportAgents(context, answers);
   if (answers.importHistory) await importHistory(answers);
@@ -59,9 +65,10 @@ async function reportAgents(context: InstallContext, answers: Answers): Promise<
   for (const agent of listAgents(context)) {
     const { id, label, setup } = agent.adapter;
     if (answers.agents.includes(agent.adapter)) {
-      const { problems } = await inspectIntegration(context.layout, agent, undefined);
+      const { problems, notes = [] } = await inspectIntegration(context.layout, agent, undefined);
       const notInNotice = problems.filter(({ fix }) => !setup.notice?.includes(fix));
       if (setup.notice) printMarked("warn", setup.notice);
+      for (const note of notes) printMarked("note", note);
       for (const { problem, fix } of notInNotice) printMarked("warn", `${problem.replace(/\.?$/, ".")} ${fix}`);
     } else if (!traced.includes(id) && isInstalled(agent)) {
       printMarked("note", `${label} is not traced. To add it: \`cai install --agent ${id}\``);
