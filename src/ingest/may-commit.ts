@@ -21,7 +21,7 @@ export function mayCommit(command: string): boolean {
     const start = words.findIndex((word) => !WRAPPER.test(word.replace(/^\/.*\//, "")));
     const [program = "", ...args] = start === -1 ? [] : words.slice(start);
     // The quoted script of `sh -c`.
-    if (/^-\w*c$/.test(words[start - 1] ?? "") && program !== command) return mayCommit(program);
+    if (/^-\w*c$/.test(words[start - 1] ?? "")) return mayCommit([program, ...args].join(" "));
     return !args.some((word) => ONLY_ASKS.test(word)) && programMayCommit(program, args);
   });
 }

@@ -157,6 +157,7 @@ it.each([
   "cd shop && git -C . -c user.name=t commit -am x",
   'GIT_AUTHOR_NAME="A B" /usr/bin/git pull --rebase',
   "bash -lc 'git add . && git commit -m x'",
+  "sh -c 'git commit -m x && ls'",
   "gh pr merge 4",
   "npm version patch",
   "npm run release:minor",
