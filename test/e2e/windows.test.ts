@@ -85,9 +85,11 @@ describe.runIf(findProgram("wine") || PROGRAMS_REQUIRED)("under Wine", () => {
     ];
     const steps = cases.flatMap(([name, page, prompt]) => {
       windows.write(`C:\\dev\\${name}\\.cai.env`, `TRACES_ENABLED=${!prompt.includes("private")}\r\n`);
-      const [first, , last] = cursorTurn(`/c:/dev/${name}`, prompt);
-      const run = [...splitWords(hooks(CURSOR_HOOKS).postToolUse[0].command)];
-      return [first, last].map((payload) => ({ run, input: throughPowerShell(payload, page).toString() }));
+      const run = splitWords(hooks(CURSOR_HOOKS).postToolUse[0].command);
+      return cursorTurn(`/c:/dev/${name}`, prompt).map((payload) => ({
+        run,
+        input: throughPowerShell(payload, page).toString(),
+      }));
     });
     const results = await windows.run(...steps, cai("flush"));
     expect(results.slice(0, -1)).toEqual(steps.map(() => QUIET));
