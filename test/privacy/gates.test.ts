@@ -180,7 +180,7 @@ test("cursor: the first prompt of an imported chat is no label once it is kept o
   expect(labels(await captureIn(box).import(chat))).toEqual(["Second"]);
 });
 
-test.for(["TRACES_SKIP=cwd,user_email", "TRACES_REDACT_PATTERNS=parsnip"])(
+test.for(["TRACES_SKIP=cwd,user_email", "TRACES_REDACT_PATTERNS=pars.ip"])(
   "with %s, no file holds the folder or the email address",
   async (line) => {
     const box = sandbox();
