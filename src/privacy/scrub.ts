@@ -68,7 +68,10 @@ export async function scrub(context: IngestContext, { values, onProgress }: Scru
   applyChanges(context, plan);
   const files = await withLock(paths.locks, "capture", {}, async () => scrubRawFiles(settings, values, false));
 
-  const unfinished = pendingDeletions(store).filter(({ reason }) => reason === "scrub");
+  // What an earlier run left. It forgot the turns that are switched off.
+  const unfinished = pendingDeletions(store).filter(
+    ({ reason, state }) => reason === "scrub" || (reason === "forget" && state === "pending"),
+  );
   const traceIds = [...listChangedIds(plan), ...unfinished.map(({ traceId }) => traceId)];
   const atServer = async (server: Backend) =>
     supports(server, "annotations") ? findRemoteAnnotations(context, plan, server, { includeOwn: true }) : [];

@@ -41,7 +41,10 @@ export function findHookPeriod(store: Store, turn: TurnToForget): { from: number
  */
 export function eraseTurns(store: Store, turns: ExcludedTurn[]): string[] {
   const names = turns.flatMap(({ traceId }) => readRootName(store, traceId) ?? []);
-  for (const { traceId } of turns) removeTurn(store, traceId, "forget");
+  for (const { traceId } of turns) {
+    removeTurn(store, traceId, "forget");
+    store.run("DELETE FROM pruned WHERE trace_id = ?", traceId);
+  }
   const sessions = turns.flatMap((turn) => (wasFirstOfSession(store, turn) ? (turn.session ?? []) : []));
   const labelled = findTurnsLabelled(store, names, sessions);
   for (const traceId of labelled) removeSessionLabel(store, traceId);

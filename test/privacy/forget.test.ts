@@ -7,6 +7,8 @@ import { loadSettings } from "../../src/config/settings.ts";
 import { withIngestContext } from "../../src/ingest/context.ts";
 import { ingestSource } from "../../src/ingest/ingest-source.ts";
 import { PolicyFinder } from "../../src/ingest/turn-policy.ts";
+import { openStore } from "../../src/store/open.ts";
+import { pruneDelivered } from "../../src/store/retention.ts";
 import { captureIn } from "../support/capture.ts";
 import { ClaudeLog } from "../support/claude-log.ts";
 import { conversation } from "../support/conversation.ts";
@@ -64,6 +66,20 @@ test("a server that refuses is named, no success is claimed for it, and a second
     ["Kept", "[forgotten]"],
   ]);
   expect(holders(box, "Parsnip")).toEqual([]);
+});
+
+test("pruned turns are deleted at the server, and the label that they keep is named", async () => {
+  const { server, box, ids } = await sent(new ClaudeLog().turn("Parsnip").turn("Second"));
+  const store = openStore(join(box.caiHome, "store.db"));
+  expect(pruneDelivered(store, 1, Date.now() + 2 * 86_400_000)).toBe(2);
+  store.close();
+  expect((await box.cai(["scrub", "--dry-run"])).stderr).toContain("2 older turns");
+  expect(await box.cai(["forget", ids[0]])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("session_label of 1 of the session's turns"),
+  });
+  expect(await box.cai(["forget", ids[1]])).toMatchObject({ code: 0 });
+  expect(server.spans).toEqual([]);
 });
 
 test("a server that is gone for good can be given up", async () => {
