@@ -30,7 +30,7 @@ test("a forget that meets a full disk fails, and a second one finishes", async (
   const box = sandbox();
   const log = new ClaudeLog().turn("Parsnip", "Parsnip", "Parsnip");
   const others = Array.from({ length: 90 }, () => new ClaudeLog().turn("Other", "x".repeat(3000)).save(box));
-  await captureIn(box).import(log.save(box), ...others);
+  await box.cai(["import", log.save(box), ...others]);
   // The limit on a file's size stands in for the disk. It lets the rows be deleted, and stops the rewrite of the file.
   const limited = ["-c", 'ulimit -f 800; exec node "$@"', "sh", CAI, "forget", log.session];
   const { code, stdout } = await box.run("sh", limited);
