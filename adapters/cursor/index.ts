@@ -1,13 +1,13 @@
 import type { Adapter } from "../api.ts";
 import { jsonHooksFile } from "../shared/hooks-file/index.ts";
+import { importChat } from "./history/import-chat.ts";
+import { AGENT } from "./history/match-stored-turns.ts";
 import { readHooks } from "./hooks/read.ts";
 import { parseConversationId, parseWorkspaceRoots } from "./hooks/records.ts";
 import { hooksFormat, setup } from "./setup.ts";
 import { identify, sources } from "./sources.ts";
-import { AGENT } from "./transcripts/match-stored-turns.ts";
-import { importTranscript } from "./transcripts/turns.ts";
 
-/** The one source of all hook events. Every other source is the absolute path of a transcript. */
+/** The one source of all hook events. Every other source is one chat, in a transcript or a database. */
 const HOOKS_SOURCE = "hooks";
 
 export const cursor: Adapter = {
@@ -19,7 +19,7 @@ export const cursor: Adapter = {
     session: parseConversationId(hook.payload),
     folders: parseWorkspaceRoots(hook),
   }),
-  read: (request) => [request.source === HOOKS_SOURCE ? readHooks(request) : importTranscript(request)],
+  read: (request) => [request.source === HOOKS_SOURCE ? readHooks(request) : importChat(request)],
   sources,
   setup,
   integration: jsonHooksFile(hooksFormat),

@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { posix } from "node:path";
 
 const DRIVE = /^\/?([a-z]:)[/\\]/i;
@@ -16,4 +17,13 @@ export function comparablePath(path: string, root = ""): string {
 
 export function pathSegments(path: string): string[] {
   return path.split(/[/\\]/);
+}
+
+/** The names in a folder, for searches to which a missing or unreadable folder is no error. */
+export function listNames(folder: string): string[] {
+  try {
+    return readdirSync(folder).sort();
+  } catch {
+    return [];
+  }
 }

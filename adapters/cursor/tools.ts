@@ -15,6 +15,8 @@ const FAMILIES: [RegExp, ToolFamily][] = [
   [/^(Task|Subagent)$/, "launch"],
 ];
 
+const PATH_FIELDS = ["file_path", "path", "target_file", "target_notebook", "targetFile", "relativeWorkspacePath"];
+
 export interface ToolCall {
   name: string;
   input: unknown;
@@ -46,6 +48,15 @@ export function parseToolCall({ name, payload }: ParsedHook): ToolCall {
   }
 }
 
+/**
+ * Unwraps `CallDynamicTool`, which the CLI uses for tools loaded on demand. Built-in ones have the namespace "cursor".
+ */
+export function unwrapToolCall(name: unknown, input: unknown): ToolCall {
+  const { namespace, toolName, arguments: inner } = asObject(input);
+  if (name !== "CallDynamicTool" || typeof toolName !== "string") return { name: asText(name) ?? "unknown", input };
+  return { name: namespace === "cursor" ? toolName : `MCP:${toolName}`, input: inner };
+}
+
 export function parseAction({ name, input }: ToolCall, server?: string): Action {
   const fields = asObject(input);
   switch (toolFamily(name)) {
@@ -64,8 +75,7 @@ export function parseAction({ name, input }: ToolCall, server?: string): Action 
 
 export function parseFilePath(input: unknown): string | undefined {
   if (typeof input === "string") return /^\*\*\* (?:Add|Update) File: (.+)$/m.exec(input)?.[1];
-  const { file_path, path, target_file, target_notebook } = asObject(input);
-  return [file_path, path, target_file, target_notebook].map(asText).find(Boolean);
+  return PATH_FIELDS.map((field) => asText(asObject(input)[field])).find(Boolean);
 }
 
 /** The result that an event carries, if it is a JSON object. */
@@ -74,24 +84,24 @@ export function parseToolResult(hook: ParsedHook | undefined): JsonObject {
 }
 
 /** Converts an MCP result's content blocks, so that images are shown as images. */
-export function parseMcpContent(result: JsonObject, diagnostics: Diagnostics): Content | undefined {
+export function parseMcpContent(result: JsonObject, diagnostics?: Diagnostics): Content | undefined {
   const blocks = asArray(result.content);
   return blocks.length === 0 ? undefined : blocks.map((block) => mcpPart(block, diagnostics));
 }
 
-function mcpPart(value: unknown, diagnostics: Diagnostics): Part {
+function mcpPart(value: unknown, diagnostics?: Diagnostics): Part {
   const block = asObject(value);
   const body = block.type === "resource" ? asObject(block.resource) : block;
   if (typeof body.text === "string") return { type: "text", text: body.text };
   const base64 = asText(body.data) ?? asText(body.blob);
   const url = asText(body.uri);
   if (base64 || url) return { type: "media", mediaType: asText(body.mimeType), base64, url, name: asText(body.name) };
-  diagnostics.unknown(`content block ${asText(block.type) ?? "with no type"}`);
+  diagnostics?.unknown(`content block ${asText(block.type) ?? "with no type"}`);
   return { type: "unknown", value };
 }
 
 /** Some events give an object as JSON in a string. */
-function parseIfJsonObject(value: unknown): unknown {
+export function parseIfJsonObject(value: unknown): unknown {
   const parsed = typeof value === "string" && value.trimStart().startsWith("{") ? parseJson(value) : undefined;
   return isObject(parsed) ? parsed : value;
 }

@@ -1,8 +1,9 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { JsonObject } from "../core/json.ts";
+import { makePrivateFolder } from "../files/private-folder.ts";
 import { statIfPresent, unlessMissing } from "../files/text.ts";
-import { decodeEventFile, type EventFile, isUnicodeText, parsePayload } from "./format.ts";
+import { decodeEventFile, type EventFile, encodeEventFile, isUnicodeText, parsePayload } from "./format.ts";
 
 const MAX_PAYLOAD_BYTES = 64 * 1024 * 1024;
 /** A hook that has not finished its file by now was killed, or ran out of disk. */
@@ -46,6 +47,18 @@ export function listBuffer(folder: string): BufferEntry[] {
     entries.push({ id: `${name}@${stats.mtimeMs}`, path, at: stats.mtimeMs, size: stats.size, pid });
   }
   return entries.sort((a, b) => a.at - b.at || a.pid - b.pid);
+}
+
+/** Adds an event to the buffer, as a hook does, and returns its file. */
+export function writeEvent(
+  folder: string,
+  agent: string,
+  { at, payload }: { at: number; payload: JsonObject },
+): string {
+  makePrivateFolder(folder);
+  const path = join(folder, `${process.pid}-${at}.event`);
+  writeFileSync(path, encodeEventFile(agent, Buffer.from(JSON.stringify(payload))), { mode: 0o600 });
+  return path;
 }
 
 /** Reads and parses one event file. An unusable file is reported in the result, with the reason. */

@@ -58,16 +58,7 @@ const COPILOT_STILL_WRONG = [
   "copilot-system-reminder",
 ];
 
-const CURSOR_STILL_WRONG = [
-  "cursor-background-notice",
-  "cursor-cli-database",
-  "cursor-ide-database",
-  "cursor-moved-chat",
-  "cursor-text-transcript",
-  "cursor-thinking-block",
-  "cursor-transcript-name",
-  "cursor-user-aborted",
-];
+const CURSOR_STILL_WRONG: string[] = [];
 
 const GEMINI_STILL_WRONG = [
   "gemini-cancel-at-approval",

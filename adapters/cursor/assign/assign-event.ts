@@ -10,6 +10,7 @@ import {
 } from "../hooks/state.ts";
 import { pathSegments } from "../paths.ts";
 import { parseToolResult } from "../tools.ts";
+import { isTranscriptName } from "../transcripts/files.ts";
 import { openRun, recordActivity, runForStep, runForTurnEvent } from "./runs.ts";
 import { addStep, parseStep, RELATED_EVENTS_MS } from "./steps.ts";
 
@@ -49,7 +50,7 @@ function updateConversation({ state }: ReadContext, id: string, hook: ParsedHook
   const transcript = asText(hook.payload.transcript_path);
   const [parentFolder, folder] = pathSegments(transcript ?? "").slice(-3);
   if (id === hook.conversation) {
-    if (transcript?.endsWith(".jsonl")) conversation.transcript = transcript;
+    if (transcript && isTranscriptName(transcript)) conversation.transcript = transcript;
     const parent = asText(hook.payload.parent_agent_id) ?? (folder === "subagents" ? parentFolder : undefined);
     if (parent !== id) conversation.parent ??= parent;
   }

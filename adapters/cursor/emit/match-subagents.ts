@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { asObject, asText } from "../../../src/core/json.ts";
+import type { ChatTurn } from "../history/chat-turn.ts";
 import { firstText, parseConversationId, parseDuration } from "../hooks/records.ts";
 import {
   getOrAddConversation,
@@ -14,13 +15,7 @@ import {
   unclaimedRuns,
 } from "../hooks/state.ts";
 import { parseToolCall, parseToolResult } from "../tools.ts";
-import {
-  findLaunches,
-  parseTask,
-  readTranscriptOrEmpty,
-  subagentsFolder,
-  type TranscriptTurn,
-} from "../transcripts/records.ts";
+import { findLaunches, parseTask, readTranscriptOrEmpty, subagentsFolder } from "../transcripts/records.ts";
 import { parseFailure } from "./step-events.ts";
 
 /** Each hook runs in its own process, so a subagent's last event can arrive just after its `subagentStop`. */
@@ -97,7 +92,7 @@ export function findUnreportedSubagents(context: ReadContext, run: TrackedRun, h
   });
 }
 
-export function readChildTranscript(context: ReadContext, run: TrackedRun, child: TrackedRun): TranscriptTurn[] {
+export function readChildTranscript(context: ReadContext, run: TrackedRun, child: TrackedRun): ChatTurn[] {
   const own = getOrAddConversation(context.state, child.conversation).transcript;
   return readTranscriptOrEmpty(own ?? childTranscriptPath(context, run, child));
 }

@@ -1,5 +1,7 @@
 import type { ModelCall, NormalizedEvent, SessionEvent } from "../../../src/core/events.ts";
 import { asText } from "../../../src/core/json.ts";
+import type { ChatTurn } from "../history/chat-turn.ts";
+import { usageKey } from "../history/match-stored-turns.ts";
 import { eventHash, hashJson, metadataFields, type ParsedHook, parseUsage } from "../hooks/records.ts";
 import type { TraceLocation, TrackedRun } from "../hooks/state.ts";
 import { isAuto, parseModel } from "../models.ts";
@@ -16,6 +18,7 @@ export function emitModelCall(
   hooks: ParsedHook[],
   work: NormalizedEvent[],
   answer: string | undefined,
+  saved: ChatTurn | undefined,
 ): ModelCall {
   const responses = hooks.filter(({ name }) => name === "afterAgentResponse");
   const stops = hooks.filter(({ name }) => name === "stop");
@@ -25,14 +28,17 @@ export function emitModelCall(
   const endedAt = Math.min(responses.at(-1)?.at ?? place.endedAt, place.endedAt);
   const launches = run.steps.filter(({ sent }) => !sent).map(({ lastAt }) => lastAt);
   const ends = [...launches, ...work.map((event) => ("endedAt" in event ? event.endedAt : event.at))];
-  const slug = findModelSlug(hooks);
+  const reported = findModelSlug(hooks);
+  const slug = reported === undefined || isAuto(reported) ? (saved?.model ?? reported) : reported;
+  // The database's counts are used only once both of the events that could carry counts have come without any.
+  const usage = usages.at(-1) ?? (responses.length > 0 && stops.length > 0 ? saved?.usage : undefined);
   return {
     type: "model_call",
-    key: run.key,
+    key: place.imported && usage ? usageKey(place.key) : responseKey(run),
     at: ends.reduce((latest, end) => Math.max(latest, Math.min(end, endedAt)), Math.min(run.firstAt, endedAt)),
     endedAt,
     ...parseModel(slug),
-    usage: usages.at(-1),
+    usage,
     output: place.imported ? undefined : (asText(texts.join("\n\n")) ?? answer),
     metadata: { ...metadataFields(...responses), model: slug, auto: hooks.some(isOnAuto) || undefined },
   };
@@ -71,6 +77,11 @@ export function sessionEvents(hooks: ParsedHook[], place: TraceLocation): Sessio
     if (hook.name === "sessionStart") return [{ type: "session_start", key: place.session, ...common }];
     return hook.name === "sessionEnd" ? [{ type: "session_end", key: place.key, ...common }] : [];
   });
+}
+
+/** A turn that was stored as unfinished already has a response, without tokens, under the run's own key. */
+function responseKey({ key, reportedAt, lastAt }: TrackedRun): string {
+  return reportedAt === undefined || reportedAt === lastAt ? key : `${key}:${lastAt}`;
 }
 
 /** Hashes token counts that have been emitted. Saved states hold these hashes, so the word in them must stay. */

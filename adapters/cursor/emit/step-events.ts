@@ -2,6 +2,7 @@ import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import type { Content, NormalizedEvent, ToolEnd, ToolStatus } from "../../../src/core/events.ts";
 import { asAmount, asText, isObject } from "../../../src/core/json.ts";
 import { isReadBeforeEdit, stepKey } from "../assign/steps.ts";
+import { thoughtKey } from "../history/match-stored-turns.ts";
 import { firstText, metadataFields, type ParsedHook, parseDuration } from "../hooks/records.ts";
 import {
   type EventRole,
@@ -16,7 +17,7 @@ import { parseAction, parseMcpContent, parseToolCall, parseToolResult, type Tool
 export type StepHooks = Partial<Record<EventRole, ParsedHook>>;
 
 /** The parts of a `TraceLocation` that a step needs. All are absent while its turn is running. */
-export type StepLocation = Partial<Pick<TraceLocation, "thread" | "endedAt" | "imported">>;
+export type StepLocation = Partial<Pick<TraceLocation, "key" | "thread" | "endedAt" | "imported">>;
 
 /** Converts one step to normalized events, merging the fields of all the hook events that reported it. */
 export function stepEvents(
@@ -37,7 +38,9 @@ export function stepEvents(
   if (step.kind === "thought") {
     const text = firstText([result, detail], "text") ?? "";
     const model = firstText([detail, result], "model");
-    return [{ type: "thinking", ...common, at, endedAt, text, metadata: { ...metadata, model } }];
+    const occurrence = run.steps.filter(({ subject }) => subject === step.subject).indexOf(step);
+    const key = location.imported ? thoughtKey(location.thread ?? location.key ?? "", text, occurrence) : common.key;
+    return [{ type: "thinking", ...common, key, at, endedAt, text, metadata: { ...metadata, model } }];
   }
   if (step.kind === "compaction") {
     const trigger = asText(hook.payload.trigger);

@@ -1,6 +1,7 @@
 import type { NormalizedEvent, Outcome } from "../../../src/core/events.ts";
 import { asObject, asText } from "../../../src/core/json.ts";
 import { stepKey } from "../assign/steps.ts";
+import type { ChatTurn } from "../history/chat-turn.ts";
 import { firstText, metadataFields, type ParsedHook, parseDuration } from "../hooks/records.ts";
 import {
   getOrAddConversation,
@@ -14,13 +15,8 @@ import {
   type TrackedRun,
 } from "../hooks/state.ts";
 import { parseToolCall, parseToolResult, type ToolCall } from "../tools.ts";
-import {
-  findLaunches,
-  parseOutcome,
-  parseTask,
-  readTranscriptOrEmpty,
-  type TranscriptTurn,
-} from "../transcripts/records.ts";
+import { findLaunches, parseOutcome, parseTask, readTranscriptOrEmpty } from "../transcripts/records.ts";
+import { fillFromDatabase, findSavedRun } from "./database-fallback.ts";
 import { findUnreportedSubagents, matchLaunches, readChildTranscript, type SubagentMatch } from "./match-subagents.ts";
 import { byStart, parseFailure, type StepHooks, stepEvents } from "./step-events.ts";
 
@@ -145,7 +141,9 @@ function emitChildRun(
   const steps = unsentSteps(child);
   child.place = place;
   child.hooks = [];
-  return emitWork(context, child, place, steps, { ...reason, launcherEnded: outcome, headless: false });
+  const work = emitWork(context, child, place, steps, { ...reason, launcherEnded: outcome, headless: false });
+  const saved = findSavedRun(context, child, undefined).turn;
+  return fillFromDatabase(work, saved, { thread: place.thread, at: child.firstAt });
 }
 
 function isBackground({ request, result }: StepHooks): boolean {
@@ -174,7 +172,7 @@ function parseLaunchCall({ request, before, detail, result }: StepHooks): ToolCa
   return hook ? [parseToolCall(hook)] : [];
 }
 
-function findLaunchInTranscript({ state }: ReadContext, run: TrackedRun, turns: TranscriptTurn[]): ToolCall[] {
+function findLaunchInTranscript({ state }: ReadContext, run: TrackedRun, turns: ChatTurn[]): ToolCall[] {
   const task = turns[0]?.prompt;
   if (task === undefined) return [];
   const parentTurns = readTranscriptOrEmpty(getOrAddConversation(state, run.conversation).transcript);

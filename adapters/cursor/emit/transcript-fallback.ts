@@ -1,3 +1,5 @@
+import type { ChatTurn } from "../history/chat-turn.ts";
+import { endsWithAnswer, isSameText } from "../history/match-stored-turns.ts";
 import { firstText, isFromCli, type ParsedHook, parseDuration } from "../hooks/records.ts";
 import {
   getOrAddConversation,
@@ -6,8 +8,7 @@ import {
   runsInConversation,
   type TrackedRun,
 } from "../hooks/state.ts";
-import { endsWithAnswer, isSameText } from "../transcripts/match-stored-turns.ts";
-import { readTranscriptOrEmpty, type TranscriptTurn } from "../transcripts/records.ts";
+import { readTranscriptOrEmpty } from "../transcripts/records.ts";
 
 const MINUTE_MS = 60_000;
 
@@ -24,11 +25,11 @@ export function findHeadlessTurn(
   context: ReadContext,
   run: TrackedRun,
   end: ParsedHook,
-): [TranscriptTurn, number] | undefined {
+): [ChatTurn, number] | undefined {
   const { transcript, nextTurn } = getOrAddConversation(context.state, run.conversation);
   const turns = readTranscriptOrEmpty(transcript);
   const began = Math.min(run.firstAt, end.at - (parseDuration(end) ?? 0));
-  const fits = ({ stamp }: TranscriptTurn, index: number) =>
+  const fits = ({ stamp }: ChatTurn, index: number) =>
     index >= (nextTurn ?? 0) && stamp !== undefined && stamp > began - MINUTE_MS && stamp <= end.at;
   const timed = nextTurn === undefined ? turns.findLastIndex(fits) : turns.findIndex(fits);
   // An empty run may be an old chat that was opened and closed again, so it must not take that chat's last turn.
@@ -38,11 +39,7 @@ export function findHeadlessTurn(
 }
 
 /** Finds the turn in the transcript, if hooks carried only its prompt or only its response. */
-export function findTranscriptTurn(
-  context: ReadContext,
-  run: TrackedRun,
-  hooks: ParsedHook[],
-): TranscriptTurn | undefined {
+export function findTranscriptTurn(context: ReadContext, run: TrackedRun, hooks: ParsedHook[]): ChatTurn | undefined {
   const prompt = firstText(hooks, "prompt");
   const answer = firstText(hooks.toReversed(), "text");
   if (prompt !== undefined && answer !== undefined) return undefined;

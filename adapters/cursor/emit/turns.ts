@@ -1,4 +1,8 @@
 import type { Content, NormalizedEvent, Outcome, Turn } from "../../../src/core/events.ts";
+import type { ChatTurn } from "../history/chat-turn.ts";
+import { findDatabaseChat } from "../history/find-chat.ts";
+import { findImportedMatches, type LiveTurn } from "../history/match-stored-turns.ts";
+import { mergeTurns } from "../history/merge.ts";
 import type { EventName } from "../hooks/event-names.ts";
 import { firstText, metadataFields, type ParsedHook, parseDuration, parseHeaderFields } from "../hooks/records.ts";
 import {
@@ -13,8 +17,8 @@ import {
 } from "../hooks/state.ts";
 import { isAttachedImage, promptContent } from "../images.ts";
 import { parseFilePath, parseToolCall } from "../tools.ts";
-import { findImportedMatches, type LiveTurn } from "../transcripts/match-stored-turns.ts";
-import { parseOutcome, readTranscriptOrEmpty, type TranscriptTurn } from "../transcripts/records.ts";
+import { parseOutcome, readTranscriptOrEmpty } from "../transcripts/records.ts";
+import { fillFromDatabase, findCallsAwaitingDatabase, findSavedRun } from "./database-fallback.ts";
 import { emitModelCall, sessionEvents } from "./model-call.ts";
 import { byStart, stepEvents } from "./step-events.ts";
 import { type CloseReason, emitWork, unsentSteps } from "./subagents.ts";
@@ -28,24 +32,29 @@ export function closeTurn(context: ReadContext, run: TrackedRun, reason: CloseRe
   const end = findHeadlessEnd(context, run);
   const transcriptTurn = end ? claimHeadlessTurn(context, run, end) : findTranscriptTurn(context, run, own);
   const outcome = inferOutcome(run, end);
-  const prompt = firstText(own, "prompt") ?? transcriptTurn?.prompt;
-  const answer = firstText(own.toReversed(), "text") ?? (outcome === "completed" ? transcriptTurn?.answer : undefined);
+  const knownPrompt = firstText(own, "prompt") ?? transcriptTurn?.prompt;
+  const saved = findSavedRun(context, run, knownPrompt).turn;
+  const prompt = knownPrompt ?? (!end && isFollowUp(context, run) ? undefined : saved?.prompt);
+  const recordedAnswer = outcome === "completed" ? (transcriptTurn?.answer ?? saved?.answer) : undefined;
+  const answer = firstText(own.toReversed(), "text") ?? recordedAnswer;
   const startedAt = inferStartTime(context, run, all, end);
   const endedAt = Math.max(startedAt, (end ?? stops[0])?.at ?? run.lastAt);
   const place = chooseLocation(
     context,
     run,
     { session: run.conversation, startedAt: run.firstAt, prompt, answer },
+    [transcriptTurn, saved],
     endedAt,
   );
   Object.assign(run, { firstAt: Math.min(run.firstAt, startedAt), place, hooks: [], empty: undefined });
 
-  const work = emitWork(context, run, place, unsentSteps(run), {
+  const reported = emitWork(context, run, place, unsentSteps(run), {
     ...reason,
     launcherEnded: outcome,
     headless: !!end,
   });
-  const response = emitModelCall(run, place, all, work, answer);
+  const work = place.imported ? reported : fillFromDatabase(reported, saved, { key: run.key, at: startedAt });
+  const response = emitModelCall(run, place, all, work, answer, saved);
   const header = { key: place.key, session: place.session, startedAt: place.startedAt, ...parseHeaderFields(all) };
   const middle = [...sessionEvents(own, place), ...work, response];
   if (place.imported) return { ...header, events: middle };
@@ -80,14 +89,23 @@ export function closeTurn(context: ReadContext, run: TrackedRun, reason: CloseRe
 export function runningTurn(context: ReadContext, run: TrackedRun, steps: RunStep[]): Turn {
   const all = lookUpHooks(context, neededHookIds(run));
   const at = inferStartTime(context, run, all, undefined);
-  const work = steps.map((step) => stepEvents(context, run, step, {})).sort(byStart);
-  const start: NormalizedEvent = { type: "turn_start", at, prompt: firstText(all, "prompt") };
+  const prompt = firstText(all, "prompt");
+  const reported = steps
+    .map((step) => stepEvents(context, run, step, {}))
+    .sort(byStart)
+    .flat();
+  // A span is stored once, so a call is left out until the database has its result, or the turn ends.
+  const saved = reported.length > 0 ? findSavedRun(context, run, prompt) : { hasChat: false };
+  const awaited = new Set(findCallsAwaitingDatabase(reported, saved).map(({ start }) => start.key));
+  const work = fillFromDatabase(reported, saved.turn, { at }).filter(
+    (event) => !("key" in event && awaited.has(event.key)),
+  );
   return {
     key: run.key,
     session: run.conversation,
     startedAt: run.firstAt,
     ...parseHeaderFields(all),
-    events: [start, ...work.flat()],
+    events: [{ type: "turn_start", at, prompt }, ...work],
   };
 }
 
@@ -117,21 +135,26 @@ function inferOutcome({ stops }: TrackedRun, end: ParsedHook | undefined): Outco
 }
 
 /** Finds the run in the transcript, and records that the next headless run comes after it. */
-function claimHeadlessTurn(context: ReadContext, run: TrackedRun, end: ParsedHook): TranscriptTurn | undefined {
+function claimHeadlessTurn(context: ReadContext, run: TrackedRun, end: ParsedHook): ChatTurn | undefined {
   const [turn, index] = findHeadlessTurn(context, run, end) ?? [];
   getOrAddConversation(context.state, run.conversation).nextTurn = index === undefined ? undefined : index + 1;
   return turn;
 }
 
-/** A turn gets a trace of its own, unless `cai import` has already stored it from the transcript. */
+/** A turn gets a trace of its own, unless `cai import` has already stored it. */
 function chooseLocation(
   { state, request }: ReadContext,
   run: TrackedRun,
   live: LiveTurn,
+  copies: (ChatTurn | undefined)[],
   endedAt: number,
 ): TraceLocation {
-  const transcript = () => readTranscriptOrEmpty(getOrAddConversation(state, run.conversation).transcript);
-  const imported = findImportedMatches(live, request.storedTurns(live.session), transcript).find(
+  const readChat = () =>
+    mergeTurns(
+      readTranscriptOrEmpty(getOrAddConversation(state, run.conversation).transcript),
+      findDatabaseChat(request, run.conversation, {})?.turns ?? [],
+    );
+  const imported = findImportedMatches(live, copies, request.storedTurns(live.session), readChat).find(
     ({ key }) => !state.runs.some(({ place }) => place?.key === key),
   );
   const place = { key: run.key, session: live.session, startedAt: live.startedAt, endedAt };
@@ -142,7 +165,7 @@ function chooseLocation(
 function promptWithImages(
   prompt: string | undefined,
   hooks: ParsedHook[],
-  transcriptTurn: TranscriptTurn | undefined,
+  transcriptTurn: ChatTurn | undefined,
 ): Content | undefined {
   const written = filterByName(hooks, "afterFileEdit").flatMap(
     (hook) => parseFilePath(parseToolCall(hook).input) ?? [],

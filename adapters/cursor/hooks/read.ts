@@ -1,12 +1,22 @@
 import type { Turn } from "../../../src/core/events.ts";
 import type { HookEvent, Pending, Reading, ReadRequest } from "../../api.ts";
+import { LONG_SILENCE_MS } from "../../shared/turn-end.ts";
 import { assignEvent } from "../assign/assign-event.ts";
-import { emitAfterTimeout, emitIfReady, endSubagents, LATE_EVENT_WAIT_MS, timeoutFor } from "../emit/close-runs.ts";
+import {
+  emitAfterTimeout,
+  emitIfReady,
+  emitOverdue,
+  endSubagents,
+  LATE_EVENT_WAIT_MS,
+  timeoutFor,
+} from "../emit/close-runs.ts";
 import { unsentSteps } from "../emit/subagents.ts";
 import { runningTurn } from "../emit/turns.ts";
-import { type ParsedHook, parseHook } from "./records.ts";
+import { type ParsedHook, parseDuration, parseHook } from "./records.ts";
 import {
   getOrAddConversation,
+  isDormant,
+  isRunning,
   loadState,
   neededHookIds,
   type ReadContext,
@@ -34,9 +44,11 @@ export function readHooks(request: ReadRequest): Reading {
   const assigned = new Set(state.runs.flatMap(neededHookIds));
   for (const hook of hooks.values()) if (!assigned.has(hook.id)) processEvent(context, hook);
 
-  for (const run of state.runs.filter(({ sessionEnded, place }) => sessionEnded && !place)) emitIfReady(context, run);
+  // A run that has ended may have been waiting for its transcript or database.
+  const ended = state.runs.filter(({ sessionEnded, stops, place }) => (sessionEnded || stops.length > 0) && !place);
+  for (const run of ended) if (!run.place) emitIfReady(context, run);
   endSubagents(context, undefined, { caughtUp: true });
-  for (let run = findOverdueRun(context); run; run = findOverdueRun(context)) emitAfterTimeout(context, run);
+  for (let run = findOverdueRun(context); run; run = findOverdueRun(context)) emitOverdue(context, run);
   trimState(state);
   const held = new Set(state.runs.flatMap(neededHookIds));
   return {
@@ -56,12 +68,23 @@ function parseIfUsable(event: HookEvent, { diagnostics }: ReadRequest): ParsedHo
 function processEvent(context: ReadContext, hook: ParsedHook): void {
   // Apply timeouts that expired before this event, so that the result does not depend on when flushes ran.
   for (const run of runsInConversation(context.state, hook.conversation ?? "")) {
-    const timeout = timeoutFor(context, run);
+    if (isRunning(run) && continuesAfterSilence(run, hook)) continue;
+    const timeout = isDormant(run) ? LONG_SILENCE_MS : timeoutFor(context, run);
     if (timeout !== undefined && hook.at >= run.activeAt + timeout) emitAfterTimeout(context, run);
   }
   const run = assignEvent(context, hook);
   if (run) emitIfReady(context, run);
   if (hook.name === "stop" || hook.name === "sessionEnd") trimState(context.state);
+}
+
+/** Whether the event shows that the run has gone on, however long it was silent. */
+function continuesAfterSilence(run: TrackedRun, hook: ParsedHook): boolean {
+  if (run.empty || hook.name === "sessionStart") return false;
+  if (hook.generation) return run.generations.includes(hook.generation);
+  if (hook.name === "beforeSubmitPrompt") return false;
+  if (hook.name === "sessionEnd") return !run.prompted;
+  // Headless runs of one chat share every id, so there the event must be the end of something that began in this run.
+  return !!run.prompted || hook.at - (parseDuration(hook) ?? 0) < run.activeAt + LONG_SILENCE_MS;
 }
 
 /**
@@ -101,7 +124,10 @@ function runningTurns(context: ReadContext): Turn[] {
     request: { ...context.request, diagnostics: { skipped() {}, unknown() {} } },
   };
   return context.state.runs
-    .filter((run) => !run.place && !run.empty && getOrAddConversation(context.state, run.conversation).topLevel)
+    .filter(
+      (run) =>
+        !run.place && !run.empty && !isDormant(run) && getOrAddConversation(context.state, run.conversation).topLevel,
+    )
     .map((run) =>
       runningTurn(
         withoutDiagnostics,

@@ -78,6 +78,11 @@ const runSchema = z.object({
   /** A later turn began before this one stopped. */
   superseded: flag,
   sessionEnded: flag,
+  /**
+   * The turn fell silent and was emitted as unfinished; this is its `lastAt` then. It stays open and keeps its events,
+   * so that it can be emitted again, whole, if it goes on.
+   */
+  reportedAt: z.optional(z.number()),
   /** Set when the run is closed and emitted. Events that arrive later are added to the trace that it names. */
   place: z.optional(locationSchema),
   /** A subagent whose end was inferred and not reported, so more of its events may arrive. */
@@ -175,6 +180,11 @@ export function runsInConversation(state: CursorState, conversation: string): Tr
 /** Whether nothing has signalled the run's end yet. */
 export function isRunning(run: TrackedRun): boolean {
   return !run.place && !run.sessionEnded && !run.superseded && run.stops.length === 0;
+}
+
+/** Whether the run was emitted as unfinished, and has sent nothing since. */
+export function isDormant(run: TrackedRun): boolean {
+  return isRunning(run) && run.reportedAt === run.lastAt;
 }
 
 /** Open runs that may yet turn out to be subagents. */

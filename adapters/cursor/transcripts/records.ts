@@ -2,49 +2,30 @@ import { dirname, join } from "node:path";
 import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import type { Outcome } from "../../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
-import { parseTime } from "../../../src/core/time.ts";
 import { readRecords } from "../../../src/files/records.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
-import { type ToolCall, toolFamily } from "../tools.ts";
+import { addCall, addText, addThought, type ChatTurn } from "../history/chat-turn.ts";
+import { parseUserMessage } from "../history/user-message.ts";
+import { type ToolCall, toolFamily, unwrapToolCall } from "../tools.ts";
+import { isTextTranscript, readTextTranscript } from "./text.ts";
 
-const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
-/** As in "Tuesday, Jun 9, 2026, 8:54 AM (UTC-7)". */
-const TIMESTAMP =
-  /([a-z]{3})[a-z]*\.? (\d\d?),? (\d{4}),? (?:at )?(\d\d?):(\d\d)(?::\d\d)?\s?([ap]m)? ?\(?(?:UTC|GMT)(?:([+−-])(\d\d?)(?::?(\d\d))?)?/i;
+/** Cursor records a stop by the user as an error with such a text. */
+const STOPPED_BY_USER = /^user (aborted|interrupted|cancell?ed)|(aborted|interrupted|cancell?ed) by (the )?user/i;
 
-/** How Cursor begins the query that it writes itself when background work has ended. */
-const FOLLOW_UP = /^\s*Perform any necessary follow-up actions in response to/;
-
-export interface TranscriptTurn {
-  /** Absent when the agent went on by itself. */
-  prompt?: string;
-  /** When it began, to the minute. Not every turn has a time. */
-  stamp?: number;
-  /** The paths of attached pictures. */
-  images: string[];
-  messages: string[];
-  calls: ToolCall[];
-  unknownBlocks: unknown[];
-  /** The last message, unless it asked for a tool. */
-  answer?: string;
-  /** From the end marker, which a turn can lack. */
-  outcome?: Outcome;
-  error?: string;
-}
-
-export function readTranscript(path: string, diagnostics?: Diagnostics): TranscriptTurn[] {
-  const turns: TranscriptTurn[] = [];
+export function readTranscript(path: string, diagnostics?: Diagnostics): ChatTurn[] {
+  if (!path.endsWith(".jsonl") && isTextTranscript(path)) return readTextTranscript(path);
+  const turns: ChatTurn[] = [];
   for (const { value } of readRecords(path, { diagnostics })) {
     const last = turns.at(-1);
     if (value.type === "turn_ended") {
       if (last && (!last.outcome || last.outcome === "error")) endTurn(last, value);
     } else if (value.role === "user") {
-      const text = contentBlocks(value).flatMap((block) => asText(block.text) ?? []);
-      if (text.length > 0) turns.push(newTurn(text.join("\n")));
+      const text = contentBlocks(asObject(value.message)).flatMap((block) => asText(block.text) ?? []);
+      if (text.length > 0) turns.push(parseUserMessage(text.join("\n"), "transcript"));
     } else if (value.role === "assistant") {
-      const turn = last && !last.outcome ? last : newTurn("");
+      const turn = last && !last.outcome ? last : parseUserMessage("", "transcript");
       if (turn !== last) turns.push(turn);
-      addMessage(turn, contentBlocks(value), diagnostics);
+      addMessage(turn, contentBlocks(asObject(value.message)), diagnostics);
     } else {
       diagnostics?.unknown(`record type ${asText(value.type) ?? asText(value.role) ?? "with no name"}`);
     }
@@ -53,7 +34,7 @@ export function readTranscript(path: string, diagnostics?: Diagnostics): Transcr
 }
 
 /** For filling gaps in hook events, where a missing or unreadable transcript must not be an error. */
-export function readTranscriptOrEmpty(path: string | undefined): TranscriptTurn[] {
+export function readTranscriptOrEmpty(path: string | undefined): ChatTurn[] {
   try {
     return path !== undefined && statIfPresent(path)?.isFile() ? readTranscript(path) : [];
   } catch {
@@ -66,7 +47,7 @@ export function subagentsFolder(transcript: string): string {
   return /[/\\]subagents$/.test(folder) ? folder : join(folder, "subagents");
 }
 
-export function findLaunches(turns: TranscriptTurn[]): ToolCall[] {
+export function findLaunches(turns: ChatTurn[]): ToolCall[] {
   return turns.flatMap((turn) => turn.calls.filter(({ name }) => toolFamily(name) === "launch"));
 }
 
@@ -81,74 +62,39 @@ export function parseOutcome(status: unknown): Outcome | undefined {
   return status === "error" ? "error" : undefined;
 }
 
-function contentBlocks(record: JsonObject): JsonObject[] {
-  const { content } = asObject(record.message);
+export function contentBlocks({ content }: JsonObject): JsonObject[] {
   return typeof content === "string" ? [{ type: "text", text: content }] : asArray(content).map(asObject);
 }
 
-/** Parses a user message. What was typed is inside `<user_query>`, and the tags around it are Cursor's. */
-function newTurn(text: string): TranscriptTurn {
-  const opens = text.indexOf("<user_query>");
-  const closes = text.lastIndexOf("</user_query>");
-  const around = opens === -1 ? text : text.slice(0, opens) + (closes > opens ? text.slice(closes) : "");
-  const typed = opens === -1 ? text : text.slice(opens + "<user_query>".length, closes > opens ? closes : undefined);
-  const isNotice = opens === -1 ? /^\s*<[a-z_]+>/.test(text) && text.trimEnd().endsWith(">") : FOLLOW_UP.test(typed);
-  return {
-    prompt: isNotice ? undefined : asText(typed.trim()),
-    stamp: parseTimestamp(textInTag(around, "timestamp")),
-    images: [...textInTag(around, "image_files").matchAll(/^\d+\. (.+)$/gm)].map(([, path = ""]) => path.trim()),
-    messages: [],
-    calls: [],
-    unknownBlocks: [],
-  };
-}
-
-function textInTag(text: string, tag: string): string {
-  const start = text.indexOf(`<${tag}>`);
-  const end = text.indexOf(`</${tag}>`, start);
-  return start === -1 || end === -1 ? "" : text.slice(start + tag.length + 2, end);
-}
-
-function parseTimestamp(text: string): number | undefined {
-  const match = TIMESTAMP.exec(text.slice(0, 100));
-  if (!match) return parseTime(text);
-  const [, name = "", day, year, hour, minute, half, sign, zoneHours = 0, zoneMinutes = 0] = match;
-  const month = MONTHS.indexOf(name.toLowerCase());
-  const hours = half ? (Number(hour) % 12) + (/p/i.test(half) ? 12 : 0) : Number(hour);
-  const offset = (sign === "+" ? 1 : -1) * (Number(zoneHours) * 60 + Number(zoneMinutes));
-  return month === -1 ? undefined : Date.UTC(Number(year), month, Number(day), hours, Number(minute) - offset);
-}
-
-function addMessage(turn: TranscriptTurn, blocks: JsonObject[], diagnostics: Diagnostics | undefined): void {
+/** Adds an assistant's message. Transcripts and the CLI's database have different names for the same blocks. */
+export function addMessage(turn: ChatTurn, blocks: JsonObject[], diagnostics: Diagnostics | undefined): void {
   for (const block of blocks) {
-    if (block.type === "text") {
-      // Cursor leaves this marker where it took reasoning out.
-      const text = asText(block.text)
-        ?.replace(/^\[REDACTED\]\r?$/gm, "")
-        .trim();
-      if (!text) continue;
-      turn.messages.push(text);
-      turn.answer = text;
-    } else if (block.type === "tool_use") {
-      turn.calls.push(parseToolUse(block));
-      turn.answer = undefined;
-    } else {
-      turn.unknownBlocks.push(block);
-      diagnostics?.unknown(`content block ${asText(block.type) ?? "with no type"}`);
+    switch (block.type) {
+      case "text":
+        addText(turn, asText(block.text));
+        break;
+      case "thinking":
+      case "reasoning":
+        addThought(turn, asText(block.thinking) ?? asText(block.text));
+        break;
+      case "redacted_thinking":
+      case "redacted-reasoning":
+        break;
+      case "tool_use":
+        addCall(turn, unwrapToolCall(block.name, block.input));
+        break;
+      case "tool-call":
+        addCall(turn, { ...unwrapToolCall(block.toolName, block.args ?? block.input), id: asText(block.toolCallId) });
+        break;
+      default:
+        turn.unknownBlocks.push(block);
+        diagnostics?.unknown(`content block ${asText(block.type) ?? "with no type"}`);
     }
   }
 }
 
-/**
- * Unwraps `CallDynamicTool`, which the CLI uses for tools loaded on demand. Built-in ones have the namespace "cursor".
- */
-function parseToolUse({ name, input }: JsonObject): ToolCall {
-  const { namespace, toolName, arguments: inner } = asObject(input);
-  if (name !== "CallDynamicTool" || typeof toolName !== "string") return { name: asText(name) ?? "unknown", input };
-  return { name: namespace === "cursor" ? toolName : `MCP:${toolName}`, input: inner };
-}
-
-function endTurn(turn: TranscriptTurn, marker: JsonObject): void {
-  turn.outcome = parseOutcome(marker.status) ?? "unfinished";
-  turn.error = turn.outcome === "error" ? asText(marker.error) : undefined;
+function endTurn(turn: ChatTurn, marker: JsonObject): void {
+  const error = asText(marker.error) ?? asText(asObject(marker.error).message);
+  turn.outcome = STOPPED_BY_USER.test(error ?? "") ? "interrupted" : (parseOutcome(marker.status) ?? "unfinished");
+  turn.error = turn.outcome === "error" ? error : undefined;
 }

@@ -2,21 +2,9 @@ import { basename, dirname, join } from "node:path";
 import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import { digest } from "../../../src/core/ids.ts";
 import { listFiles } from "../../../src/files/walk.ts";
-import {
-  findLaunches,
-  parseTask,
-  readTranscript,
-  readTranscriptOrEmpty,
-  subagentsFolder,
-  type TranscriptTurn,
-} from "./records.ts";
-
-/** One task in a subagent's transcript, and the work that followed it. */
-export interface SubagentTurn {
-  path: string;
-  conversation: string;
-  turn: TranscriptTurn;
-}
+import type { ChatTurn, SubagentTurn } from "../history/chat-turn.ts";
+import { isTranscriptName, parseChatId } from "./files.ts";
+import { findLaunches, parseTask, readTranscript, readTranscriptOrEmpty, subagentsFolder } from "./records.ts";
 
 /** A project's transcripts, each with the hashes of its first prompt and of the tasks that it gave subagents. */
 type ProjectIndex = { path: string; firstPrompt: string; tasks: string[] }[];
@@ -27,10 +15,13 @@ let cachedIndex: { folder: string; index: ProjectIndex } | undefined;
  * Reads a conversation's subagents. Their transcripts are in its `subagents` folder or, from the headless CLI, beside
  * its own, where they are recognised by their first prompt.
  */
-export function readSubagentTurns(path: string, turns: TranscriptTurn[], diagnostics: Diagnostics): SubagentTurn[] {
+export function readSubagentTurns(path: string, turns: ChatTurn[], diagnostics: Diagnostics): SubagentTurn[] {
   if (basename(dirname(path)) === "subagents") return [];
-  const isFlat = basename(dirname(path)) !== basename(path, ".jsonl");
-  const below = listFiles(isFlat ? join(path.replace(/\.jsonl$/, ""), "subagents") : subagentsFolder(path), ".jsonl");
+  const isFlat = basename(dirname(path)) !== parseChatId(path);
+  const below = listFiles(
+    isFlat ? join(dirname(path), parseChatId(path), "subagents") : subagentsFolder(path),
+    isTranscriptName,
+  );
   const beside = new Set<string>();
   const tasks = taskHashes(turns);
   for (const task of tasks) {
@@ -41,12 +32,12 @@ export function readSubagentTurns(path: string, turns: TranscriptTurn[], diagnos
     }
   }
   return [...below, ...beside].flatMap((file) =>
-    readTranscript(file, diagnostics).map((turn) => ({ path: file, conversation: basename(file, ".jsonl"), turn })),
+    readTranscript(file, diagnostics).map((turn) => ({ path: file, conversation: parseChatId(file), turn })),
   );
 }
 
 /** Whether this is a subagent's transcript stored beside its parent's. It is imported with the parent. */
-export function isSiblingSubagent(path: string, turns: TranscriptTurn[]): boolean {
+export function isSiblingSubagent(path: string, turns: ChatTurn[]): boolean {
   const firstPrompt = firstPromptHash(turns);
   return loadProjectIndex(path).some(
     (other) => other.path !== path && other.firstPrompt !== firstPrompt && other.tasks.includes(firstPrompt),
@@ -68,11 +59,11 @@ function loadProjectIndex(path: string): ProjectIndex {
   return cachedIndex.index;
 }
 
-function firstPromptHash(turns: TranscriptTurn[]): string {
+function firstPromptHash(turns: ChatTurn[]): string {
   return digest(turns[0]?.prompt ?? "");
 }
 
-function taskHashes(turns: TranscriptTurn[]): string[] {
+function taskHashes(turns: ChatTurn[]): string[] {
   return findLaunches(turns)
     .flatMap((launch) => parseTask(launch) || [])
     .map((task) => digest(task));

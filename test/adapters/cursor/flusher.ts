@@ -1,7 +1,7 @@
-import type { HookEvent, Pending, ReadRequest } from "../../../adapters/api.ts";
+import type { HookEvent, Pending, ReadRequest, Variables } from "../../../adapters/api.ts";
 import { cursor } from "../../../adapters/cursor/index.ts";
-import { SettingsReader } from "../../../src/config/layer.ts";
 import { resolvePolicy } from "../../../src/config/policy.ts";
+import type { Turn } from "../../../src/core/events.ts";
 import { traceId } from "../../../src/core/ids.ts";
 import { asText, type JsonObject } from "../../../src/core/json.ts";
 import { type Span, textAttribute } from "../../../src/core/span.ts";
@@ -12,18 +12,23 @@ export interface Arrival {
   payload: JsonObject;
 }
 
-const POLICY = resolvePolicy(new SettingsReader([]), "test");
+const POLICY = resolvePolicy([], "test");
 
 /** The adapter and the core with a clock that a test sets, which the executable does not have. */
 export class Flusher {
   readonly spans: Span[] = [];
+  /** Every turn that the adapter gave, also those that were stored already. */
+  readonly turns: Turn[] = [];
   readonly diagnostics: string[] = [];
   buffer: HookEvent[] = [];
   state: unknown;
   pending: Pending | undefined;
   private count = 0;
 
-  constructor(private readonly eager = false) {}
+  constructor(
+    private readonly eager = false,
+    private readonly variables: Variables = {},
+  ) {}
 
   add({ at, payload }: Arrival): void {
     this.buffer.push({ id: `event-${this.count++}`, at, name: asText(payload.hook_event_name), payload });
@@ -63,13 +68,26 @@ export class Flusher {
     return this;
   }
 
+  /** Imports each of the sources in a transcript or a database. */
+  importFile(path: string, now?: number): this {
+    for (const { source } of cursor.sources.discover(path)) this.import(source, now);
+    return this;
+  }
+
   private read(request: Pick<ReadRequest, "source" | "state" | "hooks" | "now">, mode: ReadRequest["mode"] = "live") {
     const note = (text: string) => void this.diagnostics.push(text);
     const storedTurns = (session: string) => this.storedTurns(session);
     const readings = [
-      ...cursor.read({ ...request, mode, variables: {}, diagnostics: { skipped: note, unknown: note }, storedTurns }),
+      ...cursor.read({
+        ...request,
+        mode,
+        variables: { ...this.variables },
+        diagnostics: { skipped: note, unknown: note },
+        storedTurns,
+      }),
     ];
     for (const turn of readings.flatMap(({ turns }) => turns)) {
+      this.turns.push(turn);
       const own = this.spans.filter(({ context }) => context.trace_id === traceId(cursor.id, turn.key));
       const starts = new Map(own.map((span) => [span.context.span_id, Date.parse(span.start_time)]));
       const root = own.find(({ parent_id }) => parent_id === null);

@@ -95,7 +95,8 @@ test("a turn that never stops is closed by the next prompt, the session's end or
 
 test("tokens that come after a turn timed out still join it", () => {
   const chat = new Chat("a");
-  const { spans } = play(chat.prompt("One"), 3 * HOUR_MS, chat.read("/srv/a.ts"), chat.answer("At last"));
+  const timedOut = play(chat.prompt("One")).flush(START + 3 * HOUR_MS);
+  const { spans } = timedOut.play(timed([4 * HOUR_MS, chat.read("/srv/a.ts"), chat.answer("At last")]));
   expect(outline(spans)).toEqual(["One!unfinished(response tool:Read response)"]);
   expect(promptTokens(spans)).toBe(TOKENS.input_tokens);
 });

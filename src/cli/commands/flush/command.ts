@@ -6,7 +6,7 @@ export function addFlushCommand(program: Command): void {
     .command("flush")
     .summary("turn new agent activity into traces, and send them")
     .description(
-      "Read what is new in the buffer and in transcripts, store its spans, and send what is queued.\nIf a hook payload is piped to stdin, the transcript that it names is read too.",
+      "Read what is new in the buffer and in transcripts, store its spans, and send what is queued.\nA hook payload that is piped to stdin is used too, with the transcript that it names.",
     )
     .option(...AGENT_OPTION)
     .option("--transcript <file>", "also read this transcript")

@@ -1,7 +1,9 @@
-import { fstatSync } from "node:fs";
+import { existsSync, fstatSync } from "node:fs";
 import type { Adapter } from "../../../../adapters/api.ts";
 import { adapters, identifySender } from "../../../../adapters/registry.ts";
+import { writeEvent } from "../../../buffer/buffer.ts";
 import { parsePayload } from "../../../buffer/format.ts";
+import { startBackgroundFlush } from "../../../capture/background-flush.ts";
 import { flush } from "../../../capture/flush.ts";
 import { createLogger } from "../../../config/log.ts";
 import { expandPath } from "../../../config/paths.ts";
@@ -43,7 +45,13 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
     if (context.dryRun) context.onSpans = printSpans;
     if (event?.session)
       context.exclusions.recordShellSettings(event.session, pickShellSettings(process.env), event.hook.at);
-    const sent = await flush(context, { only, named, onProgress: showDeliveryProgress });
+    // Such an agent's turns are made from the events themselves, so this one must outlast the flush.
+    const isBuffered = !!event && !event.adapter.sources.complete && !context.dryRun;
+    const file = isBuffered ? writeEvent(settings.paths.buffer, (only ?? event.adapter).id, event.hook) : undefined;
+    const sent = await flush(context, { only, named: isBuffered ? [] : named, onProgress: showDeliveryProgress });
+    // The turn has ended but waits for a late event, and no hook will start the flush that sees the wait out.
+    if (file && existsSync(file) && /^(stop|sessionEnd)$/i.test(event?.hook.name ?? ""))
+      startBackgroundFlush(settings.paths);
     if (context.dryRun) await printQueuedSpans(context);
     clearProgress();
     for (const line of describeDiagnostics(context)) warn(line);

@@ -8,7 +8,7 @@ export function addImportCommand(program: Command): void {
     .description(
       "Send past turns from these files and folders, or from everywhere that the agents keep them.\nAfter Ctrl-C, the same command resumes.",
     )
-    .argument("[path...]", "transcripts, or folders of them")
+    .argument("[path...]", "transcripts, agents' databases, or folders of them")
     .option(...AGENT_OPTION)
     .option("--since <time>", "only turns started at or after this time, such as 30d or 2026-12-01", parseTimeOption)
     .option(...DRY_RUN_OPTION)
