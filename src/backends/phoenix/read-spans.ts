@@ -2,10 +2,12 @@ import * as z from "zod/mini";
 import { parseJson } from "../../core/json.ts";
 import type { QueuedSpan } from "../../store/outbox.ts";
 import type { Connection } from "../http/connection.ts";
-import { unexpectedResponse } from "../http/failure.ts";
+import { DestinationFailure, unexpectedResponse } from "../http/failure.ts";
 
 /** Keeps a URL under the 8 KB that proxies commonly allow. */
 const IDS_PER_READ = 100;
+/** Takes a page from 1,000 spans to 25, and then to one. */
+const PAGE_SHRINK_FACTOR = 40;
 const SESSIONS = { perRead: 50, longestId: 100 };
 
 const Listed = z.looseObject({ context: z.object({ span_id: z.string(), trace_id: z.optional(z.string()) }) });
@@ -116,13 +118,22 @@ async function fetchAllPages(connection: Connection, project: string, filters: F
 }
 
 async function* listSpans(connection: Connection, project: string, filters: Filter[]): AsyncGenerator<ListedSpan> {
+  let limit = 1000;
   for (const filter of filters) {
-    let cursor: string | undefined;
-    do {
-      const page = await fetchPage(connection, project, { ...filter, limit: 1000, cursor });
+    for (let cursor: string | undefined; ; ) {
+      const page = await fetchPage(connection, project, { ...filter, limit, cursor }).catch((error: unknown) => {
+        // Whole turns can hold more text than a slow server or link returns in time, however often it is asked.
+        const hadNoAnswer = error instanceof DestinationFailure && error.status === undefined;
+        if (!hadNoAnswer || filter.span_id || limit === 1) throw error;
+      });
+      if (!page) {
+        limit = Math.ceil(limit / PAGE_SHRINK_FACTOR);
+        continue;
+      }
       yield* page.data;
-      cursor = page.next_cursor ?? undefined;
-    } while (cursor);
+      if (!page.next_cursor) break;
+      cursor = page.next_cursor;
+    }
   }
 }
 

@@ -148,6 +148,23 @@ test("a correction keeps another program's spans, and moves a dropped span's ann
   expect(home.left()).toEqual([]);
 });
 
+test("a turn that is too large to read back in one request is read in smaller pages", async () => {
+  const proxy = await openProxy();
+  const home = new Home();
+  const turn = home.add(turnOf(2, "old"));
+  await home.flush(proxy.url);
+  await annotateInPhoenix(turn);
+  const before = await annotationsOf(home, turn);
+  home.replace(withText(turn, "new"));
+  proxy.rule = ({ path }) => {
+    const { pathname, searchParams } = new URL(path, proxy.url);
+    const readsWholeTurns = pathname.endsWith("/spans") && searchParams.has("trace_id") && !searchParams.has("span_id");
+    return readsWholeTurns && searchParams.get("limit") !== "1" ? "reset" : undefined;
+  };
+  expect((await home.flush(proxy.url)).failure).toBeUndefined();
+  expect([await textsIn(home), await annotationsOf(home, turn)]).toEqual([["new", "new", "new"], before]);
+});
+
 test("a removed turn can be stored again, and gets its annotations back", async () => {
   const home = new Home();
   const turn = home.add(turnOf(1, "old"));
