@@ -6,8 +6,10 @@ import { isPositionValid, positionAt } from "../../src/files/position.ts";
 import type { Pending, Reading, ReadRequest } from "../api.ts";
 import { turnDeadline } from "../shared/turn-end.ts";
 import { recordHooks } from "./hooks.ts";
-import { readEntries } from "./records/records.ts";
+import { withoutReplays } from "./records/line-order.ts";
+import { readEntries, readEntriesBefore } from "./records/records.ts";
 import { SessionFolder } from "./records/session-folder.ts";
+import { readTitle } from "./records/titles.ts";
 import { type LastTurn, restoreState, type State, toSavedState } from "./state.ts";
 import { isNamedByParent, readContinuedSubagents, readOrphanSubagents } from "./subagents/orphans.ts";
 import { isSubagentFile, SubagentFile } from "./subagents/subagent-file.ts";
@@ -23,7 +25,7 @@ export function* read(request: ReadRequest): Generator<Reading> {
   const state = restoreState(request);
   const folder = new SessionFolder(dirname(source), basename(source, ".jsonl"));
   if (state.position && !isPositionValid(source, state.position))
-    Object.assign(state, { position: undefined, last: undefined, agents: {} });
+    Object.assign(state, { position: undefined, last: undefined, titles: undefined, agents: {} });
   recordHooks(state, hooks);
 
   const session = new SessionContext(request, state);
@@ -48,6 +50,7 @@ class TranscriptReader {
    * stays before the first.
    */
   private readonly waitingTurns: { segment: Segment; input: BuildInput; assigned: string[] }[] = [];
+  private readonly title: ReturnType<typeof readTitle>;
   private previous?: LastTurn;
 
   constructor(
@@ -57,13 +60,19 @@ class TranscriptReader {
     this.state = session.state;
     this.path = session.request.source;
     this.previous = this.state.last;
+    this.title = readTitle(this.path, this.state);
   }
 
   /** Yields each turn as soon as the next one begins, and returns what is left at the end of the file. */
   *read(): Generator<Reading, { turns: Turn[]; waits: Pending[] }> {
     const { session, state } = this;
-    const entries = readEntries(this.path, state.position?.offset ?? 0, session.request.diagnostics);
-    const segments = splitTurns(session.observe(entries), state.last?.dequeued);
+    const offset = state.position?.offset ?? 0;
+    const earlier = state.last && {
+      lastTurnAt: state.last.turn.startedAt,
+      read: () => readEntriesBefore(this.path, offset),
+    };
+    const entries = withoutReplays(readEntries(this.path, offset, session.request.diagnostics), earlier);
+    const segments = splitTurns(session.observe(entries), state.last);
     for (;;) {
       const { done, value: segment } = segments.next();
       if (done) return this.finish(segment);
@@ -131,6 +140,8 @@ class TranscriptReader {
     const { session, state } = this;
     const before = new Set(session.assigned);
     const built = buildTurn(segment, input);
+    for (const turn of built.turns)
+      if ((this.title?.session ?? turn.session) === turn.session) turn.sessionLabel = this.title?.text;
     if (!built.ended || built.waits.length > 0) {
       this.waitingTurns.push({ segment, input, assigned: [...session.assigned].filter((id) => !before.has(id)) });
     } else if (this.waitingTurns.length === 0) {

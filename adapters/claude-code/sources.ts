@@ -1,12 +1,15 @@
 import { join } from "node:path";
 import { asText, type JsonObject } from "../../src/core/json.ts";
-import type { Identification } from "../api.ts";
+import type { Identification, Sources } from "../api.ts";
 import { jsonlSources } from "../shared/jsonl-sources.ts";
-import { configFolder } from "./paths.ts";
+import { configFolder, coworkFolder } from "./paths.ts";
 import { BOOKKEEPING } from "./records/records.ts";
 import { isSubagentFile } from "./subagents/subagent-file.ts";
 
 const TRANSCRIPT_PATH = /[/\\]projects[/\\][^/\\]+[/\\][^/\\]+\.jsonl$/;
+const WORKFLOW_JOURNAL = /[/\\]subagents[/\\]workflows[/\\][^/\\]+[/\\]journal\.jsonl$/;
+const IN_COWORK = /[/\\]local-agent-mode-sessions[/\\]/;
+const IN_PROJECTS = /[/\\]\.claude[/\\]projects[/\\]/;
 
 /** Other agents copy Claude Code's fields, so only the place of the transcript is proof. */
 export function identify(payload: JsonObject): Identification {
@@ -15,17 +18,32 @@ export function identify(payload: JsonObject): Identification {
   return TRANSCRIPT_PATH.test(payload.transcript_path) ? "certain" : "possible";
 }
 
-export const sources = jsonlSources({
-  locations: (variables) => [variables.CLAUDE_PROJECTS_DIR || join(configFolder(variables), "projects")],
+const transcripts = jsonlSources({
+  locations: (variables) =>
+    variables.CLAUDE_PROJECTS_DIR
+      ? [variables.CLAUDE_PROJECTS_DIR]
+      : [join(configFolder(variables), "projects"), coworkFolder(variables)],
   namedTranscript: (variables) => variables.CLAUDE_TRANSCRIPT_PATH || undefined,
   isOwnRecord,
   findSource(path) {
+    if (isSideFile(path)) return undefined;
     const session = /^(.*)[/\\]subagents[/\\]/s.exec(path)?.[1];
     if (session === undefined || !/[/\\]subagents[/\\](workflows[/\\][^/\\]+[/\\])?[^/\\]+$/.test(path)) return path;
     return isSubagentFile(path) ? `${session}.jsonl` : undefined;
   },
   complete: true,
 });
+
+export const sources: Sources = {
+  ...transcripts,
+  matchesName: (path) => transcripts.matchesName(path) && !isSideFile(path),
+  ownsTranscript: (file) => WORKFLOW_JOURNAL.test(file.path) || transcripts.ownsTranscript(file),
+};
+
+/** Files beside the transcripts that hold nothing more. Cowork's `audit.jsonl` repeats every message and its usage. */
+function isSideFile(path: string): boolean {
+  return WORKFLOW_JOURNAL.test(path) || (IN_COWORK.test(path) && !IN_PROJECTS.test(path));
+}
 
 function isOwnRecord({ type, message, uuid, sessionId }: JsonObject): boolean {
   if (typeof type !== "string") return false;

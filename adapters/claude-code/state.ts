@@ -49,6 +49,10 @@ const stateSchema = z.object({
   position: z.optional(positionSchema),
   /** That turn. Anything before the next prompt is added to it. */
   last: z.optional(lastTurnSchema),
+  /** How far the file was searched for titles, and where the newest of each kind is. */
+  titles: z.optional(
+    z.object({ readTo: offsetSchema, given: z.optional(offsetSchema), generated: z.optional(offsetSchema) }),
+  ),
   /** By subagent id. */
   agents: z.record(z.string(), subagentProgressSchema),
   /** Hooks have reported this session, and have not reported its end. */

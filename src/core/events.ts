@@ -69,7 +69,7 @@ interface Event<Type extends string> {
 
 export interface TurnStart extends Event<"turn_start"> {
   prompt?: Content;
-  /** Names the root when there is no prompt that a person typed, as in "Background task finished". */
+  /** Names the root where the prompt would not do, as in "Background task finished". */
   label?: string;
   /** `none` marks spending that belongs to no turn, such as a warm-up. Default: `user`. */
   origin?: "user" | "agent" | "none";
@@ -94,6 +94,11 @@ export interface ModelCall extends Event<"model_call">, ModelUse {
   toolRequests?: ToolRequest[];
   /** The agent may still be writing this response. It keeps its place in the turn, and gets no span yet. */
   provisional?: boolean;
+  /**
+   * An earlier release merged this call with another, and may have stored its tokens there. So it is not added when a
+   * turn or subagent that is stored already is read again.
+   */
+  onceMerged?: boolean;
   error?: string;
 }
 
@@ -193,6 +198,8 @@ export interface TurnHeader {
   agentVersion?: string;
   /** The conversation's title, never a copy of a prompt. Without one, the name of its first stored turn is used. */
   sessionLabel?: string;
+  /** Set by ingest where `sessionLabel` is that name, and no title. */
+  untitled?: boolean;
   git?: GitFacts;
 }
 

@@ -22,6 +22,8 @@ export interface SpanMetadata {
   outcome?: Outcome;
   /** Root. */
   origin?: "user" | "agent" | "none";
+  /** The title that the agent or the user had given the conversation when the turn was stored. */
+  session_title?: string;
   cwd?: string;
   agent_version?: string;
   git?: GitFacts;

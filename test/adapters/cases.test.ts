@@ -5,32 +5,7 @@ import { CASES, copyCase, importFacts } from "../support/cases.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 // The cases in these lists are expected to fail. Take a case off its list when it passes.
-const CLAUDE_STILL_WRONG = [
-  "claude-advisor-usage",
-  "claude-background-agent-no-file",
-  "claude-bookkeeping-records",
-  "claude-cancelled-sibling",
-  "claude-cowork-not-found",
-  "claude-denial-as-error",
-  "claude-desktop-ci-event",
-  "claude-fallback-block",
-  "claude-fast-mode-cost",
-  "claude-gateway-model-cost",
-  "claude-gateway-repeats-id",
-  "claude-goal-command",
-  "claude-hook-stop-as-prompt",
-  "claude-loop-ticks-merged",
-  "claude-pasted-content",
-  "claude-peer-message",
-  "claude-replayed-history",
-  "claude-result-before-call",
-  "claude-resume-filler-duration",
-  "claude-session-title",
-  "claude-structured-output-turn",
-  "claude-subagent-ends-in-tool",
-  "claude-teammates",
-  "claude-workflow-agent-start",
-];
+const CLAUDE_STILL_WRONG = ["claude-fast-mode-cost", "claude-gateway-model-cost"];
 
 const CODEX_STILL_WRONG = [
   "codex-compressed",

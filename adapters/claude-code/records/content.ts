@@ -1,6 +1,7 @@
 import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import type { Content, Part, Usage } from "../../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
+import type { InnerCall } from "./entries.ts";
 
 /** Parses the content of a message or a tool result, which is a string or a list of blocks. */
 export function parseContent(raw: unknown, diagnostics: Diagnostics): Content {
@@ -49,9 +50,19 @@ export function parseUsage(raw: unknown): Usage | undefined {
   const input = uncached === undefined ? undefined : uncached + (cacheRead ?? 0) + (cacheWrite ?? 0);
   if (!input && !output) return undefined;
   const reasoning = asAmount(asObject(usage.output_tokens_details).thinking_tokens) || undefined;
-  // Fast mode and web searches cost extra, which the price list does not cover.
-  const approximate = usage.speed === "fast" || Object.values(asObject(usage.server_tool_use)).some(asAmount);
+  // Web searches cost extra, which is not counted.
+  const approximate = Object.values(asObject(usage.server_tool_use)).some(asAmount);
   return { input, output, cacheRead, cacheWrite, cacheWrite1h, reasoning, approximate };
+}
+
+/** The steps of `usage.iterations` that are billed on top of the response's own counts. */
+export function parseInnerCalls(raw: unknown): InnerCall[] {
+  return asArray(asObject(raw).iterations).flatMap((iteration) => {
+    const { type, model } = asObject(iteration);
+    const purpose = type === "advisor_message" ? "advisor" : type === "compaction" ? type : undefined;
+    const usage = purpose && parseUsage(iteration);
+    return purpose && usage ? [{ purpose, model: asText(model), usage }] : [];
+  });
 }
 
 /** Whether a token count is present but is not a number, and so would be missing from the totals. */

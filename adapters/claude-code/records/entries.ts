@@ -21,9 +21,18 @@ export interface LineInfo {
 
 export interface Prompt {
   kind: "prompt";
-  /** Typed text always starts a turn. The other forms start one only if the model responds to them. */
+  /**
+   * Typed text always starts a turn. The other forms start one only if the model responds to them. A notification is
+   * anything that a program sent: a background task's end, a teammate's message, a scheduled prompt.
+   */
   form: "typed" | "command" | "shell" | "notification";
   content: Content;
+  /** The words around pasted text, which name the turn better than the paste does. */
+  label?: string;
+  /** This is only what a command printed, as for `/goal`. The record before it has the command. */
+  isCommandOutput?: boolean;
+  /** A timer sent this command. */
+  scheduled?: boolean;
   /** Context that an IDE put in front of the typed text. */
   context?: string;
   /** A slash command recorded as plain text, without tags. Skills that run in a subagent are recorded this way. */
@@ -43,7 +52,16 @@ export interface ResponseLine {
   model?: string;
   blocks: unknown[];
   usage?: Usage;
+  fast: boolean;
+  innerCalls: InnerCall[];
   stopReason?: string;
+}
+
+/** A call that the API made within a response. The response's own counts leave it out. */
+export interface InnerCall {
+  purpose: string;
+  model?: string;
+  usage: Usage;
 }
 
 export interface ToolResult {
@@ -58,6 +76,8 @@ export interface ToolResults {
   /** The record's `toolUseResult`. */
   detail: JsonObject;
   denial?: string;
+  /** The call delivered the answer, and the model is not called again. */
+  endsTurn: boolean;
 }
 
 export interface CompactionBoundary {
@@ -92,6 +112,8 @@ export type EntryData =
   | { kind: "stop_summary"; continues: boolean }
   | { kind: "turn_duration" }
   | { kind: "exit" }
+  /** A timer fired. Its prompt follows. */
+  | { kind: "timer" }
   /** A copy of a subagent's line. It is used when the subagent's own file is gone. */
   | { kind: "progress"; callId: string; agentId?: string; entry: Entry };
 
@@ -103,8 +125,22 @@ export function isActivity({ kind }: Entry): boolean {
   return ["prompt", "response", "tool_results", "synthetic", "interrupt", "stop_blocked"].includes(kind);
 }
 
+/** Whether a thread that stops at this entry has given its answer: as text, or through a tool. */
+export function isAnswer(entry: Entry | undefined): boolean {
+  return endsInToolAnswer(entry) || endsInText(entry);
+}
+
+export function endsInToolAnswer(entry: Entry | undefined): boolean {
+  return entry?.kind === "tool_results" && entry.endsTurn;
+}
+
+/** Whether the model is known to have stopped here, as opposed to text that a tool call may still follow. */
+export function isFinalAnswer(entry: Entry | undefined): boolean {
+  return endsInToolAnswer(entry) || (endsInText(entry) && entry.stopReason === "end_turn");
+}
+
 /** Whether the entry is a response that ends in text, as a final answer does. */
-export function endsInText(entry: Entry | undefined): entry is Entry<ResponseLine> {
+function endsInText(entry: Entry | undefined): entry is Entry<ResponseLine> {
   if (entry?.kind !== "response" || entry.stopReason === "tool_use") return false;
   const block = entry.blocks.at(-1);
   return typeof block === "object" && block !== null && "type" in block && block.type === "text";

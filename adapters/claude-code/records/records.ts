@@ -3,21 +3,22 @@ import { digest } from "../../../src/core/ids.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../../src/core/json.ts";
 import { parseTime } from "../../../src/core/time.ts";
 import { readRecords } from "../../../src/files/records.ts";
-import { hasUnreadableCount, parseContent, parseUsage, toBlocks } from "./content.ts";
+import { hasUnreadableCount, parseContent, parseInnerCalls, parseUsage, toBlocks } from "./content.ts";
 import type { Entry, EntryData, LineInfo } from "./entries.ts";
+import { withResultsAfterCalls } from "./line-order.ts";
 import { parseUserRecord } from "./user-records.ts";
 
 /** Record types that add nothing to a trace. */
 export const BOOKKEEPING = new Set(
   `summary last-prompt ai-title custom-title agent-name agent-color agent-setting tag pr-link worktree-state mode
   permission-mode file-history-snapshot file-history-delta tools-used call-started declined-call atis-latch
-  api-request-route api-request-blob api-request-shape attribution-snapshot content-replacement fork-context-ref`.split(
-    /\s+/,
-  ),
+  api-request-route api-request-blob api-request-shape attribution-snapshot content-replacement fork-context-ref
+  bridge-session relocated frame-link`.split(/\s+/),
 );
 
 /** Matches a line's type without parsing it. Only scalar fields may come first, so a nested `type` cannot match. */
 const LEADING_TYPE = /^\{(?:"\w+":(?:"[^"\\]*"|null|true|false),)*?"(?:type|(attachment)":\{"type)":"([\w-]+)"/;
+const RECORD_START = Buffer.from('{"parentUuid":');
 const USED_ATTACHMENTS = new Set(["queued_command", "hook_blocking_error"]);
 const NO_DIAGNOSTICS: Diagnostics = { skipped() {}, unknown() {} };
 const KINDS_NEEDING_TIME = new Set(["prompt", "response", "tool_results"]);
@@ -25,7 +26,19 @@ const KINDS_NEEDING_TIME = new Set(["prompt", "response", "tool_results"]);
 /**
  * Streams a transcript's entries from a byte offset. Bookkeeping lines, which are most of the bytes, are not parsed.
  */
-export function* readEntries(path: string, from = 0, diagnostics = NO_DIAGNOSTICS): Generator<Entry> {
+export function readEntries(path: string, from = 0, diagnostics = NO_DIAGNOSTICS): Generator<Entry> {
+  return withResultsAfterCalls(readInFileOrder(path, from, diagnostics));
+}
+
+/** The entries before a byte offset. */
+export function* readEntriesBefore(path: string, offset: number): Generator<Entry> {
+  for (const entry of readEntries(path)) {
+    if (entry.line.end > offset) return;
+    yield entry;
+  }
+}
+
+function* readInFileOrder(path: string, from: number, diagnostics: Diagnostics): Generator<Entry> {
   let previousAt: number | undefined;
   for (const { value, start, end } of readRecords(path, { from, diagnostics, ignore: isBookkeeping })) {
     const entry = parseEntry(value, end, diagnostics);
@@ -46,8 +59,13 @@ export function* readEntries(path: string, from = 0, diagnostics = NO_DIAGNOSTIC
 
 function isBookkeeping(bytes: Buffer): boolean {
   const [, attachment, type = ""] = LEADING_TYPE.exec(bytes.toString("latin1", 0, 400)) ?? [];
-  if (attachment) return !USED_ATTACHMENTS.has(type);
-  return type === "progress" ? !bytes.includes("agent_progress") : BOOKKEEPING.has(type);
+  if (type === "progress" && !attachment) return !bytes.includes("agent_progress") && !isSpliced(bytes);
+  return (attachment ? !USED_ATTACHMENTS.has(type) : BOOKKEEPING.has(type)) && !isSpliced(bytes);
+}
+
+/** Whether a write was torn off, and another record follows it on the same line. */
+function isSpliced(bytes: Buffer): boolean {
+  return bytes.includes(RECORD_START, 1);
 }
 
 function parseEntry(record: JsonObject, end: number, diagnostics: Diagnostics): Entry | undefined {
@@ -120,6 +138,8 @@ function parseAssistantRecord(record: JsonObject): EntryData {
     model: asText(message.model),
     blocks,
     usage: parseUsage(message.usage),
+    fast: asObject(message.usage).speed === "fast",
+    innerCalls: parseInnerCalls(message.usage),
     stopReason: asText(message.stop_reason),
   };
 }
@@ -133,6 +153,8 @@ function parseSystemRecord(record: JsonObject): EntryData | undefined {
       };
     case "turn_duration":
       return { kind: "turn_duration" };
+    case "scheduled_task_fire":
+      return { kind: "timer" };
     case "local_command":
       return { kind: "local_output" };
     case "api_error": {

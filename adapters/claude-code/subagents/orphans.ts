@@ -5,14 +5,14 @@ import { readLines } from "../../../src/files/lines.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import type { Pending } from "../../api.ts";
 import { turnDeadline } from "../../shared/turn-end.ts";
-import { isActivity } from "../records/entries.ts";
+import { type Entry, isActivity } from "../records/entries.ts";
 import type { SessionFolder } from "../records/session-folder.ts";
 import { type SessionContext, TurnContext } from "../turns/context.ts";
 import { findAnswer } from "../turns/ending.ts";
 import { buildHeader, isWarmup } from "../turns/turns.ts";
 import type { SubagentFile } from "./subagent-file.ts";
 import { buildTaskEvents } from "./subagents.ts";
-import { checkTaskEnded, decideTaskOutcome, extractPrompt, readTask } from "./tasks.ts";
+import { checkTaskEnded, decideTaskOutcome, extractPrompt, readTask, withOwnStart } from "./tasks.ts";
 
 const COMMAND_TOLERANCE_MS = 1000;
 
@@ -70,7 +70,9 @@ export function readOrphanSubagents(
       }
     }
     const context = new TurnContext(session, folder, buildHeader(first.line, session));
-    const task = readTask(file, context);
+    const task = withOwnStart(readTask(file, context));
+    const start = task.entries.find(isActivity) ?? first;
+    context.turn.startedAt = Math.max(first.line.at, start.line.at);
     const taskEvents = checkTaskEnded(task, context, first.line.at)
       ? buildTaskEvents(task, undefined, context, true)
       : [];
@@ -82,8 +84,8 @@ export function readOrphanSubagents(
       events: [
         {
           type: "turn_start",
-          at: first.line.at,
-          ...describeOrphan(file, endedAt, session),
+          at: context.turn.startedAt,
+          ...describeOrphan(file, start, endedAt, session),
           metadata: { agent_id: file.id },
         },
         ...taskEvents,
@@ -108,10 +110,11 @@ export function isNamedByParent(file: SubagentFile): boolean {
 
 function describeOrphan(
   file: SubagentFile,
+  start: Entry,
   endedAt: number,
   session: SessionContext,
 ): Pick<TurnStart, "origin" | "label" | "prompt"> {
-  const prompt = extractPrompt(file.first);
+  const prompt = extractPrompt(start);
   if (isWarmup(file.first)) return { origin: "none", label: "Warm-up (no turn)", prompt };
   if (file.isCompaction) return { origin: "none", label: "Compaction (no turn)", prompt };
   if (file.isSideQuestion) return { origin: "none", label: "Side question (no turn)", prompt };

@@ -3,7 +3,7 @@ import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import { asObject, type JsonObject } from "../../../src/core/json.ts";
 import { readJson } from "../../../src/files/text.ts";
 import { plainText } from "../records/content.ts";
-import { type Entry, endsInText } from "../records/entries.ts";
+import { type Entry, isAnswer } from "../records/entries.ts";
 import { readEntries } from "../records/records.ts";
 
 /** Where a subagent's own lines begin, after any copy of its parent's. Empty until they are written. */
@@ -48,7 +48,7 @@ export class SubagentFile {
     let answered = false;
     for (const entry of offset === undefined ? [] : readEntries(this.path, Math.max(from, offset), diagnostics)) {
       if (entry.kind === "prompt" && answered) return { entries, continued: true };
-      if (entry.kind === "response" || entry.kind === "tool_results") answered = endsInText(entry);
+      if (entry.kind === "response" || entry.kind === "tool_results") answered = isAnswer(entry);
       entries.push(entry.line.end === first?.line.end ? first : entry);
     }
     return { entries, continued: false };

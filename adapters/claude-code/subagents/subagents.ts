@@ -1,7 +1,7 @@
 import type { NormalizedEvent, SubagentEnd } from "../../../src/core/events.ts";
 import { asObject, asText } from "../../../src/core/json.ts";
 import { parseContent, plainText } from "../records/content.ts";
-import { isActivity } from "../records/entries.ts";
+import { endsInToolAnswer, isActivity } from "../records/entries.ts";
 import type { TurnContext } from "../turns/context.ts";
 import { findAnswer } from "../turns/ending.ts";
 import { type Launch, ThreadBuilder, type ThreadItem } from "../turns/thread.ts";
@@ -12,7 +12,9 @@ import {
   extractPrompt,
   findTask,
   InlineTasks,
+  isTeammate,
   type SubagentTask,
+  withOwnStart,
 } from "./tasks.ts";
 
 const DEFAULT_TYPE = "general-purpose";
@@ -34,6 +36,8 @@ export function expandLaunches(
         ? [{ type: "tool_start", key, at, thread, callId, name, input, action: { kind: "other" } }]
         : [];
     }
+    // A teammate that runs as a session of its own has no file here, and its launch is all there is to show.
+    if (task && isTeammate(item)) item.detail = { ...item.detail, isAsync: true };
     const { events, end } = buildSubagentEvents(item, task ?? { entries: [] }, context, parentOver);
     // A foreground subagent's end replaces its tool result, because that is when the parent's model receives it.
     const endsAtResult = item.result !== undefined && !isBackground(item);
@@ -43,13 +47,15 @@ export function expandLaunches(
 }
 
 /** The events of a subagent that no tool call launched, such as a workflow's, for the turn in which it began. */
-export function buildAdoptedEvents(task: SubagentTask, context: TurnContext): NormalizedEvent[] {
-  const [first] = task.entries.filter(isActivity);
-  if (!first) return [];
+export function buildAdoptedEvents(recorded: SubagentTask, context: TurnContext): NormalizedEvent[] {
+  const key = recorded.entries.find(isActivity)?.line.id;
+  const task = withOwnStart(recorded);
+  const first = task.entries.find(isActivity);
+  if (!key || !first) return [];
   const input = { prompt: extractPrompt(first) };
   const launch: Launch = {
     type: "launch",
-    key: first.line.id,
+    key,
     at: first.line.at,
     callId: "",
     name: "",
@@ -110,6 +116,12 @@ function buildSubagentEnd(launch: Launch, task: SubagentTask, context: TurnConte
   const lastActivity = task.entries.findLast(isActivity);
   if (!result) {
     const outcome = decideTaskOutcome(task);
+    const agentId = task.file?.id ?? asText(detail.agentId);
+    const notice = outcome === "unfinished" ? context.session.findNotification(agentId, launch.at) : undefined;
+    if (notice) {
+      const error = notice.outcome === "error" ? notice.summary : undefined;
+      return { type: "subagent_end", key, at: notice.at, outcome: notice.outcome, result: notice.result, error };
+    }
     const answer = outcome === "completed" ? findAnswer(task.entries, true) : undefined;
     const error = lastActivity?.kind === "synthetic" && lastActivity.failed ? lastActivity.text : undefined;
     return { type: "subagent_end", key, at: lastActivity?.line.at ?? launch.at, outcome, result: answer, error };
@@ -118,7 +130,8 @@ function buildSubagentEnd(launch: Launch, task: SubagentTask, context: TurnConte
   const failed = result.status === "error" || (result.status === "ok" && decideTaskOutcome(task) === "error");
   const outcome = failed ? "error" : result.status === "ok" ? "completed" : "interrupted";
   // The tool result wraps the report in instructions for the model; `detail.content` is the report alone.
-  const report = detail.content === undefined ? result.output : parseContent(detail.content, context.diagnostics);
+  const returned = detail.content === undefined ? result.output : parseContent(detail.content, context.diagnostics);
+  const report = (endsInToolAnswer(lastActivity) && findAnswer(task.entries, true)) || returned;
   const error = outcome === "error" ? plainText(result.output ?? "") : undefined;
   return { type: "subagent_end", key, at: result.at, outcome, result: report, error };
 }

@@ -3,13 +3,14 @@ import { asObject, asText } from "../../../src/core/json.ts";
 import { statIfPresent } from "../../../src/files/text.ts";
 import { type EndEvidence, turnDeadline } from "../../shared/turn-end.ts";
 import { plainText } from "../records/content.ts";
-import { type Entry, endsInText, isActivity } from "../records/entries.ts";
+import { type Entry, isActivity, isAnswer, isFinalAnswer } from "../records/entries.ts";
 import type { TurnContext } from "../turns/context.ts";
 import type { Launch } from "../turns/thread.ts";
 import type { SubagentFile } from "./subagent-file.ts";
 
 /** How long before a launch a subagent can begin and still be matched to it by its prompt. */
 const LAUNCH_TOLERANCE_MS = 10_000;
+const WORKFLOW_HEADING = /^\[Workflow harness[^\]]*\].*\n/;
 
 /** A subagent's work from one prompt to its answer, read from its own file or from lines in the main transcript. */
 export interface SubagentTask {
@@ -78,7 +79,7 @@ export function checkTaskEnded(
   const outcome = decideTaskOutcome(task);
   const status = agentId === undefined ? undefined : session.endedTasks.get(agentId);
   if (task.continued || outcome === "interrupted" || outcome === "error") return true;
-  if (endsInText(lastActivity) && (lastActivity.stopReason === "end_turn" || status !== undefined)) return true;
+  if (isFinalAnswer(lastActivity) || (isAnswer(lastActivity) && status !== undefined)) return true;
   if (status !== undefined && (status !== "completed" || !task.file)) return true;
   const modifiedAt = (task.file && statIfPresent(task.file.path)?.mtimeMs) ?? 0;
   const processEnded = state.exited === true || session.exitedAt > launchedAt || status !== undefined;
@@ -95,7 +96,28 @@ export function decideTaskOutcome({ entries }: SubagentTask): Outcome {
   const lastActivity = entries.findLast(isActivity);
   if (lastActivity?.kind === "interrupt") return "interrupted";
   if (lastActivity?.kind === "synthetic" && lastActivity.failed) return "error";
-  return endsInText(lastActivity) ? "completed" : "unfinished";
+  return isAnswer(lastActivity) ? "completed" : "unfinished";
+}
+
+/** A teammate works on after its launch has returned, as a background subagent does. */
+export function isTeammate({ detail }: Launch): boolean {
+  return detail.status === "teammate_spawned";
+}
+
+/**
+ * A workflow agent's file opens with the user's request, at the time that was typed. This makes the request context,
+ * so that the agent begins with its own task.
+ */
+export function withOwnStart(task: SubagentTask): SubagentTask {
+  const [relayed, own] = task.entries.filter(isActivity);
+  if (relayed?.kind !== "prompt" || own?.kind !== "prompt" || !WORKFLOW_HEADING.test(plainText(own.content)))
+    return task;
+  const content = plainText(own.content).replace(WORKFLOW_HEADING, "").replace(/^ {2}/gm, "");
+  const context: Entry = { kind: "injected", content: relayed.content, line: relayed.line };
+  const entries = task.entries.map((entry) =>
+    entry === relayed ? context : entry === own ? { ...own, content } : entry,
+  );
+  return { ...task, entries };
 }
 
 export function extractPrompt(entry: Entry | undefined): string | undefined {
@@ -126,6 +148,7 @@ export function findTask(launch: Launch, context: TurnContext, inline: InlineTas
   const file =
     (agentId === undefined ? undefined : folder.findSubagent(agentId)) ??
     unassigned.find(({ meta }) => meta.toolUseId === launch.callId) ??
+    unassigned.find(({ meta }) => isTeammate(launch) && meta.name !== undefined && meta.name === launch.detail.name) ??
     unassigned.find((agent) => {
       const hasNoId = agentId === undefined && agent.meta.toolUseId === undefined && mayHaveStarted;
       return (

@@ -7,6 +7,7 @@ import { extractTag, plainText } from "../records/content.ts";
 import type { Entry, Prompt, ResponseLine } from "../records/entries.ts";
 import type { SessionFolder } from "../records/session-folder.ts";
 import type { State, SubagentProgress } from "../state.ts";
+import { readNotifications, type TaskNotification } from "../subagents/notifications.ts";
 import type { SubagentFile } from "../subagents/subagent-file.ts";
 
 const MAX_REQUESTS = 10_000;
@@ -25,6 +26,7 @@ export class SessionContext {
   latestAt = 0;
   exitedAt = 0;
   compactedAt = 0;
+  private notifications?: TaskNotification[];
 
   constructor(
     readonly request: ReadRequest,
@@ -51,6 +53,13 @@ export class SessionContext {
   recordRequest(requestRef: string, at: number): void {
     this.requests.set(requestRef, at);
     if (this.requests.size > MAX_REQUESTS) this.requests.delete(this.requests.keys().next().value ?? "");
+  }
+
+  /** The first notice of a background task's end after its launch, even if this reading has not come to it yet. */
+  findNotification(taskId: string | undefined, launchedAt: number): TaskNotification | undefined {
+    if (taskId === undefined) return undefined;
+    this.notifications ??= readNotifications(this.request.source, this.state.position?.offset ?? 0);
+    return this.notifications.find((notice) => notice.taskId === taskId && notice.at >= launchedAt);
   }
 
   isUnassigned(agent: SubagentFile): boolean {

@@ -1,8 +1,8 @@
 import type { Outcome } from "../../../src/core/events.ts";
-import { asObject, asText } from "../../../src/core/json.ts";
+import { asObject, asText, type JsonObject } from "../../../src/core/json.ts";
 import type { Activity, EndEvidence } from "../../shared/turn-end.ts";
 import { digestAnswer } from "../hooks.ts";
-import { type Entry, endsInText } from "../records/entries.ts";
+import { type Entry, endsInToolAnswer, isAnswer, isFinalAnswer } from "../records/entries.ts";
 import type { EndHook, State } from "../state.ts";
 import type { Segment } from "./segments.ts";
 
@@ -17,13 +17,16 @@ export function findEndEvidence(segment: Segment, state: State, transcript: Tran
   const { lastActivity } = segment;
   const { activity } = transcript;
   const hook = findEndHook(segment, state);
-  const answered = endsInText(lastActivity) && transcript.endsWithWholeLine;
+  const answered = isAnswer(lastActivity) && transcript.endsWithWholeLine;
   // Releases that log their requests also mark the end of every turn, or at least their own exit.
   const marksEnds =
     state.logsStops === true || (lastActivity?.kind === "response" && lastActivity.requestRef !== undefined);
-  const answerIsFinal = answered && !marksEnds && lastActivity.stopReason === "end_turn";
+  const answerIsFinal = answered && !marksEnds && isFinalAnswer(lastActivity);
   const answerOnDisk =
-    answered && (hook?.answer === undefined || hook.answer === digestAnswer(findAnswer(segment.body) ?? ""));
+    answered &&
+    (hook?.answer === undefined ||
+      endsInToolAnswer(lastActivity) ||
+      hook.answer === digestAnswer(findAnswer(segment.body) ?? ""));
 
   if (state.closing && state.closing.at >= (state.openedAt ?? 0)) {
     // If the exit interrupted a tool, the tool's result is written after the exit record.
@@ -66,19 +69,36 @@ export function decideOutcome(segment: Segment, hook: EndHook | undefined): Outc
   if (endMarker) return "completed";
   if (hook?.name === "Interrupt") return "interrupted";
   if (hook?.name === "StopFailure") return "error";
-  if (endsInText(lastActivity)) return "completed";
+  if (isAnswer(lastActivity)) return "completed";
   // Pressing Esc before any response leaves no end marker. Unlike a kill, it is followed by a turn or an exit record.
   const processContinued = (segment.superseded || hasExited(segment)) && segment.body.at(-1)?.kind !== "synthetic";
   return lastActivity === firstPrompt && processContinued ? "interrupted" : "unfinished";
 }
 
-/** The text of the last response that has any. */
+/** What a thread delivered through a tool at its end, or else the text of the last response that has any. */
 export function findAnswer(entries: Entry[], sidechain = false): string | undefined {
+  const own = sidechain ? entries : entries.filter(({ line }) => !line.sidechain);
+  const call = findEndingCall(own);
+  if (!call) return findLastText(own);
+  const report = call.name === "SubagentHandback" ? asText(asObject(call.input).message) : undefined;
+  return report ?? (call.name === "StructuredOutput" ? undefined : findLastText(own)) ?? JSON.stringify(call.input);
+}
+
+function findEndingCall(entries: Entry[]): JsonObject | undefined {
+  const last = entries.findLast(({ kind }) => kind === "response" || kind === "tool_results");
+  if (last?.kind !== "tool_results" || !last.endsTurn) return undefined;
+  const blocks = entries.flatMap((entry) => (entry.kind === "response" ? entry.blocks.map(asObject) : []));
+  return blocks.findLast(({ id }) => id === last.results[0]?.callId);
+}
+
+function findLastText(entries: Entry[]): string | undefined {
   let messageId: string | undefined;
   const texts: string[] = [];
   for (let index = entries.length - 1; index >= 0; index--) {
     const entry = entries[index];
-    if (entry?.kind !== "response" || (entry.line.sidechain && !sidechain)) continue;
+    // A gateway may give the response before a tool's result the same id.
+    if (texts.length > 0 && (entry?.kind === "tool_results" || entry?.kind === "stop_blocked")) break;
+    if (entry?.kind !== "response") continue;
     if (messageId !== undefined && entry.messageId !== messageId) break;
     texts.unshift(...entry.blocks.map(asObject).flatMap(({ type, text }) => (type === "text" && asText(text)) || []));
     if (texts.length > 0) messageId = entry.messageId;

@@ -1,4 +1,6 @@
-import { type Entry, endsInText, isActivity, type Prompt } from "../records/entries.ts";
+import type { Content } from "../../../src/core/events.ts";
+import { type Entry, isActivity, isAnswer, type Prompt } from "../records/entries.ts";
+import type { LastTurn } from "../state.ts";
 import { inOriginalOrder } from "./forks.ts";
 
 /** The entries of one turn. Without `firstPrompt`, they are those before the first prompt that this reading found. */
@@ -21,24 +23,33 @@ export interface Segment {
 /** The longest gap between prompts that left the queue together. Only their hooks run in between. */
 const BATCH_MS = 60_000;
 
+/** The longest gap between records that one action wrote, such as a timer's notice and its prompt. */
+const SAME_ACTION_MS = 5000;
+/** Where no end marker is written, an answer that nothing follows for this long has ended its turn. */
+const IDLE_MS = 60_000;
+
 /**
  * Splits a main transcript's entries into turns. Yields each turn when the next begins, and returns the last, even if
- * empty. `dequeued` is how many prompts had left the queue but were not yet written when the entries begin.
+ * empty. `previous` is the turn that ends where the entries begin.
  */
-export function* splitTurns(entries: Iterable<Entry>, dequeued = 0): Generator<Segment, Segment> {
+export function* splitTurns(entries: Iterable<Entry>, previous?: LastTurn): Generator<Segment, Segment> {
+  // How many prompts have left the queue but are not yet written.
+  let dequeued = previous?.dequeued ?? 0;
   let current = newSegment(undefined, []);
   // How many more prompts left the queue together with the turn's first. One model call answers them all.
   let batchedPrompts = 0;
   // A command, shell line or notification, which starts a turn only if the model responds to it.
   let candidate: Entry<Prompt> | undefined;
+  // What starts the turn if the model, while idle, responds to text that Claude Code injected.
+  let wakeUp: Entry<Prompt> | undefined;
 
   function* startTurn(firstPrompt: Entry<Prompt>): Generator<Segment> {
-    const from = current.trailing.indexOf(firstPrompt);
+    const from = current.trailing.findIndex(({ line }) => line === firstPrompt.line);
     const carried = from === -1 ? [] : current.trailing.splice(from).slice(1);
     current.superseded = true;
     yield current;
     current = newSegment(firstPrompt, carried);
-    candidate = undefined;
+    candidate = wakeUp = undefined;
     [batchedPrompts, dequeued] = [dequeued - 1, 0];
   }
 
@@ -49,6 +60,8 @@ export function* splitTurns(entries: Iterable<Entry>, dequeued = 0): Generator<S
     if (entry.line.sidechain) {
       addToBody(current, entry);
     } else if (entry.kind === "prompt") {
+      if (entry.isCommandOutput && candidate?.form === "command") entry.content = candidate.content;
+      if (followsTimer(entry, current)) entry.scheduled = true;
       if (batchedPrompts > 0 && isSentWithFirstPrompt(entry, current)) {
         batchedPrompts--;
         addToBody(current, entry);
@@ -64,6 +77,10 @@ export function* splitTurns(entries: Iterable<Entry>, dequeued = 0): Generator<S
     } else {
       const answered = entry.kind === "response" || (entry.kind === "synthetic" && entry.failed);
       const shellTurn = entry.kind === "shell_output" ? entry.turnId : undefined;
+      if (entry.kind === "injected" && !candidate && isIdle(current, entry, previous))
+        wakeUp = findWakeUp(entry, current, wakeUp);
+      if (answered) candidate ??= wakeUp;
+      if (isActivity(entry)) wakeUp = undefined;
       if (candidate && (shellTurn || (answered && !joinsTurn(candidate, current)))) yield* startTurn(candidate);
       if (answered || entry.kind === "local_output") candidate = undefined;
       current.turnId ??= shellTurn;
@@ -76,6 +93,31 @@ export function* splitTurns(entries: Iterable<Entry>, dequeued = 0): Generator<S
 /** How many prompts left the queue at the very end of this turn, for the next one. */
 export function countDequeuedAtEnd({ body }: Segment): number {
   return body.slice(body.findLastIndex(({ kind }) => kind === "response") + 1).filter(isDequeue).length;
+}
+
+/** Whether the model had finished its work when this entry was written. */
+function isIdle(segment: Segment, entry: Entry, previous: LastTurn | undefined): boolean {
+  const { endMarker, lastActivity } = segment;
+  if (followsTimer(entry, segment) && lastActivity?.kind !== "tool_results") return true;
+  if (endMarker) return endMarker.kind === "turn_duration" || endMarker.kind === "stop_summary";
+  if (!lastActivity) return previous !== undefined;
+  return isAnswer(lastActivity) && entry.line.at - lastActivity.line.at > IDLE_MS;
+}
+
+/** The built-in command that injected this text, as `/goal` does, or else the first such text as a prompt. */
+function findWakeUp(
+  { line, content }: Entry<{ kind: "injected"; content: Content }>,
+  { trailing }: Segment,
+  earlier: Entry<Prompt> | undefined,
+): Entry<Prompt> {
+  const last = trailing.findLast((entry) => entry.kind === "prompt");
+  const cause = [last, earlier].find((prompt) => prompt && line.at - prompt.line.at < SAME_ACTION_MS);
+  return cause ?? { kind: "prompt", form: "notification", content, line };
+}
+
+function followsTimer({ line }: Entry, { trailing }: Segment): boolean {
+  const last = trailing.findLast(({ kind }) => kind === "timer" || kind === "prompt");
+  return last?.kind === "timer" && line.at - last.line.at < SAME_ACTION_MS;
 }
 
 function isDequeue(entry: Entry): boolean {
@@ -101,7 +143,7 @@ function opensTurn(prompt: Entry<Prompt>, current: Segment): boolean {
   if (prompt.turnId) return prompt.turnId !== current.turnId;
   // In a release that marks the prompts that start turns, an unmarked prompt belongs to the running turn.
   const marksTurnStarts = current.turnId !== undefined && current.firstPrompt?.line.version === prompt.line.version;
-  return prompt.form === "typed" && !(marksTurnStarts && !current.endMarker && !endsInText(current.lastActivity));
+  return prompt.form === "typed" && !(marksTurnStarts && !current.endMarker && !isAnswer(current.lastActivity));
 }
 
 /** A notification between a tool's result and the next response is part of the running turn. */

@@ -1,13 +1,17 @@
 import type { Content, ModelCall, NormalizedEvent, Part, ToolEnd } from "../../../src/core/events.ts";
 import { asObject, asText, type JsonObject } from "../../../src/core/json.ts";
 import { extractTag, parsePart, plainText } from "../records/content.ts";
-import type { CompactionBoundary, Entry, ResponseLine, ToolResults } from "../records/entries.ts";
+import {
+  type CompactionBoundary,
+  type Entry,
+  isActivity,
+  type ResponseLine,
+  type ToolResults,
+} from "../records/entries.ts";
 import type { TurnContext } from "./context.ts";
+import { buildCallKey, findProvider, type OpenCall, startsNewResponse, updateCall } from "./model-calls.ts";
 import { PromptQueue } from "./prompt-queue.ts";
-import { classifyTool, LAUNCH_TOOLS, parseToolEnd } from "./tools.ts";
-
-const API_REQUEST_ID = /^req_[\w-]{20}/;
-const PROVIDER = "anthropic";
+import { classifyTool, LAUNCH_TOOLS, parseServerToolEnd, parseToolEnd } from "./tools.ts";
 
 /** A call to the tool that starts a subagent. */
 export interface Launch {
@@ -30,11 +34,12 @@ export class ThreadBuilder {
   readonly items: ThreadItem[] = [];
   /** Failed attempts since the last response. */
   retries: { status?: number; message?: string }[] = [];
-  private readonly calls = new Map<string, ModelCall>();
-  private readonly openTools = new Map<string, Launch | { type: "tool"; key: string }>();
+  private readonly calls = new Map<string, OpenCall>();
+  /** Oldest first. A gateway can give several calls the same id. */
+  private readonly openTools: (Launch | { type: "tool"; key: string; callId: string })[] = [];
   private readonly seenLineIds = new Set<string>();
   private readonly queue = new PromptQueue();
-  private lastCall?: ModelCall;
+  private latest?: OpenCall;
   private lastResults: ToolEnd[] = [];
 
   constructor(
@@ -53,15 +58,16 @@ export class ThreadBuilder {
 
   /** In a thread that is still running, more lines of the last response may follow, so it must not be stored yet. */
   markLastCallProvisional(): void {
-    if (this.lastCall) this.lastCall.provisional = true;
+    if (this.latest) for (const call of [this.latest.call, ...this.latest.inner]) call.provisional = true;
   }
 
   interruptOpenTools(at: number): void {
-    for (const callId of [...this.openTools.keys()]) this.endTool(callId, { at, status: "interrupted" }, {});
+    for (const { callId } of [...this.openTools]) this.endTool(callId, { at, status: "interrupted" }, {});
   }
 
   private readEntry(entry: Entry, entries: Entry[], index: number): void {
     const { at } = entry.line;
+    if (this.latest && entry.kind !== "response" && isActivity(entry)) this.latest.wasAnswered = true;
     switch (entry.kind) {
       case "response":
         this.readResponse(entry);
@@ -101,8 +107,9 @@ export class ThreadBuilder {
           if (entry.whileRunning && end.status === "denied") end.status = "interrupted";
         return;
       case "synthetic":
-        if (entry.failed && this.lastCall && this.wasCutOff(this.lastCall, entries[index - 1]))
-          this.lastCall.error = entry.text;
+        // An error straight after a response's line means that its stream was cut off.
+        if (entry.failed && this.latest && this.latest.lastLine === entries[index - 1])
+          this.latest.call.error = entry.text;
         return;
       case "compaction":
         this.readBoundary(entry, entries.slice(index + 1).find((next) => next.kind === "summary")?.text);
@@ -120,57 +127,60 @@ export class ThreadBuilder {
   private readResponse(response: Entry<ResponseLine>): void {
     if (this.seenLineIds.has(response.line.id) || this.context.isCopyWithoutUsage(response)) return;
     this.seenLineIds.add(response.line.id);
-    const call = this.calls.get(response.messageId) ?? this.beginCall(response);
-    const blockStart = call.endedAt;
-    call.endedAt = response.line.at;
-    if ((response.usage?.output ?? -1) >= (call.usage?.output ?? 0)) call.usage = response.usage;
-    call.metadata = { ...call.metadata, stop_reason: response.stopReason ?? call.metadata?.stop_reason };
-    // If the stream broke, or the line was written too early, the output count is still the stream's initial one.
-    if (call.usage && (call.usage.output ?? 0) <= 1) call.usage.approximate = true;
-    for (const [index, raw] of response.blocks.entries()) {
-      const block = asObject(raw);
-      const key = `${response.line.id}/${index}`;
-      if (block.type === "tool_use") {
-        this.beginTool(block, key, response.line.at, call);
-      } else if (block.type === "thinking" || block.type === "redacted_thinking") {
-        const text = asText(block.thinking);
-        if (text)
-          this.items.push({
-            type: "thinking",
-            key,
-            at: blockStart,
-            endedAt: response.line.at,
-            thread: this.thread,
-            text,
-          });
-      } else {
-        call.output = [...((call.output ?? []) as Part[]), parsePart(raw, this.context.diagnostics)];
-      }
+    const known = this.calls.get(response.messageId);
+    const open = known && !startsNewResponse(response, known) ? known : this.beginCall(response, known !== undefined);
+    const blockStart = open.call.endedAt;
+    const innerBefore = open.inner.length;
+    updateCall(open, response);
+    const place = open.inner.length > 0 ? this.items.lastIndexOf(open.call) : -1;
+    if (place !== -1) this.items.splice(place + 1, innerBefore, ...open.inner);
+    for (const [index, block] of response.blocks.entries())
+      this.readBlock(block, `${response.line.id}/${index}`, blockStart, open.call);
+  }
+
+  private readBlock(raw: unknown, key: string, startedAt: number, call: ModelCall): void {
+    const block = asObject(raw);
+    const type = asText(block.type) ?? "";
+    const { thread, endedAt } = call;
+    const callId = asText(block.tool_use_id) ?? "";
+    if (type.endsWith("tool_use")) {
+      this.beginTool(block, key, endedAt, call);
+    } else if (type.endsWith("_tool_result") && this.openTools.some((tool) => tool.callId === callId)) {
+      this.endTool(callId, { ...parseServerToolEnd(block), at: endedAt }, {});
+    } else if (type === "thinking" || type === "redacted_thinking") {
+      const text = asText(block.thinking);
+      if (text) this.items.push({ type: "thinking", key, at: startedAt, endedAt, thread, text });
+    } else if (type === "fallback") {
+      call.metadata = { ...call.metadata, fallback_from_model: asText(asObject(block.from).model) };
+    } else {
+      call.output = [...((call.output ?? []) as Part[]), parsePart(raw, this.context.diagnostics)];
     }
   }
 
-  private beginCall(response: Entry<ResponseLine>): ModelCall {
+  private beginCall(response: Entry<ResponseLine>, repeatsId: boolean): OpenCall {
     for (const text of this.queue.takeJoined()) this.addUserMessage(this.previousAt, text);
     const at = Math.min(this.context.findRequestTime(response.requestRef) ?? this.previousAt, response.line.at);
     const retries = this.retries.splice(0);
     const call: ModelCall = {
       type: "model_call",
-      key: buildCallKey(response),
+      key: buildCallKey(response, repeatsId),
       at,
       endedAt: at,
       thread: this.thread,
       model: response.model,
-      provider: response.model?.includes("claude") ? PROVIDER : undefined,
+      provider: findProvider(response.model),
+      onceMerged: repeatsId,
       metadata: {
         message_id: response.messageId,
         request_id: response.requestId,
         retries: retries.length > 0 ? retries : undefined,
       },
     };
-    this.calls.set(response.messageId, call);
-    this.lastCall = call;
-    if (response.messageId !== this.context.storedMessageId) this.items.push(call);
-    return call;
+    const open = { call, lastLine: response, inner: [], wasAnswered: false };
+    this.calls.set(response.messageId, open);
+    this.latest = open;
+    if (repeatsId || response.messageId !== this.context.storedMessageId) this.items.push(call);
+    return open;
   }
 
   private beginTool(block: JsonObject, key: string, at: number, call: ModelCall): void {
@@ -182,10 +192,12 @@ export class ThreadBuilder {
     if (LAUNCH_TOOLS.has(name)) {
       const launch: Launch = { type: "launch", key, at, thread, callId, name, input, detail: {} };
       this.items.push(launch);
-      this.openTools.set(callId, launch);
+      this.openTools.push(launch);
     } else {
-      this.items.push({ type: "tool_start", key, at, thread, callId, name, input, action: classifyTool(name, input) });
-      this.openTools.set(callId, { type: "tool", key });
+      // The result of a tool that the API runs is no input to the next call.
+      const [action, indirect] = [classifyTool(name, input), block.type !== "tool_use"];
+      this.items.push({ type: "tool_start", key, at, thread, callId, name, input, action, indirect });
+      this.openTools.push({ type: "tool", key, callId });
     }
   }
 
@@ -205,11 +217,11 @@ export class ThreadBuilder {
   }
 
   private endTool(callId: string, fields: Omit<ToolEnd, "type" | "key">, detail: JsonObject): void {
-    const tool = this.openTools.get(callId);
+    const tool = this.openTools.find((open) => open.callId === callId);
     if (!tool) return;
-    this.openTools.delete(callId);
+    this.openTools.splice(this.openTools.indexOf(tool), 1);
     const end: ToolEnd = { type: "tool_end", key: tool.key, thread: this.thread, ...fields };
-    if (this.lastResults[0] && this.lastResults[0].at < (this.lastCall?.at ?? 0)) this.lastResults = [];
+    if (this.lastResults[0] && this.lastResults[0].at < (this.latest?.call.at ?? 0)) this.lastResults = [];
     this.lastResults.push(end);
     this.items.push(end);
     if (tool.type === "launch") Object.assign(tool, { result: end, detail });
@@ -231,20 +243,8 @@ export class ThreadBuilder {
       trigger,
       contextTokens,
       summary,
-      ...(usage && { model, usage, provider: PROVIDER }),
+      ...(usage && { model, usage, provider: "anthropic" }),
     });
     this.addUserMessage(line.at, summary);
   }
-
-  private wasCutOff(call: ModelCall, previous: Entry | undefined): boolean {
-    return previous?.kind === "response" && this.calls.get(previous.messageId) === call;
-  }
-}
-
-/**
- * The API's ids identify a response in every copy of it. A gateway may reuse its ids, so there the line's id is used
- * instead.
- */
-function buildCallKey({ messageId, requestId, line }: Entry<ResponseLine>): string {
-  return `${requestId && API_REQUEST_ID.test(requestId) ? requestId : line.id}/${messageId}`;
 }

@@ -1,7 +1,8 @@
 import type { NormalizedEvent, Turn, TurnHeader, TurnStart } from "../../../src/core/events.ts";
 import type { Pending } from "../../api.ts";
 import { findSignedInUser } from "../account.ts";
-import { extractTag, plainText } from "../records/content.ts";
+import { labelAutomaticPrompt } from "../records/automatic-prompts.ts";
+import { plainText } from "../records/content.ts";
 import { type Entry, isActivity, type LineInfo, type Prompt } from "../records/entries.ts";
 import type { SessionFolder } from "../records/session-folder.ts";
 import type { EndHook, LastTurn } from "../state.ts";
@@ -90,18 +91,20 @@ export function isWarmup(first: Entry | undefined): boolean {
 
 function buildStartEvents(firstPrompt: Entry<Prompt> | undefined, at: number): NormalizedEvent[] {
   if (!firstPrompt) return [{ type: "turn_start", at, origin: "none", label: "Work with no prompt on record" }];
-  const start: TurnStart = { type: "turn_start", at, prompt: firstPrompt.content };
-  if (firstPrompt.form === "notification") {
-    const summary = extractTag(plainText(firstPrompt.content), "summary");
-    return [{ ...start, origin: "agent", label: summary && `Background task: ${summary}` }];
-  }
+  const start: TurnStart = { type: "turn_start", at, prompt: firstPrompt.content, label: firstPrompt.label };
+  if (firstPrompt.form === "notification")
+    return [{ ...start, origin: "agent", label: labelAutomaticPrompt(plainText(firstPrompt.content)) }];
+  if (firstPrompt.scheduled) start.origin = "agent";
   return firstPrompt.context ? [start, { type: "user_message", at, content: firstPrompt.context }] : [start];
 }
 
 /** The time of the turn's last activity. Lines that Claude Code adds when it resumes a killed session do not count. */
-function findEndTime({ body, endMarker }: Segment): number | undefined {
+function findEndTime({ body, endMarker, firstPrompt }: Segment): number | undefined {
   if (endMarker && endMarker.kind !== "stop_summary" && endMarker.kind !== "turn_duration") return endMarker.line.at;
-  const activity = body.filter(isActivity);
+  // A later command that the model never answered, such as `/exit`, is no part of the turn.
+  const activity = body.filter(
+    (entry) => isActivity(entry) && (entry.kind !== "prompt" || entry === firstPrompt || entry.form === "typed"),
+  );
   if (activity.at(-1)?.kind === "synthetic")
     activity.splice(activity.findLastIndex(({ kind }) => kind === "response" || kind === "prompt") + 1);
   return activity.at(-1)?.line.at;

@@ -39,7 +39,9 @@ export function buildSpans(raw: Turn, context: BuildContext): Span[] {
 
   function visit(step: Step, parentClosed: boolean): void {
     const closed = isClosed(step, parentClosed);
-    for (const child of step.children) visit(child, closed);
+    const isReadAgain = step.opened !== undefined && stored.starts.has(step.id);
+    for (const child of step.children)
+      if (!(isReadAgain && child.kind === "model" && child.opened.onceMerged)) visit(child, closed);
     if (!closed || stored.starts.has(step.id) || (step.kind === "subagent" && !step.opened)) return;
     spans.push(renderSpan(step, describeStep(step, turn, policy, agent), trace));
   }

@@ -3,6 +3,7 @@ import { calculateCost } from "../cost.ts";
 import type { Action, Compaction, Content, ModelUse, Turn, TurnStart } from "../events.ts";
 import type { Policy } from "../privacy/policy.ts";
 import type { Attributes, SpanMetadata } from "../span.ts";
+import { isVisible } from "../summary.ts";
 import { contentMetadata, contentToText, extractTypedText } from "./content.ts";
 import { addMessages } from "./messages.ts";
 import type { EventStep, ModelStep, Step, SubagentStep, ToolStep, TurnStep } from "./steps.ts";
@@ -60,6 +61,7 @@ function describeTurn({ opened, closed }: TurnStep, turn: Turn, policy: Policy, 
       ...contentMetadata(opened?.prompt),
       outcome: closed?.outcome,
       origin,
+      session_title: !turn.untitled && isVisible(turn.sessionLabel) ? turn.sessionLabel : undefined,
       cwd: turn.cwd,
       agent_version: turn.agentVersion,
       git: turn.git,

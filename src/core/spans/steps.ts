@@ -53,6 +53,7 @@ export function arrangeSteps(turn: Turn, agent: string): TurnStep {
   const root: TurnStep = { kind: "turn", ...createBase("turn", turn.key) };
   const subagents = new Map<string, SubagentStep>();
   const tools = new Map<string, ToolStep>();
+  const earlyEnds = new Map<string, ToolEnd>();
   const seen = new Set<string>();
   // The messages that each thread's model has not been sent yet.
   const unsent = new Map<string | undefined, InputMessage[]>();
@@ -104,10 +105,13 @@ export function arrangeSteps(turn: Turn, agent: string): TurnStep {
       case "tool_start": {
         const step: ToolStep = { kind: "tool", opened: event, ...createBase("tool", event.key, parent) };
         if (addChild(parent, step)) tools.set(event.key, step);
+        const end = earlyEnds.get(event.key);
+        if (end) addEvent(end, parent);
         break;
       }
       case "tool_end": {
         const step = tools.get(event.key);
+        if (!step) earlyEnds.set(event.key, event);
         if (!step || step.closed) break;
         step.closed = event;
         if (step.opened.indirect) break;
