@@ -37,6 +37,11 @@ export interface Backend {
   findFullBackend?(): Promise<Backend | undefined>;
   additions?: Additions;
   sessions?: Sessions;
+  /**
+   * Makes the destination price these models so, unless its owner has priced them there. Returns when the change is in
+   * force, in epoch milliseconds by the destination's clock. It affects every project of the server.
+   */
+  setPrices?(models: ModelPrices[]): Promise<number>;
   annotations?: Annotations;
   datasets?: Datasets;
   links?: Links;
@@ -98,6 +103,15 @@ export interface Sessions {
   listTraceIds(session: string): Promise<string[] | undefined>;
   /** Deletes the session, with its traces and its annotations. */
   delete(session: string): Promise<void>;
+}
+
+export interface ModelPrices {
+  /** As it is sent. */
+  model: string;
+  /** Dollars per million tokens. Without them, a price that was set earlier is taken back. */
+  rates?: Record<"input" | "output" | "cache_read" | "cache_write", number>;
+  /** The destination's long-context prices must not apply, because the model's long inputs are sums of calls. */
+  isFlat: boolean;
 }
 
 export interface Annotations {

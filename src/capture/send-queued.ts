@@ -6,6 +6,7 @@ import {
   type SendResult,
 } from "../delivery/deliver-queued.ts";
 import type { IngestContext } from "../ingest/context.ts";
+import { outboxCounts } from "../store/outbox.ts";
 import { createPrivacyGate } from "./privacy-gate.ts";
 
 export type { SendResult };
@@ -16,6 +17,7 @@ export async function sendQueued(
   options: Omit<SendOptions, "revive" | "gate"> = {},
 ): Promise<SendResult> {
   if (context.dryRun) return { delivered: 0, setAside: 0 };
+  await sharePrices(context);
   return deliverQueued(context, { ...options, ...createCallbacks(context) });
 }
 
@@ -25,7 +27,19 @@ export function sendDeletions(context: IngestContext, traceIds: string[]): Promi
 }
 
 function createCallbacks(context: IngestContext): Pick<SendOptions, "revive" | "gate"> {
-  const { settings, log } = context;
-  const revive = async () => (await import("../local-phoenix/revive.ts")).reviveLocalPhoenix(settings, log);
-  return { revive, gate: createPrivacyGate(context) };
+  return {
+    gate: createPrivacyGate(context),
+    async revive() {
+      const { reviveLocalPhoenix } = await import("../local-phoenix/revive.ts");
+      const isUp = await reviveLocalPhoenix(context.settings, context.log);
+      if (isUp) await sharePrices(context);
+      return isUp;
+    },
+  };
+}
+
+/** Most flushes have nothing to send, and should not pay for loading this. */
+async function sharePrices(context: IngestContext): Promise<void> {
+  if (!context.settings.destination || outboxCounts(context.store).queued === 0) return;
+  await (await import("../local-phoenix/prices.ts")).sharePrices(context);
 }

@@ -17,6 +17,7 @@ export function pathsIn(home: string) {
   return {
     home,
     config: join(home, "config.env"),
+    prices: join(home, "prices.txt"),
     buffer: join(home, "buffer"),
     store: join(home, "store.db"),
     exclusions: join(home, "exclusions.jsonl"),

@@ -1,89 +1,83 @@
-import { calcPrice, type ModelPrice, type PriceCalculation } from "@pydantic/genai-prices";
 import type { ModelUse } from "./events.ts";
+import { lookUpFastFactor, lookUpListing, lookUpRates, type Rates } from "./prices/list-prices.ts";
+import { namesFastMode } from "./prices/model-names.ts";
+import { NO_USER_PRICES, resolveUserPrice, type UserPrice, type UserPrices } from "./prices/user-prices.ts";
 
 export interface Cost {
   dollars: number;
   approximate: boolean;
 }
 
-/** Dollars for each token of a kind, and for the call itself. */
-type Rates = Record<"fresh" | "cacheRead" | "cacheWrite" | "cacheWrite1h" | "output" | "call", number>;
+export interface Price {
+  /** At standard speed. */
+  rates: Rates;
+  /** What the call's speed multiplies them by. */
+  factor: number;
+  /** Kinds of token for which the user gave no rate, and which are priced as the nearest kind. */
+  assumed: (keyof Rates)[];
+  lacksFastFactor: boolean;
+}
 
-/** How long a looked-up price is reused. Some models are priced by date, and some by the half hour of the day. */
-const PERIOD_MS = 30 * 60_000;
-const PROBE_TOKENS = 1e6;
-
-// A price look-up takes longer than building the rest of a span, so the results are cached.
-const listings = new Map<string, { period: number; listing: PriceCalculation | null }>();
-const ratesByPrice = new WeakMap<ModelPrice, Map<number, Rates>>();
-
-/** The cost at the list price in force at time `at`. Undefined if the model or the usage is unknown. */
-export function calculateCost({ model, provider, usage }: ModelUse, at: number): Cost | undefined {
-  if (!model || !usage || (usage.input === undefined && usage.output === undefined)) return undefined;
+/** The cost at the user's price, or else the list price at time `at`. Undefined if the model or usage is unknown. */
+export function calculateCost(use: ModelUse, at: number, userPrices = NO_USER_PRICES): Cost | undefined {
+  const { usage } = use;
+  if (!usage || (usage.input === undefined && usage.output === undefined)) return undefined;
   const { input = 0, output = 0, cacheRead = 0, cacheWrite = 0, cacheWrite1h = 0 } = usage;
   const fresh = input - cacheRead - cacheWrite;
-  const listing = lookUpPrices(model, provider, at);
-  if (!listing || fresh < 0 || cacheWrite1h > cacheWrite) return undefined;
-  const rates = lookUpRates(listing, model, usage.summed ? 0 : input);
+  const price = findPrice(use, at, userPrices);
+  if (!price || fresh < 0 || cacheWrite1h > cacheWrite) return undefined;
+  const { rates } = price;
+  const counts = { call: 1, fresh, cacheRead, cacheWrite: cacheWrite - cacheWrite1h, cacheWrite1h, output };
   const dollars =
     rates.call +
     fresh * rates.fresh +
     cacheRead * rates.cacheRead +
-    (cacheWrite - cacheWrite1h) * rates.cacheWrite +
+    counts.cacheWrite * rates.cacheWrite +
     cacheWrite1h * rates.cacheWrite1h +
     output * rates.output;
   const lacksSplit = cacheWrite > 0 && usage.cacheWrite1h === undefined && rates.cacheWrite1h !== rates.cacheWrite;
   const lacksCount = usage.input === undefined || usage.output === undefined;
+  const lacksRate = price.lacksFastFactor || price.assumed.some((kind) => counts[kind] > 0);
   return {
-    dollars: Math.round(dollars * 1e10) / 1e10,
-    approximate: usage.approximate === true || usage.summed === true || lacksSplit || lacksCount,
+    dollars: Math.round(dollars * price.factor * 1e10) / 1e10,
+    approximate: usage.approximate === true || usage.summed === true || lacksSplit || lacksCount || lacksRate,
   };
 }
 
-function lookUpPrices(model: string, providerId: string | undefined, at: number): PriceCalculation | null {
-  const key = `${providerId}/${model}`;
-  const period = Math.floor(at / PERIOD_MS);
-  const known = listings.get(key);
-  if (known && (known.period === period || !Array.isArray(known.listing?.model.prices))) return known.listing;
-  const timestamp = new Date(at);
-  const listing =
-    (providerId && calcPrice({}, model, { providerId, timestamp })) || calcPrice({}, model, { timestamp });
-  listings.set(key, { period, listing });
-  return listing;
+/** The rates for one call. Without usage they are those of a short one. */
+export function findPrice(
+  { model, provider, fast, usage }: ModelUse,
+  at: number,
+  userPrices: UserPrices,
+): Price | undefined {
+  if (!model) return undefined;
+  const given = userPrices.size > 0 ? resolveUserPrice(model, userPrices) : undefined;
+  const name = given?.model ?? model;
+  const listing = given?.input === undefined && lookUpListing(name, name === model ? provider : undefined, at);
+  const standard = listing
+    ? { rates: lookUpRates(listing, usage?.summed ? 0 : (usage?.input ?? 0)), assumed: [] }
+    : given && toRates(given);
+  if (!standard) return undefined;
+  // Rates that the user gave for the very name of a fast variant are the fast ones already.
+  const hasOwnRates = !listing && namesFastMode(name) && userPrices.has(name.toLowerCase());
+  const isFast = !hasOwnRates && (fast === true || namesFastMode(model) || namesFastMode(name));
+  const factor = isFast ? (given?.fast ?? lookUpFastFactor(name, at)) : 1;
+  return { ...standard, factor: factor ?? 1, lacksFastFactor: factor === undefined };
 }
 
-/** Once a call's input passes the start of a long-context tier, that tier's rates apply to the whole call. */
-function lookUpRates(listing: PriceCalculation, model: string, input: number): Rates {
-  const prices = listing.model_price;
-  let tier = 0;
-  for (const unit in prices) {
-    const price = prices[unit];
-    if (typeof price === "object") for (const { start } of price.tiers) if (input > start) tier = Math.max(tier, start);
-  }
-  const byTier = ratesByPrice.get(prices) ?? new Map<number, Rates>();
-  const rates = byTier.get(tier) ?? probeRates(listing, model, input);
-  ratesByPrice.set(prices, byTier.set(tier, rates));
-  return rates;
-}
-
-/** Derives per-token rates by having the price library price a million tokens of each kind. */
-function probeRates(listing: PriceCalculation, model: string, input: number): Rates {
-  const flat = Object.entries(listing.model_price).map(([unit, price]) => [
-    unit,
-    typeof price === "object" ? (price.tiers.findLast(({ start }) => input > start)?.price ?? price.base) : price,
-  ]);
-  const provider = { ...listing.provider, models: [{ ...listing.model, prices: Object.fromEntries(flat) }] };
-  const priceProbe = (...units: string[]) =>
-    calcPrice(Object.fromEntries(units.map((unit) => [`${unit}_tokens`, PROBE_TOKENS])), model, { provider })
-      ?.total_price ?? 0;
-  const call = priceProbe();
-  const rate = (...units: string[]) => (priceProbe(...units) - call) / PROBE_TOKENS;
+function toRates(given: UserPrice): Pick<Price, "rates" | "assumed"> | undefined {
+  const { input, output, cache_read, cache_write, cache_write_1h } = given;
+  if (input === undefined || output === undefined) return undefined;
+  const cacheRates = { cacheRead: cache_read, cacheWrite: cache_write, cacheWrite1h: cache_write_1h };
   return {
-    call,
-    fresh: rate("input"),
-    cacheRead: rate("input", "cache_read"),
-    cacheWrite: rate("input", "cache_write"),
-    cacheWrite1h: rate("input", "cache_write", "cache_write_1h"),
-    output: rate("output"),
+    rates: {
+      call: 0,
+      fresh: input / 1e6,
+      cacheRead: (cache_read ?? input) / 1e6,
+      cacheWrite: (cache_write ?? input) / 1e6,
+      cacheWrite1h: (cache_write_1h ?? cache_write ?? input) / 1e6,
+      output: output / 1e6,
+    },
+    assumed: (["cacheRead", "cacheWrite", "cacheWrite1h"] as const).filter((kind) => cacheRates[kind] === undefined),
   };
 }

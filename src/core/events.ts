@@ -50,7 +50,7 @@ export interface ToolRequest {
 }
 
 export interface ModelUse {
-  /** Spelled as the provider spells it, so that prices match. */
+  /** The provider's name for it, or a host's or gateway's. `src/core/prices/model-names.ts` knows their spellings. */
   model?: string;
   provider?: string;
   /** The call was served in a faster, dearer tier: Anthropic's fast mode, or OpenAI's priority processing. */

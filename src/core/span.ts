@@ -30,7 +30,13 @@ export interface SpanMetadata {
   /** LLM spans, in US dollars. Absent when the model has no known price. */
   cost?: number;
   cost_approximate?: boolean;
+  /** Set where the user's price or alias was used. */
+  cost_source?: "user";
   cache_write_1h_tokens?: number;
+  /** With the token counts, these three let the cost be worked out again. See `ModelUse` and `Usage`. */
+  fast?: boolean;
+  tokens_approximate?: boolean;
+  tokens_summed?: boolean;
   /** TOOL spans. */
   status?: ToolStatus | "unfinished";
   command?: string;

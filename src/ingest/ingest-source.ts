@@ -1,5 +1,6 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { Adapter, HookEvent, Pending, Reading } from "../../adapters/api.ts";
+import { readPricesFile } from "../config/prices-file.ts";
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
 import { hasPlaceholder } from "../core/privacy/policy.ts";
@@ -11,6 +12,7 @@ import { knownTurns, sessionLabel } from "../store/spans.ts";
 import type { IngestContext } from "./context.ts";
 import { loadSessionSecrets } from "./session-secrets.ts";
 import type { TraceSpans } from "./span-writer.ts";
+import { applyUserPrices, updateStoredCosts } from "./stored-costs.ts";
 import type { PolicyFinder } from "./turn-policy.ts";
 
 /** Large enough that commits take little of the time, and small enough to keep memory low. */
@@ -77,6 +79,9 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     if (added.length > 0) await context.onSpans?.(added);
   }
 
+  // Read for each source, because `cai watch` runs for days.
+  const { prices } = readPricesFile(context.settings.paths.prices);
+  if (!context.dryRun) await updateStoredCosts(context.store, prices);
   const readings = adapter.read({
     source,
     state: request.fromStart ? undefined : context.writer.loadState(key),
@@ -99,6 +104,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
       }
       const trace = await buildTraceSpans(context, request, turn, reading, traces);
       if (trace) traces.push(trace);
+      if (trace) await applyUserPrices(trace.spans, prices);
       spanCount += trace?.spans.length ?? 0;
     }
     for (const { id } of reading.done ?? []) consumed.push(id);

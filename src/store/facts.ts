@@ -1,3 +1,5 @@
+import type { UserPrice } from "../core/prices/user-prices.ts";
+import type { UsedModel } from "./costs.ts";
 import type { Store } from "./store.ts";
 
 /** Single values that the store keeps between runs, as JSON in the `facts` table. */
@@ -7,6 +9,15 @@ export interface Facts {
   /** The `cai_probe` value of the last probe payload that a flush has seen. */
   lastProbe: string;
   lastPrunedAt: number;
+  /** The release whose price list, and the user's lines, that the stored costs follow. */
+  pricedWith: { release: string; lines: [string, UserPrice][] };
+  localPhoenixPrices: {
+    /** The row of the last span that was searched for models. */
+    lastSpan: number;
+    models: UsedModel[];
+    /** A digest of the server, the models and the prices, as of the last time that it was given them. */
+    given?: string;
+  };
   /** Counters, so that a request made during a clean-up is not taken as done. */
   cleanUpsRequested: number;
   cleanUpsDone: number;

@@ -5,7 +5,7 @@ import { CASES, copyCase, importFacts } from "../support/cases.ts";
 import { sandbox } from "../support/sandbox.ts";
 
 // The cases in these lists are expected to fail. Take a case off its list when it passes.
-const CLAUDE_STILL_WRONG = ["claude-fast-mode-cost", "claude-gateway-model-cost"];
+const CLAUDE_STILL_WRONG = [];
 
 const CODEX_STILL_WRONG = [
   "codex-compressed",

@@ -4,6 +4,7 @@ import type { Attributes, Span } from "../../core/span.ts";
 import type { QueuedSpan } from "../../store/outbox.ts";
 import type { Receipt } from "../backend.ts";
 import type { Connection } from "../http/connection.ts";
+import { withKnownModelName } from "../model-name.ts";
 
 type ReadableSpan = Parameters<typeof ProtobufTraceSerializer.serializeRequest>[0][number];
 type OtlpAttributes = ReadableSpan["attributes"];
@@ -18,7 +19,9 @@ const NO_SPANS = Uint8Array.of(0x0a, 0x00);
 /** OTLP over HTTP, in protobuf. Its response says that a batch was taken, never that it was stored. */
 export async function exportSpans(connection: Connection, project: string, spans: QueuedSpan[]): Promise<Receipt> {
   const resource = createResource(project);
-  const request = ProtobufTraceSerializer.serializeRequest(spans.map(({ body }) => toOtlp(JSON.parse(body), resource)));
+  const request = ProtobufTraceSerializer.serializeRequest(
+    spans.map(({ body }) => toOtlp(JSON.parse(withKnownModelName(body)), resource)),
+  );
   // The client's types leave out the OTLP route.
   const call = connection.client.POST("/v1/traces" as "/v1/projects", {
     headers: { "content-type": "application/x-protobuf" },

@@ -26,6 +26,7 @@ export function createPhoenixBackend(destination: Destination, signal?: AbortSig
       listTraceIds: async (session) => (await load()).fetchSessionTraceIds(await connect(), session),
       delete: async (session) => (await load()).deleteSession(await connect(), session),
     },
+    setPrices: async (models) => (await load()).setPrices(await connect(), models),
     annotations: {
       send: async (batch) => (await load()).postAnnotations(await connect(), batch),
       list: async (...args) => (await load()).fetchAnnotations(await connect(), ...args),

@@ -5,6 +5,7 @@ export { checkServer } from "./check-server.ts";
 export { deleteExamples, fetchVersion, fetchVersionIds, replaceExamples } from "./dataset-versions.ts";
 export { appendExamples, fetchDatasets, fetchExamples } from "./datasets.ts";
 export { deleteTrace } from "./delete-trace.ts";
+export { setPrices } from "./prices.ts";
 export { confirmSpans, fetchNewestSpanId, fetchSpanIdsByTrace } from "./read-spans.ts";
 export { postSpans } from "./send-spans.ts";
 export { deleteSession, fetchSessionTraceIds } from "./sessions.ts";

@@ -4,6 +4,7 @@ import type { QueuedSpan } from "../../store/outbox.ts";
 import type { Receipt, Refusal } from "../backend.ts";
 import type { Connection } from "../http/connection.ts";
 import { httpFailure, unexpectedResponse } from "../http/failure.ts";
+import { withKnownModelName } from "../model-name.ts";
 
 const MAX_REASON_LENGTH = 200;
 
@@ -21,7 +22,7 @@ export async function postSpans(connection: Connection, project: string, spans: 
   const call = connection.client.POST("/v1/projects/{project_identifier}/spans", {
     params: { path: { project_identifier: project } },
     body: { data: [] },
-    bodySerializer: () => `{"data":[${spans.map(({ body }) => body).join(",")}]}`,
+    bodySerializer: () => `{"data":[${spans.map(({ body }) => withKnownModelName(body)).join(",")}]}`,
     parseAs: "stream",
   });
   const response = await connection.response(call, 400, 422);

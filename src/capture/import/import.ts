@@ -1,8 +1,10 @@
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
+import { readPricesFile } from "../../config/prices-file.ts";
 import type { IngestContext } from "../../ingest/context.ts";
 import { drainOnce } from "../../ingest/drain.ts";
 import { findHistory, type HistoryQuery, type HistorySource } from "../../ingest/find-history.ts";
+import { updateStoredCosts } from "../../ingest/stored-costs.ts";
 import { saveDiagnostics } from "../../store/diagnostics.ts";
 import { createControl, type ImportPlan, type ImportSink, runBatches, stopWorkers } from "./run-batches.ts";
 import { addTotals, createEmptyTotals, type ImportTotals } from "./totals.ts";
@@ -35,6 +37,7 @@ export async function importHistory(context: IngestContext, options: ImportOptio
 
   // Buffered events come first: they tell which sessions are alive, and which were switched off.
   await drainOnce(context);
+  if (!context.dryRun) await updateStoredCosts(context.store, readPricesFile(context.settings.paths.prices).prices);
   const inParallel = all.bytes >= PARALLEL_FROM_BYTES && plan.batches.length > 1 && availableParallelism() > 1;
   const workers = [inParallel ? startWorkerThread(context, plan, sink) : undefined, runBatches(context, plan, sink)];
   await Promise.all(workers).finally(() => {

@@ -4,16 +4,19 @@ import { expandPath, findHome, pathsIn } from "../../config/paths.ts";
 import type { Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import { findRepositoryRoot } from "../../ingest/instruction-files.ts";
+import { openStoreWithPrices } from "../../ingest/stored-costs.ts";
 import { NOTHING_STORED } from "../../insights/turns.ts";
-import { openStoreToRead } from "../../store/open.ts";
 import type { Store } from "../../store/store.ts";
 import type { TurnFilter } from "../../store/turn-filter.ts";
 import { hasTurns } from "../../store/turn-queries.ts";
-import { printNotice } from "../output.ts";
+import { printNotice, warn } from "../output.ts";
+import { readPricesAndWarn } from "./prices.ts";
 
 /** Opens the store for reading. It does not load the settings, so it works while the settings file is broken. */
 export async function withReadOnlyStore<Result>(read: (store: Store) => Result | Promise<Result>): Promise<Result> {
-  const store = openStoreToRead(pathsIn(findHome()).store);
+  const paths = pathsIn(findHome());
+  const { store, failure } = await openStoreWithPrices(paths.store, readPricesAndWarn(paths.prices));
+  if (failure) warn(`The stored costs do not follow ${paths.prices} yet: ${failure}`);
   try {
     return await read(store);
   } finally {

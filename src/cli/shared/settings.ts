@@ -4,6 +4,7 @@ import { adapterNamed } from "../../../adapters/registry.ts";
 import { loadSettings, type Settings } from "../../config/settings.ts";
 import { UserError } from "../../core/errors.ts";
 import { warn } from "../output.ts";
+import { readPricesAndWarn } from "./prices.ts";
 
 // A repository's .cai.env can hold a redaction pattern that backtracks without end. With this flag, V8 switches to its
 // linear-time engine when that happens. Every command that ingests imports this file.
@@ -12,6 +13,7 @@ setFlagsFromString("--enable-experimental-regexp_engine-on-excessive-backtracks"
 export function loadSettingsAndWarn(): Settings {
   const settings = loadSettings();
   for (const warning of settings.warnings) warn(warning);
+  readPricesAndWarn(settings.paths.prices);
   return settings;
 }
 

@@ -175,7 +175,14 @@ function describeModelUse(use: ModelUse, at: number): Pick<SpanDescription, "att
       [Names.LLM_TOKEN_COUNT_COMPLETION_DETAILS_REASONING]: reasoning,
     },
     // Phoenix would bill a one-hour detail key on top of the cache writes that include it, so it stays in metadata.
-    metadata: { cost: cost?.dollars, cost_approximate: cost?.approximate, cache_write_1h_tokens: cacheWrite1h },
+    metadata: {
+      cost: cost?.dollars,
+      cost_approximate: cost?.approximate,
+      cache_write_1h_tokens: cacheWrite1h,
+      fast: use.fast || undefined,
+      tokens_approximate: use.usage?.approximate || undefined,
+      tokens_summed: use.usage?.summed || undefined,
+    },
   };
 }
 

@@ -7,6 +7,7 @@ import { toProblem } from "../problem.ts";
 import { type Finding, failed } from "./finding.ts";
 import { type AgentHooks, checkHooks, inspectAgents } from "./hooks.ts";
 import { checkDisk, checkNode, checkPermissions, checkProgram } from "./machine.ts";
+import { checkPrices } from "./prices.ts";
 import { checkProbes } from "./probe.ts";
 import { checkServer } from "./server.ts";
 import { checkSettings, loadHookSettings } from "./settings.ts";
@@ -67,6 +68,7 @@ async function* runChecks(probe: boolean): AsyncGenerator<Finding> {
       ...checkRecords(backlog.diagnostics),
     ];
   });
+  yield* await attempt("Prices", () => checkPrices(context.paths));
 }
 
 /** Doctor runs on broken machines, so an error in a check is reported as a finding. */

@@ -1,4 +1,7 @@
+import { findHome, pathsIn } from "../../../config/paths.ts";
 import { sumOfGroups, toolRecord, totalsRecord } from "../../../insights/stats.ts";
+import { describeUnpricedModels } from "../../../insights/unpriced-models.ts";
+import { listUnpricedModels } from "../../../store/costs.ts";
 import type { Store } from "../../../store/store.ts";
 import type { TurnFilter } from "../../../store/turn-filter.ts";
 import {
@@ -9,6 +12,7 @@ import {
   queryTotals,
 } from "../../../store/turn-stats.ts";
 import { escapeControls, print, printJson, printNotice } from "../../output.ts";
+import { readPricesAndWarn } from "../../shared/prices.ts";
 import { explainNoMatch, resolveRepoFilter, withReadOnlyStore } from "../../shared/read-store.ts";
 import { toCsv } from "../../views/csv.ts";
 import { renderGroups, renderOverview, renderTools } from "../../views/stats.ts";
@@ -20,10 +24,19 @@ export function runStats(options: TurnFilter & { by?: GroupBy; json?: boolean; c
   const filter = resolveRepoFilter(options);
   return withReadOnlyStore(async (store) => {
     const printer = options.json ? printAsJson : options.csv ? printAsCsv : printAsTable;
-    if (printer(store, filter, options.by)) return;
+    if (printer(store, filter, options.by))
+      return options.by === "tool" ? undefined : nameUnpricedModels(store, filter);
     if (options.by === "tool" && queryTotals(store, filter)) printNotice("These turns used no tools.");
     else await explainNoMatch(store, filter);
   });
+}
+
+function nameUnpricedModels(store: Store, filter: TurnFilter): void {
+  const models = listUnpricedModels(store, filter);
+  if (models.length === 0) return;
+  const path = pathsIn(findHome()).prices;
+  const { problem, instruction, lines } = describeUnpricedModels(models, path, readPricesAndWarn(path));
+  printNotice(escapeControls([problem, instruction, ...lines.map((line) => `  ${line}`)].join("\n")));
 }
 
 /** Like the other two printers, returns whether any turn matched. */
