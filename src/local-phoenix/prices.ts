@@ -35,7 +35,8 @@ export async function sharePrices({
     if (!destination || !state || state.stopped || state.port !== localPort(destination)) return;
     const known = findUsedModels(store);
     const { prices } = readPricesFile(paths.prices);
-    const given = digest(JSON.stringify([manifest.version, state.startedAt, known.models, [...prices]]));
+    const models = known.models.map((used) => ({ ...used, hourCacheLead: used.hourCacheLead > 0 }));
+    const given = digest(JSON.stringify([manifest.version, state.startedAt, models, [...prices]]));
     if (known.models.length === 0 || given === known.given) return;
     const backend = openBackend({ ...destination, timeoutMs: TIMEOUT_MS });
     const inForceAt = (await backend.setPrices?.(await listPrices(known.models, prices))) ?? 0;
@@ -56,10 +57,11 @@ function findUsedModels(store: Store) {
     if (!model) continue;
     let used = known.models.find((other) => other.model === model && other.fast === fast);
     if (!used) {
-      used = { model, provider, fast, hasLongCall: false, hasLongSum: false };
+      used = { model, provider, fast, hasLongCall: false, hasLongSum: false, hourCacheLead: 0 };
       known.models.push(used);
     }
     if ((usage?.input ?? 0) > LONG_CONTEXT_TOKENS) used[usage?.summed ? "hasLongSum" : "hasLongCall"] = true;
+    used.hourCacheLead += 2 * (usage?.cacheWrite1h ?? 0) - (usage?.cacheWrite ?? 0);
   }
   known.lastSpan = lastSpan;
   setFact(store, "localPhoenixPrices", known);
@@ -70,7 +72,14 @@ async function listPrices(models: UsedModel[], userPrices: UserPrices): Promise<
   const { findPrice } = await import("../core/cost.ts");
   const byName = groupBy(models, ({ model, fast }) => nameForBackends(model, fast));
   return [...byName].map(([model, spellings]) => {
-    const price = spellings.map((use) => findPrice(use, Date.now(), userPrices)).find(Boolean);
+    const priceAt = (input: number) =>
+      spellings.map((use) => findPrice({ ...use, usage: { input } }, Date.now(), userPrices)).find(Boolean);
+    const price = priceAt(0);
+    // A price that we set cannot have tiers, so Phoenix's own is the better one where calls reach them.
+    const needsTiers =
+      spellings.some(({ hasLongCall }) => hasLongCall) && priceAt(Number.MAX_SAFE_INTEGER)?.rates.fresh !== price?.rates.fresh;
+    // Phoenix has one price for cache writes, so it gets that of the kind which the model mostly makes.
+    const usesHourCache = !needsTiers && spellings.reduce((sum, { hourCacheLead }) => sum + hourCacheLead, 0) > 0;
     const perMillion = (rate: number) => Number((rate * (price?.factor ?? 1) * 1e6).toFixed(6));
     return {
       model,
@@ -78,9 +87,9 @@ async function listPrices(models: UsedModel[], userPrices: UserPrices): Promise<
         input: perMillion(price.rates.fresh),
         output: perMillion(price.rates.output),
         cache_read: perMillion(price.rates.cacheRead),
-        cache_write: perMillion(price.rates.cacheWrite),
+        cache_write: perMillion(usesHourCache ? price.rates.cacheWrite1h : price.rates.cacheWrite),
       },
-      isFlat: spellings.some(({ hasLongSum }) => hasLongSum) && !spellings.some(({ hasLongCall }) => hasLongCall),
+      isFlat: spellings.some(({ hasLongSum }) => hasLongSum) && !needsTiers,
     };
   });
 }

@@ -14,6 +14,8 @@ export interface UsedModel {
   /** Whether a single call, and whether a sum of calls, had enough input for a long-context price. */
   hasLongCall: boolean;
   hasLongSum: boolean;
+  /** Tokens written to the one-hour cache, less those written to the five-minute one. */
+  hourCacheLead: number;
 }
 
 /** Tokens were counted and none of them has a cost. */

@@ -50,22 +50,23 @@ test("Phoenix's costs equal ours, and only the local one is given prices", async
   box.write(".cai/phoenix/state.json", JSON.stringify({ ...state, server: { runner: "docker" } }));
   addTurn("house(1)");
   addTurn("claude-opus-4-6", { speed: "fast" });
+  addTurn("claude-opus-4-7", { cache_creation: { ephemeral_1h_input_tokens: 2000 } });
   addTurn("us.anthropic.claude-haiku-4-5-20251001-v1:0");
   for (const payload of conversation().nextTurn()) {
     const tokens = "input_tokens" in payload && { input_tokens: 900_000 };
     await box.hook({ ...payload, model: "claude-4.5-sonnet", ...tokens });
   }
   expect((await box.cai(["flush"])).code).toBe(0);
-  await importAndCompare(5);
-  const listed = ["claude-opus-4-6-fast", "claude-sonnet-4-5", "us.anthropic.claude-haiku-4-5-20251001-v1:0"];
+  await importAndCompare(6);
+  const listed = ["claude-opus-4-6-fast", "claude-opus-4-7", "claude-sonnet-4-5", "us.anthropic.claude-haiku-4-5-20251001-v1:0"];
   expect(await customModels()).toEqual([...listed, "house(1)"].sort());
 
   box.write(".cai/prices.txt", "house(1) input=4 output=10 cache_read=0.5 cache_write=3");
   addTurn("house(1)");
-  await importAndCompare(6);
+  await importAndCompare(7);
 
   box.write(".cai/prices.txt", "");
   addTurn("claude-opus-4-6");
-  await importAndCompare(7);
+  await importAndCompare(8);
   expect(await customModels()).toEqual(listed);
 });
