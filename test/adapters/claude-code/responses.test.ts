@@ -88,6 +88,15 @@ test("a background subagent without a file ends with its notification, however m
   expect(durationOf(subagents[0])).toBeGreaterThan(1000);
 });
 
+test("a background subagent that the model stopped is interrupted", async () => {
+  const log = old().prompt("Go");
+  log.reply([launch("a", "Audit")]).result("a", "Launched", { toolUseResult: { isAsync: true, agentId: "a1" } });
+  const toolUseResult = { message: "Successfully stopped task: a1 (Audit)", task_id: "a1" };
+  log.reply([call("s", "TaskStop")]).result("s", "Stopped", { toolUseResult });
+  const [{ subagents }] = await imported(log.answer());
+  expect(metadata(subagents[0]).outcome).toBe("interrupted");
+});
+
 test("Cowork's audit log and a workflow's journal are neither counted nor reported", async () => {
   const box = sandbox();
   const log = new ClaudeLog().turn("Go");
