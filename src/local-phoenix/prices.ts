@@ -77,7 +77,8 @@ async function listPrices(models: UsedModel[], userPrices: UserPrices): Promise<
     const price = priceAt(0);
     // A price that we set cannot have tiers, so Phoenix's own is the better one where calls reach them.
     const needsTiers =
-      spellings.some(({ hasLongCall }) => hasLongCall) && priceAt(Number.MAX_SAFE_INTEGER)?.rates.fresh !== price?.rates.fresh;
+      spellings.some(({ hasLongCall }) => hasLongCall) &&
+      priceAt(Number.MAX_SAFE_INTEGER)?.rates.fresh !== price?.rates.fresh;
     // Phoenix has one price for cache writes, so it gets that of the kind which the model mostly makes.
     const usesHourCache = !needsTiers && spellings.reduce((sum, { hourCacheLead }) => sum + hourCacheLead, 0) > 0;
     const perMillion = (rate: number) => Number((rate * (price?.factor ?? 1) * 1e6).toFixed(6));

@@ -3,7 +3,16 @@ import { supports } from "../../src/backends/backend.ts";
 import { openBackend } from "../../src/backends/open.ts";
 
 const url = "http://127.0.0.1:6006/base";
-const OPTIONAL = ["confirm", "newestSpanId", "listSpanIds", "deleteTrace", "annotations", "datasets", "links"] as const;
+const OPTIONAL = [
+  "confirm",
+  "newestSpanId",
+  "listSpanIds",
+  "deleteTrace",
+  "setPrices",
+  "annotations",
+  "datasets",
+  "links",
+] as const;
 
 test.each([
   ["phoenix", OPTIONAL],

@@ -58,7 +58,12 @@ test("Phoenix's costs equal ours, and only the local one is given prices", async
   }
   expect((await box.cai(["flush"])).code).toBe(0);
   await importAndCompare(6);
-  const listed = ["claude-opus-4-6-fast", "claude-opus-4-7", "claude-sonnet-4-5", "us.anthropic.claude-haiku-4-5-20251001-v1:0"];
+  const listed = [
+    "claude-opus-4-6-fast",
+    "claude-opus-4-7",
+    "claude-sonnet-4-5",
+    "us.anthropic.claude-haiku-4-5-20251001-v1:0",
+  ];
   expect(await customModels()).toEqual([...listed, "house(1)"].sort());
 
   box.write(".cai/prices.txt", "house(1) input=4 output=10 cache_read=0.5 cache_write=3");
