@@ -48,6 +48,12 @@ export function metadataOf(span: Span): SpanMetadata {
   return (span.attributes.metadata ?? {}) as SpanMetadata;
 }
 
+/** A root's attributes with another session label. The title goes too, because it tells what the old label told. */
+export function withSessionLabel(root: Span, session_label: string): Attributes {
+  const { session_title, ...metadata } = metadataOf(root);
+  return { ...root.attributes, session_label, ...(session_title !== undefined && { metadata }) };
+}
+
 export function textAttribute(span: Span, name: string): string | undefined {
   const value = span.attributes[name];
   return typeof value === "string" ? value : undefined;

@@ -1,5 +1,5 @@
 import type { SecretDigest } from "../core/privacy/known-secrets.ts";
-import type { Span } from "../core/span.ts";
+import { type Span, withSessionLabel } from "../core/span.ts";
 import type { Exclusions } from "../store/exclusions.ts";
 import { saveSecretDigests } from "../store/secret-digests.ts";
 import { addSpans, sessionLabel, type TraceRecord } from "../store/spans.ts";
@@ -28,7 +28,7 @@ export function storeTurns(store: Store, exclusions: Exclusions, turns: TraceSpa
     const root = spans.find((span) => span.parent_id === null);
     // The label was chosen before this transaction, perhaps from a turn that has been forgotten since.
     if (root && exclusions.hasExcludedTurns(session))
-      root.attributes.session_label = sessionLabel(store, session) ?? root.name;
+      root.attributes = withSessionLabel(root, sessionLabel(store, session) ?? root.name);
     if (hadSpans !== undefined && root && trace.cwd) updateTraceFolder(store, traceId, trace.cwd);
     const added = addSpans(store, trace, spans, Date.now());
     saveSecretDigests(store, traceId, session, secretDigests);

@@ -1,4 +1,5 @@
 import { HIDDEN, REDACTED } from "../core/privacy/policy.ts";
+import { withSessionLabel } from "../core/span.ts";
 import type { ExcludedTurn } from "./exclusions.ts";
 import { removeTurn, replaceTurn } from "./replace.ts";
 import { findTraceRecord, spansOfTrace } from "./spans.ts";
@@ -103,7 +104,7 @@ function findTurnsLabelled(store: Store, labels: string[], sessions: string[]): 
 function removeSessionLabel(store: Store, traceId: string): void {
   const trace = findTraceRecord(store, traceId);
   const spans = spansOfTrace(store, traceId).map((span) =>
-    span.parent_id === null ? { ...span, attributes: { ...span.attributes, session_label: FORGOTTEN } } : span,
+    span.parent_id === null ? { ...span, attributes: withSessionLabel(span, FORGOTTEN) } : span,
   );
   if (trace) replaceTurn(store, trace, spans, "scrub");
 }

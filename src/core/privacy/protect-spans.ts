@@ -1,6 +1,7 @@
 import { asArray, asObject, isObject, type JsonObject } from "../json.ts";
-import { metadataOf, type Span, textAttribute } from "../span.ts";
+import { metadataOf, type Span, textAttribute, withSessionLabel } from "../span.ts";
 import { NAME_LENGTH, NO_PROMPT, truncateToLine } from "../spans/truncate.ts";
+import { isVisible } from "../summary.ts";
 import { buildFieldMasks, type FieldMasks, hidesContent, isStructuralField } from "./field-masks.ts";
 import type { Policy } from "./policy.ts";
 import { protectMessages } from "./protect-messages.ts";
@@ -221,6 +222,8 @@ function protectLabel(editor: SpanEditor, role: Role, replacement: string | unde
     label === original.name
       ? span.name
       : protectLine(editor, replacement ?? label, role === "turn" ? rules.masks.prompt : undefined);
+  const result = textAttribute(span, "session_label") ?? "";
+  if (replacement !== undefined || !isVisible(result)) span.attributes = withSessionLabel(span, result);
 }
 
 function protectLine(editor: SpanEditor, line: string, mask: string | undefined): string {

@@ -118,3 +118,16 @@ test("a title reaches later turns, the user's before a generated one, and hiding
   log.save(hidden);
   expect(JSON.stringify(await captureIn(hidden).import())).not.toMatch(/Mine|Made up|Newer/);
 });
+
+test("forgetting the first turn takes the title, which was written from it, off the others", async () => {
+  const box = sandbox();
+  const log = new ClaudeLog().turn("Plan the merger").turn("Thanks");
+  log.records.push({ type: "ai-title", aiTitle: "Merger planning", sessionId: log.session });
+  log.save(box);
+  const [first] = turnsOf(await captureIn(box).import());
+  expect((await box.cai(["forget", "--trace", first.root.context.trace_id, "--yes"])).code).toBe(0);
+  log.turn("More").save(box);
+  const spans = await captureIn(box).import();
+  expect(turnsOf(spans).map(({ prompt }) => prompt)).toEqual(["Thanks", "More"]);
+  expect(JSON.stringify(spans)).not.toMatch(/merger/i);
+});
