@@ -153,7 +153,8 @@ async function buildTraceSpans(
     buildTurnName(turn, policy, known);
   context.sessionLabels.set(turn.session, label);
   // An agent writes a title from the first prompts, so it is not used if one of them was kept out or hidden.
-  if (context.exclusions.hasExcludedTurns(turn.session) || (label && hasPlaceholder(label))) turn.sessionLabel = undefined;
+  if (context.exclusions.hasExcludedTurns(turn.session) || (label && hasPlaceholder(label)))
+    turn.sessionLabel = undefined;
   turn.untitled ??= turn.sessionLabel === undefined;
   turn.sessionLabel ??= label;
   const spans = buildSpans(turn, { agent, policy, eager, stored, known });
