@@ -21,6 +21,8 @@ export interface Adapter {
   integration: Integration;
   /** The variable in which the agent gives its session id to the commands that it runs. */
   sessionVariable?: string;
+  /** Only hooks tell how long its tools ran, so reading a log again must keep the stored times. */
+  hooksMeasureTools?: boolean;
   /** Set on the one agent whose payloads fill a `TRACES_BUFFER` file. */
   ownsLegacyBuffer?: boolean;
   /** A conversation for `cai demo` that ends at `now`, with new ids and its transcripts below `folder`. */
@@ -70,6 +72,8 @@ export interface ReadRequest {
   now: number;
   /** `history` is an import: nobody is waiting for these turns, and most ended long ago. */
   mode: "live" | "history";
+  /** `cai import --refresh` wants the turns that were stored from this source again, to compare them. */
+  refresh?: boolean;
   variables: Variables;
   diagnostics: Diagnostics;
   /** The turns of a session of this agent that are stored, pruned or excluded, oldest first. */

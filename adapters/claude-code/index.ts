@@ -15,5 +15,6 @@ export const claudeCode: Adapter = {
   setup,
   integration: jsonHooksFile(hooksFormat),
   demo: async (now, folder) => (await import("./demo/demo.ts")).demoConversation(now, folder),
+  hooksMeasureTools: true,
   sessionVariable: "CLAUDE_CODE_SESSION_ID",
 };

@@ -90,7 +90,7 @@ class TranscriptReader {
       for (const id of assigned) session.assigned.delete(id);
       return this.build(segment, input);
     });
-    const last = this.buildNext(final, !running);
+    const last = this.buildNext(final, !running, deadline !== undefined && !state.closing);
     const stillWaiting = new Set(this.waitingTurns.flatMap(({ assigned }) => assigned));
     const found = [...rebuilt, last, readContinuedSubagents(session, folder, stillWaiting)];
     if (this.waitingTurns.length === 0) found.push(readOrphanSubagents(session, folder, folder.agents));
@@ -125,10 +125,10 @@ class TranscriptReader {
     return turnDeadline({ ...evidence, activity }, session.request);
   }
 
-  private buildNext(segment: Segment, over: boolean): BuiltTurn {
+  private buildNext(segment: Segment, over: boolean, lacksEnd = false): BuiltTurn {
     const { session, folder, state, previous } = this;
     const hook = findEndHook(segment, state);
-    const built = this.build(segment, { session, folder, previous, over, hook });
+    const built = this.build(segment, { session, folder, previous, over, hook, mayResume: lacksEnd && !hook });
     if (built.context) this.previous = toLastTurn(segment, built.context.turn, previous);
     if (built.ended && hook) state.ending = undefined;
     addSessionStart(state, segment, built);
@@ -144,7 +144,7 @@ class TranscriptReader {
       if ((this.title?.session ?? turn.session) === turn.session) turn.sessionLabel = this.title?.text;
     if (!built.ended || built.waits.length > 0) {
       this.waitingTurns.push({ segment, input, assigned: [...session.assigned].filter((id) => !before.has(id)) });
-    } else if (this.waitingTurns.length === 0) {
+    } else if (this.waitingTurns.length === 0 && !input.mayResume) {
       built.context?.saveProgress();
       const end = segment.body.at(-1)?.line.end;
       if (end !== undefined) state.position = positionAt(this.path, end);

@@ -28,6 +28,8 @@ export interface Backend {
   newestSpanId?(project: string): Promise<string | undefined>;
   /** The ids of all stored spans of these traces. */
   listSpanIds?(project: string, traceIds: string[]): Promise<Set<string>>;
+  /** Those of these traces that are stored. */
+  listTraceIds?(project: string, traceIds: string[]): Promise<Set<string>>;
   /** False if the destination had no such trace. */
   deleteTrace?(traceId: string): Promise<boolean>;
   /**

@@ -1,13 +1,13 @@
-import { adapterNamed, findAdapter } from "../../adapters/registry.ts";
+import { adapterNamed } from "../../adapters/registry.ts";
 import type { BackendWith } from "../backends/backend.ts";
+import { groupBy } from "../core/summary.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce, ingestOrReport } from "../ingest/drain.ts";
-import { findHistory } from "../ingest/find-history.ts";
-import type { Source } from "../ingest/ingest-source.ts";
+import { findHistory, findKnownSources } from "../ingest/find-history.ts";
 import { PolicyFinder } from "../ingest/turn-policy.ts";
 import { requeueAnnotations } from "../store/annotations.ts";
 import { requeue } from "../store/outbox.ts";
-import { knownSources } from "../store/sources.ts";
+import { listPrunedTurnsNotSentTo } from "../store/retention.ts";
 import { type StoredTrace, storedTraces } from "../store/spans.ts";
 
 const TRACES_PER_REQUEST = 50;
@@ -22,11 +22,12 @@ export interface Gap {
 
 /**
  * Rereads every known transcript, and those in `paths`, from the start, and returns the spans that the store lacked.
- * Unless this is a dry run, they are also stored.
+ * Unless this is a dry run, they are also stored. With `restore`, only those pruned turns are looked for.
  */
 export async function findStoreGaps(
   context: IngestContext,
   paths: string[],
+  restore?: ReadonlySet<string>,
 ): Promise<{ transcripts: number; gaps: Gap[] }> {
   const gaps = new Map<string, Gap>();
   if (!context.dryRun) await drainOnce(context);
@@ -38,7 +39,7 @@ export async function findStoreGaps(
         const gap = gaps.get(traceId) ?? {
           traceId,
           session: String(span.attributes["session.id"]),
-          missingFrom: "store",
+          missingFrom: restore ? "phoenix" : "store",
           spanIds: [],
         };
         gap.spanIds.push(span.context.span_id);
@@ -46,10 +47,7 @@ export async function findStoreGaps(
       }
     },
   };
-  const known = knownSources(context.store).flatMap(({ agent, source }): Source[] => {
-    const adapter = findAdapter(agent);
-    return adapter?.sources.exists(source) ? [{ adapter, source }] : [];
-  });
+  const known = findKnownSources(context.store);
   const named =
     paths.length > 0
       ? findHistory(context, { paths }).map(({ agent, source }) => ({ adapter: adapterNamed(agent), source }))
@@ -60,7 +58,7 @@ export async function findStoreGaps(
     // Live mode leaves running turns alone. It is not available for an agent whose live data comes from hooks and whose
     // transcripts are incomplete.
     const mode = known.includes(source) && source.adapter.sources.complete ? "live" : "history";
-    await ingestOrReport(checkContext, { ...source, hooks: [], mode, policies, fromStart: true });
+    await ingestOrReport(checkContext, { ...source, hooks: [], mode, policies, fromStart: true, restore });
   }
   return { transcripts: sources.length, gaps: [...gaps.values()] };
 }
@@ -86,6 +84,25 @@ export async function findPhoenixGaps(
     }
   }
   return { spans, gaps };
+}
+
+/**
+ * The ids of the pruned turns that this server never got, as after a move. One that it got and no longer has is not
+ * missing: its own retention may have removed it.
+ */
+export async function findMissingPrunedTurns(
+  { store, settings, exclusions }: IngestContext,
+  backend: BackendWith<"listTraceIds">,
+): Promise<Set<string>> {
+  const pruned = listPrunedTurnsNotSentTo(store, backend.url).filter(
+    ({ traceId, session }) => !exclusions.excludes(traceId, session),
+  );
+  const missing = new Set(pruned.map(({ traceId }) => traceId));
+  for (const [project, turns] of groupBy(pruned, (turn) => turn.project ?? settings.policy.project)) {
+    const traceIds = turns.map(({ traceId }) => traceId);
+    for (const traceId of await backend.listTraceIds(project, traceIds)) missing.delete(traceId);
+  }
+  return missing;
 }
 
 function checkTrace(

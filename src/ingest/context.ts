@@ -30,6 +30,8 @@ export interface IngestContext {
   storedSpans: number;
   /** Messages about work that failed, each with its next step. If there are any, the command exits with 1. */
   problems: Set<string>;
+  /** The files in the searched folders that could not be read as logs, each with the cause. */
+  unreadFiles: Map<string, string>;
   /** The queued turns that were not sent, because tracing is switched off for them. */
   switchedOff: Set<string>;
   /** Called with the new spans after each commit. Ingest waits for it, so a slow reader can slow ingest down. */
@@ -56,6 +58,7 @@ export function openIngestContext(
     lastHookAt: 0,
     storedSpans: 0,
     problems: new Set(),
+    unreadFiles: new Map(),
     switchedOff: new Set(),
   };
 }

@@ -52,7 +52,7 @@ export function createDryRunWriter(store: Store, exclusions: Exclusions, spanIdS
       for (const id of batch.consumed) consumed.add(id);
       for (const { trace, secretDigests = [] } of batch.traces) digests.save(trace.session, secretDigests);
       const traces = batch.traces.filter(
-        ({ trace, spans }) => spans.length > 0 && (isEmpty || !isPruned(store, trace.traceId)),
+        ({ trace, spans, restores }) => spans.length > 0 && (isEmpty || restores || !isPruned(store, trace.traceId)),
       );
       for (const { trace, spans } of traces) recent.set(trace.traceId, withSpans(storedTurn(trace.traceId), spans));
       for (const traceId of recent.keys()) {

@@ -1,13 +1,17 @@
 import { realpathSync, statSync } from "node:fs";
 import type { Adapter, LogFile, Variables } from "../../adapters/api.ts";
-import { adapters } from "../../adapters/registry.ts";
+import { adapters, findAdapter } from "../../adapters/registry.ts";
 import { expandPath } from "../config/paths.ts";
 import { messageOf } from "../core/errors.ts";
 import { statIfPresent } from "../files/text.ts";
 import { listFiles } from "../files/walk.ts";
 import { knownSources, type SourceKey } from "../store/sources.ts";
+import type { Store } from "../store/store.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
-import { findOwner, notATranscript, resolveExistingPath } from "./named-source.ts";
+import type { Source } from "./ingest-source.ts";
+import { explainUnknownFile, findOwner, notATranscript, resolveExistingPath } from "./named-source.ts";
+
+const ARCHIVE_ENDING = /\.(gz|zst|xz|bz2|br|lz4|zip)$/;
 
 export interface HistorySource extends SourceKey {
   /** Changes whenever the source does. */
@@ -43,6 +47,15 @@ export function findLogLocations({ sources }: Adapter, variables: Variables): st
   return existing.map((path) => realpathSync(path));
 }
 
+/** The sources that were read before and still exist. `since` is set for one whose earlier turns were left out. */
+export function findKnownSources(store: Store, only?: Adapter): (Source & { since?: number })[] {
+  return knownSources(store).flatMap(({ agent, source, readFrom }) => {
+    const adapter = findAdapter(agent);
+    const isWanted = adapter && (!only || adapter === only) && adapter.sources.exists(source);
+    return isWanted ? [{ adapter, source, since: readFrom ?? undefined }] : [];
+  });
+}
+
 /** The sources in these files and folders, oldest first. */
 export function findHistory(context: IngestContext, { paths, agent, since = 0 }: HistoryQuery): HistorySource[] {
   const collector = new SourceCollector(context, agent);
@@ -53,7 +66,14 @@ export function findHistory(context: IngestContext, { paths, agent, since = 0 }:
     );
   for (const root of listRoots(paths, agent, context.settings.variables)) {
     const readers = root.preferred ? [root.preferred] : adapters;
-    const isLogName = (path: string) => readers.some(({ sources }) => sources.matchesName(path));
+    const hasLogName = (path: string) => readers.some(({ sources }) => sources.matchesName(path));
+    const isLogName = (path: string) => {
+      if (hasLogName(path)) return true;
+      const ending = ARCHIVE_ENDING.exec(path);
+      if (ending && hasLogName(path.slice(0, ending.index)))
+        reportUnread(context, path, `cai does not read ${ending[0]} files; unpack it first`);
+      return false;
+    };
     const isFolder = statSync(root.path).isDirectory();
     for (const path of isFolder ? listFiles(root.path, isLogName, reportUnreadable) : [root.path]) {
       try {
@@ -67,6 +87,11 @@ export function findHistory(context: IngestContext, { paths, agent, since = 0 }:
     .list()
     .filter(({ modifiedAt }) => modifiedAt >= since)
     .sort((a, b) => a.startedAt - b.startedAt || a.modifiedAt - b.modifiedAt);
+}
+
+function reportUnread(context: IngestContext, path: string, cause: string): void {
+  context.diagnostics.for("import").skipped("a whole file: not an agent's transcript", path);
+  context.unreadFiles.set(path, cause);
 }
 
 function listRoots(paths: string[], agent: Adapter | undefined, variables: Variables): SearchRoot[] {
@@ -106,7 +131,7 @@ class SourceCollector {
     } else if (isNamedFile) {
       reportProblem(this.context, notATranscript(file).message);
     } else {
-      this.context.diagnostics.for("import").skipped("a whole file: not an agent's transcript", path);
+      reportUnread(this.context, path, explainUnknownFile(file));
     }
   }
 

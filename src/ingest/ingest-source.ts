@@ -6,6 +6,7 @@ import { spanId, traceId } from "../core/ids.ts";
 import { hasPlaceholder } from "../core/privacy/policy.ts";
 import { protectFolder } from "../core/privacy/protect.ts";
 import { createScrubber, replaceInvalidCharacters } from "../core/privacy/scrub.ts";
+import type { Span } from "../core/span.ts";
 import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
@@ -14,6 +15,7 @@ import { loadSessionSecrets } from "./session-secrets.ts";
 import type { TraceSpans } from "./span-writer.ts";
 import { applyUserPrices, updateStoredCosts } from "./stored-costs.ts";
 import type { PolicyFinder } from "./turn-policy.ts";
+import { completeTurn, hasWoken } from "./woken-turn.ts";
 
 /** Large enough that commits take little of the time, and small enough to keep memory low. */
 const SPANS_PER_COMMIT = 400;
@@ -42,6 +44,10 @@ export interface SourceRequest extends Source {
   since?: number;
   /** Read from the start, and leave the saved position alone. */
   fromStart?: boolean;
+  /** The spans are built only to be compared with the stored ones. */
+  refresh?: boolean;
+  /** The trace ids of pruned turns that are to be stored again. Other turns are then left alone. */
+  restore?: ReadonlySet<string>;
   /** Identifies this version of the source. It is saved after a complete read, so the next import can skip it. */
   stamp?: string;
   isStopped?(): boolean;
@@ -69,6 +75,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     const added = context.writer.commit({
       ...key,
       progress: keepsPosition ? undefined : progress,
+      since: request.fromStart ? undefined : request.since,
       traces,
       consumed,
     });
@@ -88,12 +95,13 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     hooks,
     now: request.now ?? Date.now(),
     mode,
+    refresh: request.refresh,
     variables: context.settings.variables,
     diagnostics: context.diagnostics.for(adapter.id),
     storedTurns: (session) =>
-      [...knownTurns(context.store, adapter.id, session), ...context.exclusions.listExcludedTurns(session)].sort(
-        (a, b) => a.startedAt - b.startedAt,
-      ),
+      [...knownTurns(context.store, adapter.id, session), ...context.exclusions.listExcludedTurns(session)]
+        .filter((turn) => !request.restore?.has(turn.traceId))
+        .sort((a, b) => a.startedAt - b.startedAt),
   });
   for (const reading of readings) {
     last = reading;
@@ -123,13 +131,14 @@ export async function ingestSource(context: IngestContext, request: SourceReques
 /** Builds a turn's spans under its privacy policy. Returns undefined if there is nothing to store. */
 async function buildTraceSpans(
   context: IngestContext,
-  { adapter, mode, eager, policies, onMissingFolder }: SourceRequest,
+  { adapter, mode, eager, policies, onMissingFolder, refresh, restore }: SourceRequest,
   turn: Turn,
   reading: Reading,
   uncommitted: TraceSpans[],
 ): Promise<TraceSpans | undefined> {
   const agent = adapter.id;
   const id = traceId(agent, turn.key);
+  if (restore && !restore.has(id)) return undefined;
   const found = policies.forNewTurn({ ...turn, traceId: id });
   const { policy } = found;
   if (policy.off || context.exclusions.excludes(id, turn.session)) {
@@ -138,7 +147,9 @@ async function buildTraceSpans(
     return undefined;
   }
   const earlier = uncommitted.flatMap(({ trace, spans }) => (trace.traceId === id ? spans : []));
-  const stored = withSpans(context.writer.storedTurn(id), earlier);
+  const before = withSpans(context.writer.storedTurn(id), earlier);
+  const isWoken = !refresh && before?.end !== undefined && hasWoken(context.store, adapter, turn, id, before.end);
+  const stored = isWoken ? undefined : before;
   const end = mode === "live" && stored?.end === undefined && turn.events.find(({ type }) => type === "turn_end");
   if (end && turn.cwd && (reading.done?.length || Date.now() - end.at < LIVE_WITHIN_MS)) {
     const facts = await readTurnGitFacts(turn, turn.cwd, end.at, adapter);
@@ -172,7 +183,9 @@ async function buildTraceSpans(
   };
   if (turn.cwd && !policies.repositories.isFolder(turn.cwd) && spans.some((span) => span.parent_id === null))
     onMissingFolder?.();
-  return { trace, spans, secretDigests, privacy: context.dryRun ? undefined : policies.toStored(found) };
+  const privacy = context.dryRun ? undefined : policies.toStored(found);
+  const completes = isWoken ? (old: Span[]) => completeTurn(adapter, spans, old) : undefined;
+  return { trace, spans, secretDigests, privacy, completes, restores: restore !== undefined };
 }
 
 /** The turn then stays out when a fork copies it or tracing is switched back on. */

@@ -22,13 +22,16 @@ export function findOwner(file: LogFile, preferred: Adapter | undefined): Adapte
   return preferred && isOwner(preferred) ? preferred : adapters.find(isOwner);
 }
 
-/** The error for a file that no adapter owns. Its format is the cause only if every likely adapter rejects that. */
-export function notATranscript(file: LogFile): UserError {
+/** Why no adapter owns a file. Its format is the cause only if every likely adapter rejects that. */
+export function explainUnknownFile(file: LogFile): string {
   const matching = adapters.filter(({ sources }) => sources.matchesName(file.path));
   const problems = (matching.length > 0 ? matching : adapters).map(({ sources }) => sources.findFormatProblem?.(file));
-  const cause = problems.every(Boolean) ? [...new Set(problems)].join(", and ") : "no known agent writes such records";
+  return problems.every(Boolean) ? [...new Set(problems)].join(", and ") : "no known agent writes such records";
+}
+
+export function notATranscript(file: LogFile): UserError {
   return new UserError(
-    `${file.path} is not a transcript: ${cause}.`,
+    `${file.path} is not a transcript: ${explainUnknownFile(file)}.`,
     "Check the path, or name its agent with --agent.",
   );
 }

@@ -4,7 +4,13 @@ import type { StoredTurn } from "../core/spans/timing.ts";
 import { isEventConsumed, markEventConsumed } from "../store/consumed-events.ts";
 import type { Exclusions } from "../store/exclusions.ts";
 import { listSecretDigests } from "../store/secret-digests.ts";
-import { type SourceKey, type SourceProgress, saveSource, sourceState } from "../store/sources.ts";
+import {
+  type SourceKey,
+  type SourceProgress,
+  savePartlyReadSource,
+  saveSource,
+  sourceState,
+} from "../store/sources.ts";
 import { storedTurn } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
 import { storeTurns, type TraceSpans } from "./store-turn.ts";
@@ -14,6 +20,8 @@ export type { TraceSpans };
 /** What one transaction saves: new spans, the source's new read position, and the hook events that were used. */
 export interface SpanBatch extends SourceKey {
   progress?: SourceProgress;
+  /** In place of `progress`, where the turns before this time were left out. */
+  since?: number;
   traces: TraceSpans[];
   /** The ids of the hook events whose results are in this batch. */
   consumed: string[];
@@ -42,6 +50,7 @@ export function createStoreWriter(store: Store, exclusions: Exclusions): SpanWri
     commit: (batch) =>
       store.transaction(() => {
         if (batch.progress) saveSource(store, batch, batch.progress);
+        else if (batch.since !== undefined) savePartlyReadSource(store, batch, batch.since);
         for (const id of batch.consumed) markEventConsumed(store, id);
         return storeTurns(store, exclusions, batch.traces);
       }),

@@ -1,8 +1,10 @@
 import type { SecretDigest } from "../core/privacy/known-secrets.ts";
 import { type Span, withSessionLabel } from "../core/span.ts";
 import type { Exclusions } from "../store/exclusions.ts";
+import { replaceTurn } from "../store/replace.ts";
+import { unprune } from "../store/retention.ts";
 import { saveSecretDigests } from "../store/secret-digests.ts";
-import { addSpans, sessionLabel, type TraceRecord } from "../store/spans.ts";
+import { addSpans, findTraceRecord, sessionLabel, spansOfTrace, type TraceRecord } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
 import { hasStoredSpans, saveTurnPrivacy, type TurnPrivacy, updateTraceFolder } from "../store/turn-privacy.ts";
 
@@ -12,6 +14,10 @@ export interface TraceSpans {
   /** Of the secrets that were found in the turn. */
   secretDigests?: SecretDigest[];
   privacy?: TurnPrivacy;
+  /** The turn was pruned, and is to be stored again. */
+  restores?: boolean;
+  /** The spans are the whole of a turn that went on after it was stored as ended. This combines the two versions. */
+  completes?(stored: Span[]): Span[] | undefined;
 }
 
 /**
@@ -21,7 +27,7 @@ export interface TraceSpans {
  */
 export function storeTurns(store: Store, exclusions: Exclusions, turns: TraceSpans[]): Span[] {
   if (turns.length > 0) exclusions.refresh();
-  return turns.flatMap(({ trace, spans, secretDigests = [], privacy }) => {
+  return turns.flatMap(({ trace, spans, secretDigests = [], privacy, restores, completes }) => {
     const { traceId, session } = trace;
     if (exclusions.isForgotten(traceId, session)) return [];
     const hadSpans = hasStoredSpans(store, traceId);
@@ -30,7 +36,10 @@ export function storeTurns(store: Store, exclusions: Exclusions, turns: TraceSpa
     if (root && exclusions.hasExcludedTurns(session))
       root.attributes = withSessionLabel(root, sessionLabel(store, session) ?? root.name);
     if (hadSpans !== undefined && root && trace.cwd) updateTraceFolder(store, traceId, trace.cwd);
+    if (restores) unprune(store, traceId);
+    const whole = completes?.(spansOfTrace(store, traceId));
     const added = addSpans(store, trace, spans, Date.now());
+    if (whole) replaceTurn(store, { ...trace, ...findTraceRecord(store, traceId) }, whole, "correction");
     saveSecretDigests(store, traceId, session, secretDigests);
     // A pruned turn is not stored again, and a copy that adds no span says nothing of how the turn was stored.
     const isStored = added.length > 0 || hasStoredSpans(store, traceId) === false;

@@ -18,6 +18,8 @@ export interface Facts {
     /** A digest of the server, the models and the prices, as of the last time that it was given them. */
     given?: string;
   };
+  /** Set by a migration whose release reads logs better, until the user has been told. */
+  adviseRefresh: boolean;
   /** Counters, so that a request made during a clean-up is not taken as done. */
   cleanUpsRequested: number;
   cleanUpsDone: number;

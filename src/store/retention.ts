@@ -35,3 +35,21 @@ export function pruneDelivered(store: Store, days: number, now: number): number 
   setFact(store, "lastPrunedAt", now);
   return expired.length;
 }
+
+/** The pruned turns with no record of having gone to this server, each with the project that it was last sent to. */
+export function listPrunedTurnsNotSentTo(
+  store: Store,
+  url: string,
+): { traceId: string; session: string; project: string | null }[] {
+  return store.all(
+    `SELECT trace_id traceId, session_id session,
+       (SELECT project FROM copies WHERE copies.trace_id = pruned.trace_id ORDER BY sent_at DESC) project
+     FROM pruned WHERE trace_id NOT IN (SELECT trace_id FROM copies WHERE destination = ?)`,
+    url,
+  );
+}
+
+/** Lets a pruned turn be stored and sent again. */
+export function unprune(store: Store, traceId: string): void {
+  store.run("DELETE FROM pruned WHERE trace_id = ?", traceId);
+}

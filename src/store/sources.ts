@@ -26,13 +26,24 @@ export function saveSource(store: Store, { agent, source }: SourceKey, { state, 
   // An unchanged row is not written, so that a flush with nothing new costs no disk sync.
   store.run(
     `INSERT INTO sources (agent, source, state, due_at, stamp) VALUES (?1, ?2, ?3, ?4, ?5)
-     ON CONFLICT DO UPDATE SET state = ?3, due_at = ?4, stamp = ?5, failure = NULL
-     WHERE (state, due_at, stamp, failure) IS NOT (?3, ?4, ?5, NULL)`,
+     ON CONFLICT DO UPDATE SET state = ?3, due_at = ?4, stamp = ?5, failure = NULL, read_from = NULL
+     WHERE (state, due_at, stamp, failure, read_from) IS NOT (?3, ?4, ?5, NULL, NULL)`,
     agent,
     source,
     JSON.stringify(state) ?? null,
     dueAt === undefined ? null : Math.ceil(dueAt),
     stamp ?? null,
+  );
+}
+
+/** Records a source whose turns from `since` on are stored. One that was read from its start before stays as it is. */
+export function savePartlyReadSource(store: Store, { agent, source }: SourceKey, since: number): void {
+  store.run(
+    `INSERT INTO sources (agent, source, read_from) VALUES (?1, ?2, ?3)
+     ON CONFLICT DO UPDATE SET read_from = ?3 WHERE read_from > ?3`,
+    agent,
+    source,
+    Math.floor(since),
   );
 }
 
@@ -52,8 +63,8 @@ export function unfinishedSources(store: Store): SourceKey[] {
   return store.all("SELECT agent, source FROM sources WHERE due_at IS NOT NULL");
 }
 
-export function knownSources(store: Store): (SourceKey & { stamp: string | null })[] {
-  return store.all("SELECT agent, source, stamp FROM sources");
+export function knownSources(store: Store): (SourceKey & { stamp: string | null; readFrom: number | null })[] {
+  return store.all("SELECT agent, source, stamp, read_from readFrom FROM sources");
 }
 
 export function failedSources(store: Store): (SourceKey & { failure: string })[] {

@@ -1,23 +1,18 @@
 // A hook can still start the previous build's flush after a newer build has upgraded the store.
-import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { DatabaseSync } from "@photostructure/sqlite";
 import { expect, onTestFinished, test } from "vitest";
 import { finishTurns, openPinnedHome } from "../release/pinned-home.ts";
 import { readPinned, runnerFor, spanLines } from "../release/releases.ts";
 import { filesBelow } from "../release/relocate.ts";
-import { ROOT, type Sandbox } from "../support/sandbox.ts";
-
-const OLDER = { version: "0.1.0", commit: "2d6ceee", storeFormat: 1 };
+import { buildOlder, OLDER } from "../support/older-build.ts";
 
 test("a flush of the older build leaves every event for the current one when the store is newer", async ({ skip }) => {
   const home = await openPinnedHome(OLDER.version);
   onTestFinished(home.close);
   const { box, cai, phoenix } = home;
-  const archive = join(box.root, "older.tar");
-  const { code } = await box.run("git", ["archive", "--output", archive, OLDER.commit], { cwd: ROOT });
-  skip(code !== 0, `This checkout's history lacks commit ${OLDER.commit}.`);
-  const older = runnerFor(box, await build(box, archive));
+  const older = runnerFor(box, await buildOlder(box, skip));
 
   // A command that writes migrates the store. While no newer format exists, the next number stands in for one.
   const { traceId } = home.pinned.annotations.queued;
@@ -45,16 +40,6 @@ test("a flush of the older build leaves every event for the current one when the
   expect(spanLines(phoenix.spans)).toEqual(readPinned(OLDER.version, "next-flush.json"));
   expect(filesBelow(join(box.caiHome, "buffer"))).toEqual([]);
 });
-
-/** Builds the archived source with this checkout's packages, and gives its executable. */
-async function build(box: Sandbox, archive: string): Promise<string> {
-  const cwd = join(box.root, "older");
-  mkdirSync(cwd);
-  symlinkSync(join(ROOT, "node_modules"), join(cwd, "node_modules"));
-  expect(await box.run("tar", ["-xf", archive], { cwd })).toMatchObject({ code: 0 });
-  expect(await box.run("node", ["scripts/build.js"], { cwd })).toMatchObject({ code: 0 });
-  return join(cwd, "bin/cai.js");
-}
 
 function pragma(path: string, statement: string) {
   const database = new DatabaseSync(path);

@@ -44,6 +44,12 @@ describe.each(pinnedVersions())("the home of release %s", (version) => {
     expect(local).toMatchObject({ state: "stopped", runner: "python", url: `http://localhost:${pinned.localPort}` });
   });
 
+  test("is told once that its turns are worth reading again", async () => {
+    const { box } = await open();
+    const advises = async () => (await box.cai(["flush"])).stderr.includes("cai import --refresh");
+    expect([await advises(), await advises()]).toEqual([true, false]);
+  });
+
   test("delivers the queue as it was, and finishes each agent's running turn once", async () => {
     const home = await open();
     const { cai, pinned, phoenix, turns, status } = home;

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { claudeCode } from "../../adapters/claude-code/index.ts";
 import { importHistory } from "../../src/capture/import/import.ts";
+import { refreshHistory } from "../../src/capture/import/refresh.ts";
 import { loadSettings } from "../../src/config/settings.ts";
 import { withIngestContext } from "../../src/ingest/context.ts";
 import { drainAllSources } from "../../src/ingest/drain.ts";
@@ -21,6 +22,17 @@ export function captureIn(box: Sandbox, env = {}) {
     flush: (transcript?: string, eager = false) =>
       run((capture) =>
         drainAllSources(capture, { eager, named: transcript ? findSourcesInFile(transcript, claudeCode) : [] }),
+      ),
+    async refresh() {
+      let result;
+      const spans = await run(async (capture) => {
+        result = await refreshHistory(capture, { paths: [], signal: new AbortController().signal, onProgress() {} });
+      });
+      return { ...result, spans };
+    },
+    importAll: () =>
+      run((capture) =>
+        importHistory(capture, { paths: [], signal: new AbortController().signal, onProgress() {}, async output() {} }),
       ),
     import: (...paths: string[]) =>
       run((capture) =>

@@ -30,6 +30,8 @@ export interface BuildInput {
   /** No more lines will be added to the turn, though its subagents may still be running. */
   over: boolean;
   hook?: EndHook;
+  /** Only silence ended it. The saved position stays before it, so that it is built whole if it goes on. */
+  mayResume?: boolean;
 }
 
 export function buildTurn(segment: Segment, { session, folder, previous, over, hook }: BuildInput): BuiltTurn {

@@ -47,7 +47,8 @@ export function importChat(request: ReadRequest): Reading {
     };
     // Build a stored turn too, so that its launches claim their subagents and a later turn cannot.
     const built = buildTurn(header, turn, outcome ?? "unfinished", children);
-    if (!stored || wasImportedTooEarly(stored, key, turn)) reading.turns.push(built);
+    const isWantedAgain = request.refresh && stored?.traceId === traceId(AGENT, key);
+    if (!stored || isWantedAgain || wasImportedTooEarly(stored, key, turn)) reading.turns.push(built);
   }
   if (!reading.pending && turns.length > known.size) {
     for (const { path } of children)

@@ -16,6 +16,7 @@ export function createPhoenixBackend(destination: Destination, signal?: AbortSig
     send: async (...args) => (await load()).postSpans(await connect(), ...args),
     confirm: async (...args) => (await load()).confirmSpans(await connect(), ...args),
     newestSpanId: async (project) => (await load()).fetchNewestSpanId(await connect(), project),
+    listTraceIds: async (...args) => (await load()).fetchTraceIds(await connect(), ...args),
     listSpanIds: async (...args) => (await load()).fetchSpanIdsByTrace(await connect(), ...args),
     deleteTrace: async (traceId) => (await load()).deleteTrace(await connect(), traceId),
     additions: {

@@ -26,6 +26,8 @@ const TraceList = z.object({
 interface Filter {
   trace_id?: string[];
   span_id?: string[];
+  /** "null" asks for roots. */
+  parent_id?: string;
   start_time?: string;
   end_time?: string;
 }
@@ -92,6 +94,14 @@ async function fetchSpanIdsById(connection: Connection, project: string, spans: 
 export function fetchSpanIdsByTrace(connection: Connection, project: string, traceIds: string[]): Promise<Set<string>> {
   const filters = splitIntoGroups(traceIds).map((group) => ({ trace_id: group }));
   return fetchAllPages(connection, project, filters);
+}
+
+/** Those of the traces whose root the project holds. */
+export async function fetchTraceIds(connection: Connection, project: string, traceIds: string[]): Promise<Set<string>> {
+  const filters = splitIntoGroups(traceIds).map((group) => ({ trace_id: group, parent_id: "null" }));
+  const found = new Set<string>();
+  for await (const { context } of listSpans(connection, project, filters)) found.add(context.trace_id ?? "");
+  return found;
 }
 
 /** The whole spans, as Phoenix lists them. */

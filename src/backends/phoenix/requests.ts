@@ -6,6 +6,6 @@ export { deleteExamples, fetchVersion, fetchVersionIds, replaceExamples } from "
 export { appendExamples, fetchDatasets, fetchExamples } from "./datasets.ts";
 export { deleteTrace } from "./delete-trace.ts";
 export { setPrices } from "./prices.ts";
-export { confirmSpans, fetchNewestSpanId, fetchSpanIdsByTrace } from "./read-spans.ts";
+export { confirmSpans, fetchNewestSpanId, fetchSpanIdsByTrace, fetchTraceIds } from "./read-spans.ts";
 export { postSpans } from "./send-spans.ts";
 export { deleteSession, fetchSessionTraceIds } from "./sessions.ts";

@@ -3,6 +3,7 @@ import { INITIAL_SCHEMA } from "./001-initial-schema.ts";
 import { SECRET_DIGESTS } from "./002-secret-digests.ts";
 import { DESTINATIONS } from "./003-destinations.ts";
 import { addTurnPrivacy } from "./004-turn-privacy.ts";
+import { CORRECTIONS } from "./005-corrections.ts";
 
 /**
  * The Nth entry takes a store to format N, and a new store gets them all. To change the schema, add a file to this
@@ -14,4 +15,5 @@ export const MIGRATIONS: readonly Migration[] = [
   SECRET_DIGESTS, // format 2
   DESTINATIONS, // format 3
   addTurnPrivacy, // format 4
+  CORRECTIONS, // format 5
 ];

@@ -22,6 +22,7 @@ import { print, printNotice, warn } from "../../output.ts";
 import { clearProgress, showDeliveryProgress } from "../../progress.ts";
 import { printQueuedSpans, printSpans } from "../../shared/dry-run-output.ts";
 import { describeDiagnostics, reportUnfinishedWork } from "../../shared/ingest-report.ts";
+import { adviseRefreshOnce } from "../../shared/refresh-advice.ts";
 import { findChosenAgent, loadSettingsAndWarn } from "../../shared/settings.ts";
 
 /** How long to wait for a payload on stdin. Some task runners leave the pipe open and never write to it. */
@@ -59,6 +60,7 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
     if (!context.dryRun && !event && (context.storedSpans > 0 || !sent.failure))
       print(describeResult(context, sent.delivered));
     reportUnfinishedWork(context, sent);
+    if (!event) adviseRefreshOnce(context);
   });
 }
 

@@ -11,8 +11,13 @@ export function addImportCommand(program: Command): void {
     .argument("[path...]", "transcripts, agents' databases, or folders of them")
     .option(...AGENT_OPTION)
     .option("--since <time>", "only turns started at or after this time, such as 30d or 2026-12-01", parseTimeOption)
+    .option("--refresh", "read again the logs of stored turns, and correct the turns that differ")
     .option(...DRY_RUN_OPTION)
     .option("--json", "print the summary as JSON")
-    .addHelpText("after", formatExamples("cai import --since 30d"))
-    .action(async (paths, options) => (await import("./run.ts")).runImport(paths, options));
+    .addHelpText("after", formatExamples("cai import --since 30d", "cai import --refresh --dry-run"))
+    .action(async (paths, options) =>
+      options.refresh
+        ? (await import("./refresh.ts")).runRefresh(paths, options)
+        : (await import("./run.ts")).runImport(paths, options),
+    );
 }

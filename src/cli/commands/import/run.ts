@@ -9,11 +9,12 @@ import { clearProgress, showDeliveryProgress, showProgress } from "../../progres
 import { printQueuedSpans, printSpans, writeToStdout } from "../../shared/dry-run-output.ts";
 import { describeDiagnostics, reportUnfinishedWork } from "../../shared/ingest-report.ts";
 import { createInterruptSignal } from "../../shared/interrupt-signal.ts";
+import { adviseRefreshOnce } from "../../shared/refresh-advice.ts";
 import { findChosenAgent, loadSettingsAndWarn, requireTracingOn } from "../../shared/settings.ts";
 
 const WEEK_MS = 7 * 24 * 60 * 60_000;
 
-interface ImportFlags {
+export interface ImportFlags {
   agent?: string;
   since?: number;
   dryRun?: boolean;
@@ -47,6 +48,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
     if (flags.json && !context.dryRun) printJson(toJsonSummary(context, totals, sent));
     else (context.dryRun ? printNotice : print)(escapeControls(describeImport(context, totals, sent).join("\n")));
     reportUnfinishedWork(context, sent);
+    adviseRefreshOnce(context);
     if (!signal.aborted) return;
     warn("Interrupted. Run the same command again to resume.");
     process.exitCode = 1;
@@ -68,6 +70,7 @@ function describeImport(context: IngestContext, totals: ImportTotals, sent?: Sen
     totals.missingFolders > 0 &&
       `Folder is gone or renamed, so no .cai.env in it was applied: ${counted(totals.missingFolders, "turn")}`,
     ...describeDiagnostics(context),
+    ...[...context.unreadFiles].map(([path, cause]) => `  Not read: ${path}: ${cause}`),
     sources > 0 && !context.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
   ];
   if (destination && sent?.delivered) {
@@ -79,7 +82,7 @@ function describeImport(context: IngestContext, totals: ImportTotals, sent?: Sen
   return lines.filter((line) => typeof line === "string");
 }
 
-function toJsonSummary({ diagnostics }: IngestContext, totals: ImportTotals, sent?: SendResult) {
+function toJsonSummary({ diagnostics, unreadFiles }: IngestContext, totals: ImportTotals, sent?: SendResult) {
   const listDiagnostics = (wanted: string) =>
     diagnostics.list().flatMap(({ kind, what, count }) => (kind === wanted ? [{ what, count }] : []));
   return {
@@ -95,6 +98,7 @@ function toJsonSummary({ diagnostics }: IngestContext, totals: ImportTotals, sen
     missing_folders: totals.missingFolders,
     delivered: sent?.delivered ?? 0,
     skipped: listDiagnostics("skipped"),
+    unread_files: [...unreadFiles].map(([path, cause]) => ({ path, cause })),
     unknown: listDiagnostics("unknown"),
   };
 }

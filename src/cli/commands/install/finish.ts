@@ -16,6 +16,7 @@ import { quoteForShell } from "../../../setup/shell-quoting.ts";
 import { escapeControls, paint, print } from "../../output.ts";
 import { showDeliveryProgress } from "../../progress.ts";
 import { reportUnfinishedWork } from "../../shared/ingest-report.ts";
+import { adviseRefreshAfterInstall } from "../../shared/refresh-advice.ts";
 import { printMarked, printWithHangingIndent } from "../../views/messages.ts";
 
 /** Runs after the files are changed: checks the connection, prints the next steps, and runs the import and demo. */
@@ -39,6 +40,7 @@ export async function finishInstall(
   if (answers.importHistory) await importHistory(answers);
   if (sendsStored && isConnected) await sendStoredTurns(settings);
   printNextSteps(context);
+  await adviseRefreshAfterInstall(settings);
   if (demo && isConnected) await (await import("../demo/run.ts")).runDemo({}, settings);
 }
 

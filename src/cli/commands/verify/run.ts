@@ -1,9 +1,10 @@
-import { supports } from "../../../backends/backend.ts";
+import { type Backend, supports } from "../../../backends/backend.ts";
 import { openBackend } from "../../../backends/open.ts";
 import { sendQueued } from "../../../capture/send-queued.ts";
-import { findPhoenixGaps, findStoreGaps, type Gap } from "../../../capture/verify.ts";
-import { withIngestContext } from "../../../ingest/context.ts";
+import { findMissingPrunedTurns, findPhoenixGaps, findStoreGaps, type Gap } from "../../../capture/verify.ts";
+import { type IngestContext, withIngestContext } from "../../../ingest/context.ts";
 import { counted } from "../../../insights/format.ts";
+import { countPrunedTurns } from "../../../store/scrub.ts";
 import { escapeControls, print, printJson, printNotice } from "../../output.ts";
 import { showDeliveryProgress } from "../../progress.ts";
 import { reportUnfinishedWork } from "../../shared/ingest-report.ts";
@@ -28,7 +29,11 @@ export async function runVerify(paths: string[], flags: { repair?: boolean; json
       `Store against Phoenix: ${remote ? `${counted(remote.spans, "span")} checked, ${describeGaps(remote.gaps)}` : `not checked, as ${why}`}.`,
     );
 
-    const hasGaps = local.gaps.length + (remote?.gaps.length ?? 0) > 0;
+    const pruned = await checkPrunedTurns(context, backend, paths);
+    printGaps(pruned.gaps, flags.json);
+    if (pruned.summary) printSummary(pruned.summary);
+
+    const hasGaps = local.gaps.length + (remote?.gaps.length ?? 0) + pruned.gaps.length > 0;
     const sent = await sendQueued(context, { onProgress: showDeliveryProgress });
     reportUnfinishedWork(context, sent);
     if (hasGaps && !flags.repair) {
@@ -38,6 +43,23 @@ export async function runVerify(paths: string[], flags: { repair?: boolean; json
       printSummary("Repaired.");
     }
   });
+}
+
+/** A pruned turn is only in its log, from which a repair stores and sends it again if Phoenix lacks it. */
+async function checkPrunedTurns(
+  context: IngestContext,
+  backend: Backend | undefined,
+  paths: string[],
+): Promise<{ gaps: Gap[]; summary?: string }> {
+  const count = countPrunedTurns(context.store);
+  if (count === 0) return { gaps: [] };
+  const subject = `Pruned from the store: ${counted(count, "turn")}`;
+  if (!supports(backend, "listTraceIds")) return { gaps: [], summary: `${subject}, not checked.` };
+  const missing = await findMissingPrunedTurns(context, backend);
+  if (missing.size === 0) return { gaps: [], summary: `${subject}, sent to this Phoenix earlier and not checked.` };
+  const { gaps } = await findStoreGaps(context, paths, missing);
+  const summary = `${subject}. Phoenix lacks ${missing.size}, of which ${gaps.length} can be read again from the logs.`;
+  return { gaps, summary };
 }
 
 function printGaps(gaps: Gap[], json: boolean | undefined): void {
