@@ -1,4 +1,5 @@
 import { withSpans } from "../core/spans/timing.ts";
+import { copyUserAnnotations } from "../store/annotations.ts";
 import { inheritHold } from "../store/corrections.ts";
 import { removeTurn, replaceTurn } from "../store/replace.ts";
 import { saveSecretDigests } from "../store/secret-digests.ts";
@@ -54,6 +55,7 @@ export function applyRefresh({ store, exclusions }: IngestContext, { corrections
     for (const { trace, madeFrom } of corrections) {
       addSpans(store, trace, [], Date.now());
       inheritHold(store, trace.traceId, madeFrom);
+      for (const id of madeFrom) if (absorbed.includes(id)) copyUserAnnotations(store, id, trace.traceId);
     }
     for (const traceId of absorbed) removeTurn(store, traceId, "correction");
     for (const { trace, spans } of corrections) replaceTurn(store, trace, spans, "correction");

@@ -4,6 +4,7 @@ import { listAllBuffers } from "../buffer/sandbox.ts";
 import { listSetAside, type SetAsideEvent } from "../buffer/set-aside.ts";
 import type { Paths } from "../config/paths.ts";
 import { asText } from "../core/json.ts";
+import { type PendingDeletion, pendingDeletions } from "../store/deletions.ts";
 import { type Diagnostic, listDiagnostics } from "../store/diagnostics.ts";
 import { type Facts, getFact } from "../store/facts.ts";
 import { openStoreToRead } from "../store/open.ts";
@@ -16,6 +17,8 @@ export interface Backlog {
   buffered: number;
   queued: number;
   setAside: { events: SetAsideEvent[]; spans: SetAsideSpan[]; sources: ReturnType<typeof failedSources> };
+  /** Old copies of forgotten or replaced turns that a destination may still hold. */
+  deletions: PendingDeletion[];
   diagnostics: Diagnostic[];
 }
 
@@ -29,6 +32,7 @@ export function readBacklog(paths: Paths): Backlog {
       buffered: buffer.length,
       queued: outboxCounts(store).queued,
       setAside: { events: listSetAside(paths), spans: setAsideSpans(store), sources: failedSources(store) },
+      deletions: pendingDeletions(store).filter(({ wasSent }) => wasSent),
       diagnostics: listDiagnostics(store),
     };
   } finally {

@@ -44,6 +44,18 @@ export function listAnnotations(store: Store, trace: number): Annotation[] {
   return store.all("SELECT kind, name, label, score, note FROM annotations WHERE trace = ? ORDER BY kind, id", trace);
 }
 
+/** Gives a turn the user's annotations of another, except under names that it has itself. */
+export function copyUserAnnotations(store: Store, fromTraceId: string, toTraceId: string): void {
+  const rows = store.all<Annotation & { target: number }>(
+    `SELECT target.id target, kind, name, label, score, note FROM annotations, traces origin, traces target
+     WHERE origin.trace_id = ? AND target.trace_id = ? AND trace = origin.id AND kind <> 'CODE'
+       AND name NOT IN (SELECT name FROM annotations WHERE trace = target.id)`,
+    fromTraceId,
+    toTraceId,
+  );
+  for (const { target, ...annotation } of rows) saveAnnotation(store, target, annotation);
+}
+
 export function humanAnnotationNames(store: Store, traceId: string): string[] {
   const sql = "SELECT name FROM annotations JOIN traces ON traces.id = trace WHERE trace_id = ? AND kind = 'HUMAN'";
   return store.all<{ name: string }>(sql, traceId).map(({ name }) => name);

@@ -51,7 +51,7 @@ test.each([
   expect((await captureIn(box).refresh()).changes).toEqual([]);
 });
 
-test("a dry run lists the changes and makes none", async () => {
+test("a dry run lists the changes and makes none, and a merged turn passes on its annotation", async () => {
   const box = sandbox();
   const log = twoReadings(box);
   log.asTwo();
@@ -60,7 +60,11 @@ test("a dry run lists the changes and makes none", async () => {
   const dry = await box.cai(["import", "--refresh", "--dry-run", "--json"]);
   expect(jsonLines(dry.stdout)).toMatchObject([{ transcripts: 1, replaced: 1, added: 0, removed: 1 }]);
   expect(await captureIn(box).flush()).toEqual(before);
+  await box.cai(["annotate", "last", "--label", "keep"]);
   expect((await box.cai(["import", "--refresh"])).stdout).toContain("1 turn replaced, 0 added, 1 removed");
+  expect(jsonLines((await box.cai(["traces", "--label", "keep", "--json"])).stdout)).toMatchObject([
+    { prompt: "First" },
+  ]);
 });
 
 test("what only hooks and git told is no difference, and stays when the turn is replaced", async () => {

@@ -99,6 +99,7 @@ test("a forgotten session leaves Phoenix, even if that was down, and neither it 
     code: 1,
     stderr: expect.stringContaining("next flush"),
   });
+  expect((await box.cai(["status"])).stdout).toMatch(/To delete +1 turn: the old copy may still be at/);
   await proxy.open();
   await log.turn("Two").stop(box);
   for (const args of [["flush"], ["import"], ["verify", "--repair"]])

@@ -1,5 +1,6 @@
 import { type RefreshChange, type RefreshResult, refreshHistory } from "../../../capture/import/refresh.ts";
 import { sendQueued } from "../../../capture/send-queued.ts";
+import { describeDeletions } from "../../../delivery/describe-deletions.ts";
 import { withIngestContext } from "../../../ingest/context.ts";
 import { counted } from "../../../insights/format.ts";
 import { pendingDeletions } from "../../../store/deletions.ts";
@@ -27,10 +28,7 @@ export async function runRefresh(paths: string[], flags: ImportFlags): Promise<v
     else print(escapeControls(describeRefresh(result, dryRun).join("\n")));
     const changed = result.changes.map(({ traceId }) => traceId);
     const left = dryRun ? [] : pendingDeletions(store, changed).filter(({ wasSent }) => wasSent);
-    for (const url of new Set(left.map((deletion) => deletion.url))) {
-      const count = counted(left.filter((deletion) => deletion.url === url).length, "turn");
-      warn(`Not corrected at ${url || "the server that they were first sent to"}: ${count}. \`cai status\` shows why.`);
-    }
+    for (const line of describeDeletions(left, settings.destination?.url)) warn(line);
     reportUnfinishedWork(context, sent);
     if (!signal.aborted) return;
     warn("Interrupted. Run the same command again to finish.");

@@ -1,4 +1,5 @@
 import { formatTime } from "../../../core/time.ts";
+import { describeDeletions } from "../../../delivery/describe-deletions.ts";
 import { counted, formatDuration } from "../../../insights/format.ts";
 import { type Backlog, findAgentLabel } from "../../../setup/backlog.ts";
 import { type AgentStatus, readStatus, type Status } from "../../../setup/status.ts";
@@ -19,6 +20,8 @@ export async function runStatus({ json }: { json?: boolean }): Promise<void> {
   print();
   if (backlog) printBacklog(backlog, connection !== undefined);
   printUnsent(status);
+  for (const line of describeDeletions(backlog?.deletions ?? [], status.settings?.destination?.url))
+    printRow("To delete", line, "yellow");
   printRow("Last error", lastError ? `${describeTime(lastError.at)}: ${lastError.message}` : "none");
   print();
   printServer(status);
@@ -72,6 +75,7 @@ function toJsonStatus({ agents, settings, connection, backlog, unsent, lastError
     queued: backlog?.queued ?? null,
     switched_off_turns: unsent?.switchedOff ?? null,
     local_only_turns: unsent?.local ?? null,
+    pending_deletions: backlog?.deletions.length ?? null,
     set_aside: countSetAside(backlog) ?? null,
     last_error: withIsoTime(lastError),
     phoenix: connection
