@@ -3,7 +3,7 @@ import { addCall, addText, addThought, type ChatTurn, type RecordedCall } from "
 import { parseUserMessage } from "../history/user-message.ts";
 import { parseIfJsonObject, unwrapToolCall } from "../tools.ts";
 
-const ROLE_LINE = /^(user|assistant):$/;
+const ROLE_LINE = /^(user|assistant):\s*$/;
 const TOOL_LINE = /^\[Tool (call|result)\](?: (\S+))?\s*$/;
 
 /** A stretch of the file, from one role line or tool line to the next. */
@@ -66,14 +66,15 @@ function readSections(path: string): Section[] {
 }
 
 function findQueryEnd(lines: string[], start: number): number {
-  for (let index = start; index < lines.length; index++) if (lines[index]?.endsWith("</user_query>")) return index;
+  for (let index = start; index < lines.length; index++)
+    if (lines[index]?.trimEnd().endsWith("</user_query>")) return index;
   return start;
 }
 
 /** A role line follows an empty line or a query. Indented text after it shows it to be a key, as in YAML. */
 function opensSection(lines: string[], index: number, current: Section | undefined): boolean {
   if (!current || current.kind === "user" || lines[index + 1]?.startsWith("<user_query>")) return true;
-  return lines[index - 1] === "" && !/^\s+\S/.test(lines[index + 1] ?? "");
+  return lines[index - 1]?.trim() === "" && !/^\s+\S/.test(lines[index + 1] ?? "");
 }
 
 function addReply(turn: ChatTurn, text: string): void {

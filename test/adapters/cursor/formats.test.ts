@@ -66,6 +66,12 @@ test.each(["\n", "\r\n"])(
   },
 );
 
+test("spaces at the ends of a plain-text transcript's lines hide no section", () => {
+  const text = "user: \n<user_query> \nHi \n</user_query> \n \nassistant: \nHello \n";
+  const { spans } = new Flusher().import(sandbox().write(`${PROJECT}/agent-transcripts/a.txt`, text));
+  expect(outline(spans)).toEqual(["Hi(response)"]);
+});
+
 test("a project's other text files are no transcripts", () => {
   const names = ["agent-transcripts/a.txt", "terminals/1.txt", "agent-tools/x.txt"];
   expect(names.map((name) => sources.matchesName(`/home/dev/${PROJECT}/${name}`))).toEqual([true, false, false]);
