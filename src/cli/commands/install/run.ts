@@ -56,7 +56,7 @@ export async function runInstall(flags: Flags): Promise<void> {
   if (isLocal) {
     // Start Phoenix before registering hooks: if another program has the port, no hook must send traces to it. Starting
     // can take minutes, in which files may change, so the changes are planned again.
-    const isNamed = flags.phoenix !== undefined || flags.port !== undefined || earlierPort !== undefined;
+    const isNamed = (flags.phoenix ?? flags.port ?? earlierPort ?? readServer(earlier.values)) !== undefined;
     const url = await startPhoenix(context, answers, isNamed);
     if (url === undefined) answers = { ...answers, phoenix: "none" };
     changes = await planInstall(context, readEarlierSettings(context), answers, url ?? "none");
