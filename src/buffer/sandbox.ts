@@ -16,7 +16,7 @@ export function listAllBuffers(paths: Paths): BufferEntry[] {
   return [...listBuffer(paths.buffer), ...listSandboxBuffer(paths)];
 }
 
-export function listSandboxBuffer(paths: Paths): BufferEntry[] {
+function listSandboxBuffer(paths: Paths): BufferEntry[] {
   try {
     return listBuffer(sandboxBuffer(paths));
   } catch {

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, renameSync, rmSync, utimesSync, writeFileSyn
 import { basename, join } from "node:path";
 import { listBuffer } from "../buffer/buffer.ts";
 import { decodeEventFile, parsePayload } from "../buffer/format.ts";
+import { listAllBuffers } from "../buffer/sandbox.ts";
 import type { Paths } from "../config/paths.ts";
 import type { Settings } from "../config/settings.ts";
 import { isObject } from "../core/json.ts";
@@ -20,7 +21,7 @@ export interface EventRange {
 
 /** Deletes hook payloads from the buffer and the set-aside folder. The caller holds the capture lock. */
 export function deleteEventFiles(paths: Paths, ranges: EventRange[]): void {
-  for (const { path, at } of [...listBuffer(paths.buffer), ...listBuffer(paths.setAside)]) {
+  for (const { path, at } of [...listAllBuffers(paths), ...listBuffer(paths.setAside)]) {
     const sessions = ranges.filter(({ from, until }) => from <= at && at < until).map(({ session }) => session);
     const payload = sessions.length > 0 ? readPayload(path) : undefined;
     if (!payload || !namesSession(payload.bytes, sessions)) continue;
@@ -71,8 +72,9 @@ export function findDamagedCopies(paths: Paths, texts: string[]): Leftover[] {
 }
 
 /** These are not edited, because an adapter recognises the events that it has seen by their content. */
-export function findValuesInBuffer({ buffer }: Paths, values: string[]): Leftover[] {
-  if (!listBuffer(buffer).some(({ path }) => fileContains(path, values.flatMap(listSpellings)))) return [];
+export function findValuesInBuffer(paths: Paths, values: string[]): Leftover[] {
+  const { buffer } = paths;
+  if (!listAllBuffers(paths).some(({ path }) => fileContains(path, values.flatMap(listSpellings)))) return [];
   const problem = `Hook events of an unfinished turn in ${buffer} still hold a given value.`;
   return [{ place: buffer, problem, hint: "They are deleted when the turn ends, and it is stored masked." }];
 }

@@ -1,5 +1,6 @@
 import { rmSync } from "node:fs";
 import { listBuffer } from "../buffer/buffer.ts";
+import { listAllBuffers } from "../buffer/sandbox.ts";
 import type { Paths } from "../config/paths.ts";
 import { loadSettings } from "../config/settings.ts";
 import { UserError } from "../core/errors.ts";
@@ -8,7 +9,7 @@ import { type DrainOptions, drainOnce } from "../ingest/drain.ts";
 
 /** How many hook payloads are on disk as they came, unredacted. */
 export function countRawEvents(paths: Paths): number {
-  return listBuffer(paths.buffer).length + listBuffer(paths.setAside).length;
+  return listAllBuffers(paths).length + listBuffer(paths.setAside).length;
 }
 
 /** Moves the buffered events into the store, and sends nothing. Returns what went wrong, if anything did. */
@@ -16,7 +17,7 @@ export async function storeBufferedEvents(
   paths: Paths,
   options: Pick<DrainOptions, "final"> = {},
 ): Promise<string | undefined> {
-  if (listBuffer(paths.buffer).length === 0) return undefined;
+  if (listAllBuffers(paths).length === 0) return undefined;
   try {
     return await withIngestContext(loadSettings({ background: true }), false, async (context) => {
       // An adapter times a turn's silence from when it first saw the events, so the final drain must be a second one.
@@ -31,6 +32,6 @@ export async function storeBufferedEvents(
 }
 
 export function deleteRawEvents(paths: Paths): void {
-  for (const { path } of [...listBuffer(paths.buffer), ...listBuffer(paths.setAside)])
+  for (const { path } of [...listAllBuffers(paths), ...listBuffer(paths.setAside)])
     for (const file of [path, `${path}.reason`]) rmSync(file, { force: true });
 }

@@ -196,7 +196,14 @@ test("uninstall finds hooks that were put under other variables, and leaves the 
   await box.hook({ any: "event" });
   expect((await box.run(join(box.caiHome, "bin/cai"), ["uninstall", "--yes"])).code).toBe(0);
   expect(readdirSync(box.home)).toEqual([".cai"]);
-  expect(readdirSync(box.caiHome).sort()).toEqual(["buffer", "config.env"]);
+  expect(readdirSync(box.caiHome).sort()).toEqual([
+    "buffer",
+    "cai.log",
+    "config.env",
+    "locks",
+    "set-aside",
+    "store.db",
+  ]);
 });
 
 test("an agent that was removed is not added again by an upgrade", async () => {
