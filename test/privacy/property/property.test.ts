@@ -11,12 +11,13 @@ const ROUNDS = Number(process.env.CAI_TEST_ROUNDS ?? 0);
 
 const SOURCES = Object.keys(AGENTS).flatMap((agent) => ["live", "imported"].map((mode) => ({ agent, mode })));
 
-/** The sample has every way, and every agent both live and imported. */
+/** The sample has every setting, each place and time of setting one, and every other way with every agent. */
 const CASES = WAYS.flatMap((way, index) => {
   const sources = SOURCES.filter(({ mode }) => mode === "live" || !way.isLiveOnly);
   const offset = SEED + index * 3;
   if (ROUNDS > 0) return Array.from({ length: ROUNDS }, () => sources.map((source) => ({ way, ...source }))).flat();
-  if (!way.isForEveryAgent) return [{ way, ...sources[offset % sources.length] }];
+  if (way.isVariant && (SEED + index) % 2 === 0) return [];
+  if (!way.isForEveryAgent) return [{ way, ...sources[(offset >> 1) % sources.length] }];
   return Object.keys(AGENTS).map((_, agent) => ({ way, ...sources[agent * 2 + ((offset + agent) % 2)] }));
 }).map((one, index) => ({ ...one, seed: SEED * 100_000 + index }));
 

@@ -125,8 +125,12 @@ export class Trial {
     });
   }
 
-  scrub(values: string[] = []) {
-    return this.run(async (context) => expect((await scrub(context, { values })).left).toEqual([]));
+  /** `left` are the files that it must name as still holding a value. */
+  scrub(values: string[] = [], left: string[] = []) {
+    return this.run(async (context) => {
+      const result = await scrub(context, { values });
+      expect(result.left.map(({ place }) => relative(this.box.caiHome, place))).toEqual(left);
+    });
   }
 
   /** Where each marker is: in a request since `server.requests` was last emptied, at the server, or in a file of cai's. */

@@ -10,6 +10,8 @@ export interface Way {
   isLiveOnly?: boolean;
   /** What it does depends on the agent, so even the short run tries it with each. */
   isForEveryAgent?: boolean;
+  /** One of several places and times for the same setting. The short run takes every second one. */
+  isVariant?: boolean;
   run(trial: Trial): Promise<void>;
 }
 
@@ -44,9 +46,13 @@ const MODEL_SETTINGS = {
 };
 
 /** Cursor names a transcript's folder after the workspace, and cai has to remember and log which files it read. */
+function hasFolderInLogPath(trial: Trial): boolean {
+  return trial.agent === "cursor" && trial.hasReadLogs;
+}
+
 function listLeaks(trial: Trial, markers: string[]): string[] {
-  const isPathOfLog = (leak) => trial.agent === "cursor" && /folder in (store\.db|cai\.log)/.test(leak);
-  return trial.find(markers).filter((leak) => !(isPathOfLog(leak) && trial.hasReadLogs));
+  const isPathOfLog = (leak) => hasFolderInLogPath(trial) && /folder in (store\.db|cai\.log)/.test(leak);
+  return trial.find(markers).filter((leak) => !isPathOfLog(leak));
 }
 
 export async function expectGone(trial: Trial, markers: string[]): Promise<void> {
@@ -78,6 +84,7 @@ function hidingWays(settings: Record<string, string>, parts: string[]): Way[] {
   const isOff = settings === OFF;
   const hide = (how: string, steps: (trial: Trial) => Promise<void>, more = {}): Way => ({
     name: `${name} ${how}`,
+    isVariant: !isOff,
     ...more,
     async run(trial) {
       await steps(trial);
@@ -165,7 +172,7 @@ const takingBack: Way[] = ["queued", "sent"].flatMap((state) => [
     async run(trial) {
       await leak(trial, state);
       const parts = TEXT.filter((part) => part !== "answer");
-      await trial.scrub(trial.markers(parts));
+      await trial.scrub(trial.markers(parts), hasFolderInLogPath(trial) ? ["store.db"] : []);
       expectHeld(trial, trial.markers(["answer"]), state === "sent" ? undefined : ["store.db"]);
       await expectGone(trial, trial.markers(parts));
     },
