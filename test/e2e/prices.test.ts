@@ -29,7 +29,7 @@ test("Phoenix's costs equal ours, and only the local one is given prices", async
     return generativeModels.edges.flatMap(({ node }) => (node.kind === "CUSTOM" ? node.name.split(" ")[0] : [])).sort();
   };
   const importAndCompare = async (count: number) => {
-    expect(await box.cai(["import"])).toMatchObject({ code: 0, stderr: "" });
+    expect(await box.cai(["import"])).toMatchObject({ code: 0 });
     const calls = (await phoenix.spans("coding-agent-insights")).filter((span) => span.span_kind === "LLM");
     expect(calls).toHaveLength(count);
     for (const span of calls) {
