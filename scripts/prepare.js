@@ -5,14 +5,14 @@ import { join } from "node:path";
 
 const { env } = process;
 
-if (env.npm_config_global === "true" && env._PACOTE_NO_PREPARE_) mendGlobalInstall();
+if (env.npm_config_global === "true" && env._PACOTE_NO_PREPARE_) repairGlobalInstall();
 await import("./build.js");
 
 /**
  * `npm install --global <git URL>` passes --global on to the install that should fetch the build tools into its
  * temporary clone. That fetches none, and replaces the half-installed package with a link to the clone.
  */
-function mendGlobalInstall() {
+function repairGlobalInstall() {
   if (!existsSync("node_modules/esbuild")) fetchPackages(".", "--include=dev");
   const library = join(env.npm_config_global_prefix, process.platform === "win32" ? "" : "lib");
   const target = join(library, "node_modules", env.npm_package_name);

@@ -18,15 +18,15 @@ export function benchImport(): Promise<void> {
       (...args: string[]) =>
       () =>
         timeOf(box, [process.execPath, ...args]);
-    const afresh = (work: () => number) => () => {
+    const fromScratch = (work: () => number) => () => {
       rmSync(box.caiHome, { recursive: true, force: true });
       return work();
     };
     const [parse, dry, first, second] = await medians(
       3,
       node(box.write("parse.mjs", PARSE)),
-      afresh(node(CAI, "import", "--dry-run")),
-      afresh(node(CAI, "import")),
+      fromScratch(node(CAI, "import", "--dry-run")),
+      fromScratch(node(CAI, "import")),
       node(CAI, "import"),
     );
     reportRatio("import --dry-run of 500 MB", dry, parse, 2);

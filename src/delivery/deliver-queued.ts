@@ -5,7 +5,12 @@ import type { Settings } from "../config/settings.ts";
 import { withLock } from "../files/lock.ts";
 import { queuedAnnotationCount } from "../store/annotations.ts";
 import { cleanUpStore } from "../store/clean-up.ts";
-import { earlierServersWithWork, hasDeletionWork, reopenDeletions, restServer } from "../store/deletion-progress.ts";
+import {
+  earlierServersWithWork,
+  hasDeletionWork,
+  postponeServer,
+  reopenDeletions,
+} from "../store/deletion-progress.ts";
 import { type PendingDeletion, pendingDeletions } from "../store/deletions.ts";
 import { MAIN_QUEUE } from "../store/destinations.ts";
 import { outboxCounts } from "../store/outbox.ts";
@@ -17,7 +22,7 @@ import type { DeliveryOptions, SendResult } from "./deliver-spans.ts";
 /** How long to retry. A user waits for a command that they typed, so it gives up sooner than a background flush. */
 const RETRY_MS = { foreground: 3000, background: 20_000 };
 /** A server that is no longer configured may be gone for good, so flushes spend little time on it. */
-const EARLIER_SERVER = { timeoutMs: 5000, restMs: 60 * 60_000 };
+const EARLIER_SERVER = { timeoutMs: 5000, postponeMs: 60 * 60_000 };
 const MAX_ROUNDS = 2;
 
 export type { SendResult };
@@ -57,7 +62,7 @@ export async function deliverQueued(context: SendContext, options: SendOptions =
 }
 
 /**
- * Carries out the pending deletions and replacements now, at every server, even those that were given up or rest.
+ * Carries out the pending deletions and replacements now, at every server, even those that were given up or postponed.
  * It sends no other spans, so none can hold it up. The report covers `traceIds`, or every turn.
  */
 export async function deliverDeletions(
@@ -147,6 +152,6 @@ async function updateEarlierServers({ store, settings }: SendContext, options: D
     const { log, signal, gate } = options;
     const { failure } = await updateServer(store, earlier, { log, signal, gate, retryForMs: RETRY_MS.foreground });
     if (failure) log.debug(`not deleted or replaced at ${url}: ${failure}`);
-    if (!signal?.aborted) restServer(store, url, Date.now() + EARLIER_SERVER.restMs);
+    if (!signal?.aborted) postponeServer(store, url, Date.now() + EARLIER_SERVER.postponeMs);
   }
 }

@@ -38,10 +38,10 @@ interface SourceWork extends Source {
  */
 export async function drainOnce(context: IngestContext, options: DrainOptions = {}): Promise<number[]> {
   const { paths } = context.settings;
-  const pass = () => drainAllSources(context, options);
+  const drain = () => drainAllSources(context, options);
   // A dry run creates no files, not even the folder for the lock.
   const unlocked = context.dryRun && !existsSync(paths.locks);
-  const unfinished = unlocked ? await pass() : await withLock(paths.locks, "capture", options, pass);
+  const unfinished = unlocked ? await drain() : await withLock(paths.locks, "capture", options, drain);
   return (unfinished ?? []).filter(({ soon }) => soon).map(({ until }) => until);
 }
 
@@ -82,7 +82,7 @@ export async function ingestOrReport(
     const isRetriedLater = error instanceof UserError;
     const failure = isRetriedLater
       ? error.message
-      : `Cannot read ${request.source}: ${messageOf(error)}. When that is mended, \`cai import\` sends it.`;
+      : `Cannot read ${request.source}: ${messageOf(error)}. When that is fixed, \`cai import\` sends it.`;
     reportProblem(context, failure);
     const key = { agent: request.adapter.id, source: request.source };
     if (!context.dryRun) saveSourceFailure(context.store, key, failure, isRetriedLater && request.mode === "live");

@@ -49,7 +49,7 @@ export class StoredTurnProtector {
     const options = { scrubber, sessionLabel: this.findStricterLabel(trace, spans) };
     const knownBefore = known.size;
     let result = protectSpans(spans, policy, options);
-    // A secret that a late span gave away may stand bare in an earlier one.
+    // A secret that a late span gave away may be unmasked in an earlier one.
     if (known.size > knownBefore) result = protectSpans(spans, policy, options);
     const cwd = protectFolder(trace.cwd, policy, scrubber);
     return { ...result, policy, trace: { ...trace, cwd }, kinds: [...scrubber.kinds] };

@@ -84,9 +84,9 @@ export async function launch(settings: LocalSettings, port: number, progress: (t
       if (way !== order.at(-1)) progress(`${error.message} Trying another way.`);
     }
   }
-  if (chosen) throw new UserError(causes.join(" "), "Mend that, or unset TRACES_PHOENIX_RUNNER.");
+  if (chosen) throw new UserError(causes.join(" "), "Fix that, or unset TRACES_PHOENIX_RUNNER.");
   throw new NoRunnerError(
     `${NEEDS} ${causes.join(" ")}`,
-    "Mend one of these, or use another server with `cai install --phoenix URL`.",
+    "Fix one of these, or use another server with `cai install --phoenix URL`.",
   );
 }

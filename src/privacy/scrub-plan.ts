@@ -64,7 +64,7 @@ export class ScrubPlan {
       const knownBefore = known.size;
       this.sessions.set(session, { known, keptNames: new Set() });
       let changes = this.reviewSession(traces);
-      // A secret that a late turn gave away may stand bare in an earlier one.
+      // A secret that a late turn gave away may be unmasked in an earlier one.
       if (known.size > knownBefore && traces.length > 1) changes = this.reviewSession(traces);
       if (changes.length === 0) this.sessions.delete(session);
       for (const change of changes) this.changes.push(change);

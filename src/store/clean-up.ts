@@ -14,7 +14,7 @@ export function needsCleanUp(store: Store): boolean {
 
 /**
  * Rewrites the store's files if that was requested, since deleted text stays readable in free pages, in the search
- * index's page keys and in the write-ahead log. After a failure, such as a full disk, the request stands.
+ * index's page keys and in the write-ahead log. After a failure, such as a full disk, the clean-up stays pending.
  * Call it outside a transaction.
  */
 export function cleanUpStore(store: Store): { failure?: string } {

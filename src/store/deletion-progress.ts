@@ -38,7 +38,7 @@ export function hasDeletionWork(store: Store, url: string): boolean {
   return store.get(sql, url) !== undefined;
 }
 
-/** The other servers that have text to take back or a turn to resend, unless they rest beyond `now`. */
+/** The other servers that have text to delete or a turn to resend, unless they are postponed beyond `now`. */
 export function earlierServersWithWork(store: Store, configured: string | undefined, now: number): KnownDestination[] {
   return store.all(
     `SELECT url, protocol FROM destinations WHERE url NOT IN (?, '${UNRECORDED}') AND retry_at <= ? AND url IN (
@@ -48,7 +48,8 @@ export function earlierServersWithWork(store: Store, configured: string | undefi
   );
 }
 
-export function restServer(store: Store, url: string, until: number): void {
+/** Keeps flushes from contacting a server that is no longer configured before `until`. */
+export function postponeServer(store: Store, url: string, until: number): void {
   store.run("UPDATE destinations SET retry_at = ? WHERE url = ?", until, url);
 }
 

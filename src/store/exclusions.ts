@@ -69,7 +69,7 @@ export class Exclusions {
     if (this.traces.get(traceId)?.isSwitchedOff !== false) this.add({ trace: traceId, of: session, at: startedAt });
   }
 
-  /** Bars a turn that was read while tracing was off. If it was stored before, it may leave once tracing is back on. */
+  /** Excludes a turn that was read while tracing was off. If already stored, it may be sent once tracing is back on. */
   excludeSwitchedOff({ traceId, session, startedAt }: ExcludedTurn): void {
     if (!this.traces.has(traceId)) this.add({ trace: traceId, of: session, at: startedAt, off: true });
   }

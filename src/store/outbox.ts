@@ -134,7 +134,7 @@ export function queueWholeTurn(store: Store, queue: string, trace: number): void
   );
 }
 
-/** Queues stored spans afresh, delivered and set-aside ones alike, and returns how many. Needs no transaction. */
+/** Queues stored spans again, delivered and set-aside ones alike, and returns how many. Needs no transaction. */
 export function requeue(store: Store, spanIds: Iterable<string>, queue = MAIN_QUEUE): number {
   const spans = "SELECT id FROM spans WHERE span_id IN (SELECT value FROM json_each(?1))";
   const ids = JSON.stringify([...spanIds]);

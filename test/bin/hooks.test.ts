@@ -96,7 +96,7 @@ describe.each([
     expect(box.processes()).toHaveLength(1);
   });
 
-  test("runs nothing from a broken settings file, and the event waits until the file is mended", async () => {
+  test("runs nothing from a broken settings file, and the event waits until the file is fixed", async () => {
     const box = sandbox();
     box.write(".cai/config.env", "A=$(touch ran)\n`touch ran`\n");
     expect(await hook(box, stop(box), ["--flush"])).toEqual(QUIET);

@@ -9,7 +9,7 @@ const read = tool("Read", { kind: "other", path: "/a.ts" });
 
 it.each<[string, Plan, string[]]>([
   ["a clean turn", { steps: [shell("npm test")] }, []],
-  ["a failure that was mended", { steps: [fails, edit("/a.ts"), shell("npm test")] }, []],
+  ["a failure that was fixed", { steps: [fails, edit("/a.ts"), shell("npm test")] }, []],
   ["a failure that an edit answered", { steps: [fails, edit("/a.ts")] }, []],
   ["different failures", { steps: [fails, shell("npm run lint", "error"), shell("ls")] }, []],
   ["a subagent's last failure", { steps: [subagent(fails)] }, []],

@@ -57,7 +57,7 @@ test.each<[string, Damage]>([
   ["open to other users (mode 644)", (box) => chmodSync(join(box.caiHome, "config.env"), 0o644)],
   ["lack permission", (box) => chmodSync(box.caiHome, 0o500)],
   ["is damaged", (box) => writeFileSync(join(box.caiHome, "store.db"), "no database ".repeat(99), { mode: 0o600 })],
-])("doctor finds and --fix mends: %s", async (words, damage) => {
+])("doctor finds and --fix repairs: %s", async (words, damage) => {
   const box = await installed();
   damage(box);
   expect(await doctor(box)).toMatchObject({ code: 1, said: expect.stringContaining(words) });

@@ -139,7 +139,7 @@ export interface ReadContext {
 
 /**
  * Validates the saved state, and drops its references to events that have left the buffer, as those of a forgotten
- * session do. If the state is invalid, the buffered events are assigned afresh.
+ * session do. If the state is invalid, the buffered events are assigned again.
  */
 export function loadState(request: ReadRequest, hooks: Map<string, ParsedHook>): CursorState {
   const state = parseSavedState(stateSchema, request) ?? { version: VERSION, conversations: [], runs: [] };

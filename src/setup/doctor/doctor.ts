@@ -76,6 +76,6 @@ async function attempt(check: string, run: () => Finding[] | Promise<Finding[]>)
   try {
     return await run();
   } catch (error) {
-    return [failed(check, toProblem(error, "Mend any failure above, or the file that is named."))];
+    return [failed(check, toProblem(error, "Fix any failure above, or the file that is named."))];
   }
 }

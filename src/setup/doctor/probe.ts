@@ -53,7 +53,7 @@ async function probe(paths: Paths, label: string, command: string | string[]): P
   }
   const input = JSON.stringify({ cai_probe: nonce });
   const { exitCode, stdout } = await runProgram(program, args, { input, timeout: HOOK_TIMEOUT_MS });
-  const fix = "Mend any failure above, or run `cai install` again.";
+  const fix = "Fix any failure above, or run `cai install` again.";
   if (exitCode !== 0 || stdout.trim() !== "{}") {
     const outcome =
       exitCode === 0
@@ -76,7 +76,7 @@ async function probe(paths: Paths, label: string, command: string | string[]): P
     return warned(CHECK, { problem: "The hook works, but another flush or import is busy.", fix: "Try again later." });
   }
   const problem = `The hook for ${label} buffers events, but no flush came to read them.`;
-  return failed(CHECK, { problem, fix: "Run `cai flush` to see why, or `cai install` to mend the installed copy." });
+  return failed(CHECK, { problem, fix: "Run `cai flush` to see why, or `cai install` to repair the installed copy." });
 }
 
 function findProbe(paths: Paths, nonce: string): string | undefined {

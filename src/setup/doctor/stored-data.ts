@@ -46,7 +46,7 @@ export function checkBacklog({ queued, setAside, lastEvent }: Backlog, paths: Pa
   }
   if (source) {
     const problem = `${counted(setAside.sources.length, "transcript")} could not be read, such as ${source.source}: ${source.failure}`;
-    add(problem, "Mend the cause, then run `cai import` on that file.");
+    add(problem, "Fix the cause, then run `cai import` on that file.");
   }
   return orPassed(findings, "Queue", lastEvent ? "nothing is held up" : "no hook event yet; finish a turn in an agent");
 }

@@ -1,7 +1,7 @@
 /** Where each turn went, queues and deletions for each destination, and turns that are held back. */
 export const DESTINATIONS = `
 -- The servers that turns were sent to. "url" holds no credentials. The row with an empty one stands for wherever
--- format 1 sent its turns, which it did not record. A server that is no longer configured rests until "retry_at".
+-- format 1 sent its turns, which it did not record. A server that is no longer configured is skipped until "retry_at".
 CREATE TABLE destinations (
   url TEXT PRIMARY KEY,
   protocol TEXT NOT NULL,

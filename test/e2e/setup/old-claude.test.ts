@@ -4,7 +4,7 @@ import { CLAUDE_SETTINGS, editJson, install, read, untilTraced } from "../../set
 import { realClaude } from "../../support/claude.ts";
 import { sandbox } from "../../support/sandbox.ts";
 
-test("on real Claude Code 2.1.100 the hooks run, and doctor mends the unknown event that would stop them all", async () => {
+test("on real Claude Code 2.1.100 the hooks run, and doctor repairs the unknown event that would stop them all", async () => {
   const box = sandbox({}, "Zoë's home");
   const script = { "first prompt": [{ text: "One." }], "second prompt": [{ text: "Two." }] };
   const claude = await realClaude(box, script, "claude-2.1.100");

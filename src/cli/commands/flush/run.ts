@@ -46,11 +46,11 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
     if (context.dryRun) context.onSpans = printSpans;
     if (event?.session)
       context.exclusions.recordShellSettings(event.session, pickShellSettings(process.env), event.hook.at);
-    // Such an agent's turns are made from the events themselves, so this one must outlast the flush.
+    // An agent with incomplete logs has its turns built from hook events, so later flushes need this event too.
     const isBuffered = !!event && !event.adapter.sources.complete && !context.dryRun;
     const file = isBuffered ? writeEvent(settings.paths.buffer, (only ?? event.adapter).id, event.hook) : undefined;
     const sent = await flush(context, { only, named: isBuffered ? [] : named, onProgress: showDeliveryProgress });
-    // The turn has ended but waits for a late event, and no hook will start the flush that sees the wait out.
+    // The turn has ended but waits for a late event. No hook will start another flush to store it, so start one here.
     if (file && existsSync(file) && /^(stop|sessionEnd)$/i.test(event?.hook.name ?? ""))
       startBackgroundFlush(settings.paths);
     if (context.dryRun) await printQueuedSpans(context);

@@ -91,7 +91,7 @@ async function startPhoenix(
     if (error instanceof NoRunnerError && !isNamed) {
       printMarked(
         "warn",
-        `${error.problem} To add Phoenix later, mend one of these and run \`cai install --phoenix local\`.`,
+        `${error.problem} To add Phoenix later, fix one of these and run \`cai install --phoenix local\`.`,
       );
       return undefined;
     }
