@@ -19,7 +19,7 @@ export function findAdapter(name: string): Adapter | undefined {
 export function adapterNamed(name: string): Adapter {
   const adapter = findAdapter(name);
   if (adapter) return adapter;
-  throw new UsageError(`Unknown agent "${name}". Choose from: ${adapters.map(({ id }) => id).join(", ")}.`);
+  throw new UsageError(`Unknown agent "${name}".`, `Choose from: ${adapters.map(({ id }) => id).join(", ")}.`);
 }
 
 /** The agent that sent a payload: one that is certain of it, else the one that `--agent` named, else a guess. */

@@ -98,7 +98,7 @@ async function startPhoenix(
     if (!(error instanceof UserError)) throw error;
     const alternative =
       "No hook was registered. To go on without a local Phoenix, add --phoenix URL or --phoenix none.";
-    if (error.hint === undefined) throw new UserError(`${error.problem}\n${alternative}`);
+    if (error.hint === undefined) throw new UserError(error.problem.replace(/\.?$/, "."), alternative);
     throw new UserError(error.problem, `${error.hint}\n${alternative}`);
   }
 }
