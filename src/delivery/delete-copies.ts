@@ -16,7 +16,7 @@ import { UNRECORDED } from "../store/destinations.ts";
 import { saveAdditions } from "../store/saved-additions.ts";
 import { storedTurn } from "../store/spans.ts";
 import type { Store } from "../store/store.ts";
-import { awaitServerQueue } from "./await-storage.ts";
+import { awaitServerQueue } from "./await-server-queue.ts";
 import type { WaitContext } from "./confirm.ts";
 import { type Gate, passesGate } from "./gate.ts";
 

@@ -12,7 +12,7 @@ import {
 import { recordDestination, UNRECORDED } from "../store/destinations.ts";
 import { type Addition, markRestored, restorableAdditions } from "../store/saved-additions.ts";
 import type { Store } from "../store/store.ts";
-import { storeSpan } from "./await-storage.ts";
+import { storeSpan } from "./await-server-queue.ts";
 import { type DeletionContext, deleteOutdatedCopies, NEEDED_FOR_DELETING } from "./delete-copies.ts";
 import { deliverAnnotations } from "./deliver-annotations.ts";
 import {

@@ -11,11 +11,11 @@ import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
 import type { IngestContext } from "./context.ts";
+import { completeTurn, hasContinued } from "./continued-turn.ts";
 import { loadSessionSecrets } from "./session-secrets.ts";
 import type { TraceSpans } from "./span-writer.ts";
 import { applyUserPrices, updateStoredCosts } from "./stored-costs.ts";
 import type { PolicyFinder } from "./turn-policy.ts";
-import { completeTurn, hasWoken } from "./woken-turn.ts";
 
 /** Large enough that commits take little of the time, and small enough to keep memory low. */
 const SPANS_PER_COMMIT = 400;
@@ -148,8 +148,9 @@ async function buildTraceSpans(
   }
   const earlier = uncommitted.flatMap(({ trace, spans }) => (trace.traceId === id ? spans : []));
   const before = withSpans(context.writer.storedTurn(id), earlier);
-  const isWoken = !refresh && before?.end !== undefined && hasWoken(context.store, adapter, turn, id, before.end);
-  const stored = isWoken ? undefined : before;
+  const isContinued =
+    !refresh && before?.end !== undefined && hasContinued(context.store, adapter, turn, id, before.end);
+  const stored = isContinued ? undefined : before;
   const end = mode === "live" && stored?.end === undefined && turn.events.find(({ type }) => type === "turn_end");
   if (end && turn.cwd && (reading.done?.length || Date.now() - end.at < LIVE_WITHIN_MS)) {
     const facts = await readTurnGitFacts(turn, turn.cwd, end.at, adapter);
@@ -184,7 +185,7 @@ async function buildTraceSpans(
   if (turn.cwd && !policies.repositories.isFolder(turn.cwd) && spans.some((span) => span.parent_id === null))
     onMissingFolder?.();
   const privacy = context.dryRun ? undefined : policies.toStored(found);
-  const completes = isWoken ? (old: Span[]) => completeTurn(adapter, spans, old) : undefined;
+  const completes = isContinued ? (old: Span[]) => completeTurn(adapter, spans, old) : undefined;
   return { trace, spans, secretDigests, privacy, completes, restores: restore !== undefined };
 }
 

@@ -5,8 +5,8 @@ import { correctTurn } from "../core/spans/correct.ts";
 import { findTurnsHolding } from "../store/corrections.ts";
 import { findTraceRecord, isPruned, knownTurns, spansOfTrace } from "../store/spans.ts";
 import type { IngestContext } from "./context.ts";
+import { indexById } from "./continued-turn.ts";
 import type { TraceSpans } from "./span-writer.ts";
-import { indexById } from "./woken-turn.ts";
 
 export interface Correction extends TraceSpans {
   action: "replace" | "add";

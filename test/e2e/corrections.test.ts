@@ -34,7 +34,7 @@ test("what the first release stored of each case is right after a refresh and an
   }
 });
 
-test("a turn that wakes after a night is replaced in Phoenix, and keeps its annotation", async () => {
+test("a turn that continues after a night is replaced in Phoenix, and keeps its annotation", async () => {
   const phoenix = await sharedPhoenix();
   const project = uniqueProject();
   const box = sandbox({ PHOENIX_HOST: phoenix.url, PHOENIX_PROJECT: project });

@@ -13,7 +13,7 @@ const WENT_ON_AFTER_MS = 60_000;
  * Whether a turn that was stored as ended has gone on since, as after a night at a permission prompt, and has now
  * really ended.
  */
-export function hasWoken(store: Store, adapter: Adapter, turn: Turn, traceId: string, storedEnd: number): boolean {
+export function hasContinued(store: Store, adapter: Adapter, turn: Turn, traceId: string, storedEnd: number): boolean {
   const end = turn.events.find((event) => event.type === "turn_end");
   if (!end || !turn.events.some(({ type }) => type === "turn_start")) return false;
   const isMuchLater = end.at > storedEnd + WENT_ON_AFTER_MS;

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { saveAnnotation } from "../../src/store/annotations.ts";
 import { listTurns } from "../../src/store/turn-queries.ts";
-import { compose, storeOf, tool } from "./compose.ts";
+import { compose, storeOf, tool } from "../insights/compose.ts";
 
 const query = (input, output, status = "ok") => tool("Query", { kind: "other" }, status, output, input);
 
