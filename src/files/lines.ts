@@ -1,5 +1,6 @@
 import { closeSync, readSync } from "node:fs";
 import { decodeAs, detectEncoding, type Encoding, openRegularFile } from "./text.ts";
+import { isZstd, openZstd, type ReadNext } from "./zstd.ts";
 
 export const MAX_LINE_BYTES = 64 * 1024 * 1024;
 const CHUNK_BYTES = 256 * 1024;
@@ -19,14 +20,19 @@ export interface Line {
   terminated: boolean;
 }
 
-/** Streams a file's lines from a byte offset, in memory bounded by the longest line. A missing file has none. */
+/**
+ * Streams a file's lines from a byte offset, in memory bounded by the longest line. A missing file has none.
+ * A Zstandard file is decompressed as UTF-8 text, and its offsets are those of that text.
+ */
 export function* readLines(path: string, from = 0): Generator<Line> {
   const file = openRegularFile(path);
   if (file === undefined) return;
   try {
     const head = Buffer.alloc(4);
     const { encoding, markLength } = detectEncoding(head.subarray(0, readSync(file, head, 0, 4, 0)));
-    for (const line of splitLines(file, Math.max(from, markLength), NEWLINES[encoding])) {
+    const start = Math.max(from, markLength);
+    const readNext = isZstd(head) ? openZstd(file, start) : openPlain(file, start);
+    for (const line of splitLines(readNext, start, NEWLINES[encoding])) {
       if (line.bytes && encoding !== "utf8") line.bytes = Buffer.from(decodeAs(line.bytes, encoding));
       yield line;
     }
@@ -35,13 +41,22 @@ export function* readLines(path: string, from = 0): Generator<Line> {
   }
 }
 
-function* splitLines(file: number, from: number, newline: Buffer): Generator<Line> {
+function openPlain(file: number, from: number): ReadNext {
+  let position = from;
+  return (target, offset) => {
+    const count = readSync(file, target, offset, target.length - offset, position);
+    position += count;
+    return count;
+  };
+}
+
+function* splitLines(readNext: ReadNext, from: number, newline: Buffer): Generator<Line> {
   let buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   let bufferOffset = from;
   let lineStart = from;
   let filled = 0;
   for (;;) {
-    const count = readSync(file, buffer, filled, buffer.length - filled, bufferOffset + filled);
+    const count = readNext(buffer, filled);
     const view = buffer.subarray(0, filled + count);
     let used = 0;
     for (let at = findNewline(view, newline, filled); at !== -1; at = findNewline(view, newline, used)) {
