@@ -3,13 +3,17 @@ import type { Compaction, NormalizedEvent } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import type { Entry, Memory } from "../shared/log/format.ts";
 import type { Bookmark } from "../shared/log/turn-draft.ts";
+import { CopiedTurns } from "./copied-turns.ts";
+import { parseLegacyItem } from "./legacy-items.ts";
 import { parseContent, parsePrompt, parseUsage } from "./records.ts";
 import { CodexRun } from "./run.ts";
 
-const IGNORED_RECORDS = /^(session_meta|world_state|inter_agent_communication.*|.*_(state|context|metadata))$/;
+const IGNORED_RECORDS = /^(world_state|inter_agent_communication.*|.*_(state|context|metadata))$/;
 const IGNORED_ITEMS = new Set(["additional_tools", "ghost_snapshot", "configuration_update", "compaction_trigger"]);
+const NO_REPLY = "The model did not reply. Codex did not record why.";
 
 export interface RolloutParserOptions {
+  path: string;
   meta: JsonObject;
   memory: Memory;
   diagnostics?: Diagnostics;
@@ -31,10 +35,22 @@ export class RolloutParser {
   private bookmark?: Bookmark;
   /** The run was started by a message, and not by `/compact`. */
   private prompted = false;
+  /** The run was given a message for the model, which a command that the user typed is not. */
+  private hasMessage = false;
+  /** The last run that was a turn. */
+  private turn?: CodexRun;
+  /** The id under which a code review ends, which is not the one that it started with. */
+  private reviewTurn?: unknown;
+  /** An `error` event that no output of the model has followed. */
+  private error?: string;
+  /** The records are those of a copied turn that has an id. */
+  private isInCopy = false;
+  private readonly copies: CopiedTurns;
   private readonly firstOwnOrdinal: number;
 
   constructor(private readonly options: RolloutParserOptions) {
     this.firstOwnOrdinal = asAmount(options.meta.subagent_history_start_ordinal) ?? 0;
+    this.copies = new CopiedTurns(options.path, options.meta, options.memory);
   }
 
   take(entry: Entry): void {
@@ -45,6 +61,7 @@ export class RolloutParser {
     if (type === "event_msg") this.takeEvent(payload, entry);
     else if (type === "response_item") this.takeResponseItem(payload, entry);
     else if (type === "turn_context") this.takeContext(payload);
+    else if (type === "session_meta") this.copies.takeMeta(payload);
     else if (type === "token_usage_record") this.takeUsage(payload, entry);
     else if (type === "compacted") this.takeCompaction(payload, entry);
     else if (!IGNORED_RECORDS.test(String(type))) this.options.diagnostics?.unknown(`record type ${asText(type)}`);
@@ -52,23 +69,26 @@ export class RolloutParser {
 
   private takeEvent(event: JsonObject, entry: Entry): void {
     const { run } = this;
-    const isOwn = event.turn_id === undefined || event.turn_id === run?.key;
+    const isOwn = event.turn_id === undefined || event.turn_id === run?.key || event.turn_id === this.reviewTurn;
     switch (event.type) {
       case "task_started":
       case "turn_started":
-        Object.assign(this.start(asText(event.turn_id), entry), {
-          rootKey: asText(event.root_turn_id),
-          awaitsRecord: true,
-        });
-        this.prompted = event.turn_attribution !== undefined;
-        if (!this.options.addToPreviousTurn) this.beginTurnOnce();
+        this.takeStart(event, entry);
         break;
       case "user_message":
+        if (run?.awaitsRecord && !run.ending) this.takePrompt(run, entry);
         // The oldest releases mark neither the start of a turn nor its end.
-        this.takePrompt(run?.awaitsRecord && !run.ending ? run : this.start(undefined, entry), entry);
+        else if (!this.isInCopy && !this.copies.includes(event, entry.at))
+          this.takePrompt(this.start(undefined, entry), entry);
         break;
-      case "item_completed":
-        if (run) this.takeItem(run, event, entry, isOwn);
+      case "thread_settings_applied":
+        this.rememberSettings({ service_tier: null, ...asObject(event.thread_settings) });
+        break;
+      case "exited_review_mode":
+        this.reviewTurn = event.turn_id;
+        break;
+      case "error":
+        this.error = asText(event.message);
         break;
       case "token_count":
         this.takeTokenCount(asObject(event.info));
@@ -77,11 +97,28 @@ export class RolloutParser {
       case "turn_complete":
       case "turn_aborted":
         if (run && isOwn) this.end(run, event, entry.at);
+        break;
+      default: {
+        const item = event.type === "item_completed" ? asObject(event.item) : parseLegacyItem(event);
+        if (run && item) this.takeItem(run, item, event, entry, isOwn);
+      }
     }
   }
 
-  private takeItem(run: CodexRun, event: JsonObject, entry: Entry, isOwn: boolean): void {
-    const item = asObject(event.item);
+  private takeStart(event: JsonObject, entry: Entry): void {
+    this.isInCopy = this.copies.includes(event, entry.at);
+    if (this.isInCopy) {
+      this.closeRun();
+      return;
+    }
+    const run = this.start(asText(event.turn_id), entry);
+    run.rootKey = asText(event.root_turn_id);
+    run.awaitsRecord = true;
+    this.prompted = event.turn_attribution !== undefined;
+    if (!this.options.addToPreviousTurn) this.beginTurnOnce();
+  }
+
+  private takeItem(run: CodexRun, item: JsonObject, event: JsonObject, entry: Entry, isOwn: boolean): void {
     const id = asText(item.id);
     if (item.type === "UserMessage") this.takePrompt(run, entry);
     else if (item.type === "HookPrompt") run.addInput(parseContent(item.fragments), entry.at);
@@ -89,7 +126,7 @@ export class RolloutParser {
       const spawns = item.kind === "started" || item.tool === "spawn_agent";
       for (const thread of [item.agent_thread_id, ...asArray(item.receiver_thread_ids)]) {
         if (isOwn && typeof thread === "string" && !run.linkedThreads.get(thread))
-          run.linkedThreads.set(thread, spawns ? id : undefined);
+          run.linkedThreads.set(thread, spawns && id ? run.toolCalls.findKey(id) : undefined);
       }
     } else if ((isOwn || id?.startsWith("exec-")) && run.toolCalls.takeItem(event, item, entry.at)) {
       const typed = item.source === "user_shell" && asArray(item.command).at(-1);
@@ -101,6 +138,7 @@ export class RolloutParser {
 
   private takePrompt(run: CodexRun, entry: Entry): void {
     run.takePrompt(parsePrompt(entry.value, this.options.diagnostics), entry.at);
+    this.hasMessage = true;
     this.beginTurnOnce();
   }
 
@@ -114,6 +152,7 @@ export class RolloutParser {
       diagnostics?.unknown(`response item ${type}`);
       return;
     }
+    if (!type.endsWith("_output")) this.error = undefined;
     if (type === "agent_message") run.addInput(parseContent(item.content, diagnostics), at);
     else if (type.endsWith("_output")) run.takeToolOutput(item, at, diagnostics);
     else run.takeOutput(item, at, isCompaction, diagnostics);
@@ -121,11 +160,18 @@ export class RolloutParser {
   }
 
   private takeContext(context: JsonObject): void {
-    const model = asText(context.model);
-    if (model) this.options.memory.model = model;
-    if (!this.run || this.run.ending) return;
-    this.run.model = model ?? this.run.model;
-    this.run.cwd ??= asText(context.cwd);
+    const { run } = this;
+    this.rememberSettings(context);
+    if (!run || run.ending) return;
+    run.model = asText(context.model) ?? run.model;
+    run.isFast = this.options.memory.fast === 1;
+    run.cwd ??= asText(context.cwd);
+  }
+
+  private rememberSettings({ model, service_tier: tier }: JsonObject): void {
+    const { memory } = this.options;
+    if (asText(model)) memory.model = String(model);
+    if (tier !== undefined) memory.fast = Number(tier === "priority" || tier === "fast");
   }
 
   private takeUsage(record: JsonObject, { at }: Entry): void {
@@ -159,19 +205,32 @@ export class RolloutParser {
 
   private start(id: string | undefined, { at, offset }: Entry): CodexRun {
     const { meta, memory, nest } = this.options;
-    this.finishRun();
-    this.run?.close();
+    this.closeRun();
     this.bookmark = { offset, memory: { ...memory } };
-    this.run = new CodexRun(id ?? `${asText(meta.id)}:${at}`, at, nest);
+    this.run = new CodexRun(id ?? `${asText(meta.id)}:${at}`, at, nest, meta.history_mode !== "paginated");
     this.run.model = asText(memory.model);
+    this.run.isFast = memory.fast === 1;
     return this.run;
   }
 
-  private end(run: CodexRun, event: JsonObject, at: number): void {
-    const error = asText(asObject(event.error).message ?? event.error);
+  private closeRun(): void {
     this.finishRun();
-    if (error) this.beginTurnOnce();
+    if (this.error && !this.run?.isOver) this.run?.end("error", undefined, this.error);
+    this.run?.close();
+    this.run = undefined;
+    this.hasMessage = false;
+    this.error = undefined;
+  }
+
+  private end(run: CodexRun, event: JsonObject, at: number): void {
+    this.finishRun();
     run.answer = asText(event.last_agent_message) ?? run.answer;
+    // Older releases do not record an API error. The turn just ends where the model should have replied.
+    const lacksReply = run.answer === undefined && event.last_agent_message === null;
+    const expectsReply = run.hasModelCall || this.hasMessage;
+    const inferred = lacksReply ? (this.error ?? (expectsReply ? NO_REPLY : undefined)) : undefined;
+    const error = asText(asObject(event.error).message ?? event.error) ?? inferred;
+    if (error) this.beginTurnOnce();
     run.end(event.type === "turn_aborted" ? "interrupted" : error ? "error" : "completed", at, error);
   }
 
@@ -182,7 +241,10 @@ export class RolloutParser {
   }
 
   private beginTurnOnce(): void {
-    if (this.run && this.bookmark) this.options.begin(this.run, this.bookmark);
+    if (!this.run || !this.bookmark) return;
+    if (this.turn) this.turn.nextStartedAt = this.run.startedAt;
+    this.turn = this.run;
+    this.options.begin(this.run, this.bookmark);
     this.bookmark = undefined;
   }
 }

@@ -3,6 +3,7 @@ import type { Content, Part, Usage } from "../../src/core/events.ts";
 import { asAmount, asObject, asText, isObject, type JsonObject } from "../../src/core/json.ts";
 
 const DATA_URL = /^data:([^;,]*)[^,]*;base64,/;
+const REQUEST_HEADING = /^## My request(?: for Codex)?:[ \t\r]*$/gm;
 
 /** Reads a prompt, a message or a tool's output. */
 export function parseContent(value: unknown, diagnostics?: Diagnostics): Content | undefined {
@@ -16,6 +17,23 @@ export function parsePrompt(record: JsonObject, diagnostics?: Diagnostics): Cont
   if (item) return parseContent(asObject(item).content, diagnostics);
   const pictures = Array.isArray(images) ? images.map((url) => ({ type: "image", image_url: url })) : [];
   return parseContent([{ text: message }, ...pictures], diagnostics);
+}
+
+/**
+ * Parts what the person typed from the context that the editor or the desktop app put before it. The context can
+ * quote the heading that ends it, so the last one counts.
+ */
+export function splitPrompt(content: Content | undefined): { typed?: Content; context?: string } {
+  const parts: Part[] = typeof content === "string" ? [{ type: "text", text: content }] : (content ?? []);
+  for (const part of parts) {
+    if (part.type !== "text" || !/^\s*[#<]/.test(part.text)) continue;
+    const heading = [...part.text.matchAll(REQUEST_HEADING)].at(-1);
+    const text = heading && part.text.slice(heading.index + heading[0].length).trim();
+    if (!heading || !text) continue;
+    const typed = parts.map((other): Part => (other === part ? { type: "text", text } : other));
+    return { typed, context: part.text.slice(0, heading.index).trim() || undefined };
+  }
+  return { typed: content };
 }
 
 /** As in `Usage`, OpenAI's input count includes cached tokens, and its output count includes reasoning. */

@@ -1,10 +1,19 @@
 import type { Diagnostics } from "../../src/core/diagnostics.ts";
-import type { Compaction, Content, NormalizedEvent, Thinking, ToolRequest, Usage } from "../../src/core/events.ts";
+import type {
+  Compaction,
+  Content,
+  ModelUse,
+  NormalizedEvent,
+  Thinking,
+  ToolRequest,
+  Usage,
+} from "../../src/core/events.ts";
 import { asArray, asObject, asText, type JsonObject, parseJson } from "../../src/core/json.ts";
 import { AgentRun } from "../shared/log/agent-run.ts";
 import { plainText } from "../shared/log/plain-text.ts";
 import { inferProvider } from "../shared/log/provider.ts";
-import { parseContent } from "./records.ts";
+import { parseHeader } from "./outputs.ts";
+import { parseContent, splitPrompt } from "./records.ts";
 import { ToolCalls } from "./tool-calls.ts";
 import { parseCall } from "./tools.ts";
 
@@ -25,7 +34,10 @@ interface PendingModelCall {
   hasToolResult?: boolean;
 }
 
-/** The threads that a run has sent messages to. The value is the id of the call, if this run spawned the thread. */
+/** Records this close in time were written together. */
+const SAME_MOMENT_MS = 50;
+
+/** The threads that a run has sent messages to. The value is the key of the call, if this run spawned the thread. */
 export type LinkedThreads = Map<string, string | undefined>;
 
 /** A turn of the user's thread, or a task of a subagent's. */
@@ -35,11 +47,17 @@ export class CodexRun extends AgentRun {
   readonly toolCalls: ToolCalls;
   prompt?: Content;
   model?: string;
+  /** Its calls ask for priority processing. */
+  isFast = false;
   cwd?: string;
+  /** When the thread's next turn began. */
+  nextStartedAt?: number;
   /** In a subagent: the key of the user's turn that it works for. */
   rootKey?: string;
   private modelCall?: PendingModelCall;
   private modelCallCount = 0;
+  /** How many calls had each response id. Some gateways repeat one. */
+  private readonly responseCounts = new Map<string, number>();
   /** When the model last received input, which is when its next call starts. */
   private requestedAt: number;
   /** Older releases can report a call's usage before its output. */
@@ -49,10 +67,15 @@ export class CodexRun extends AgentRun {
     readonly key: string,
     at: number,
     private readonly nest: (run: CodexRun, events: NormalizedEvent[]) => NormalizedEvent[],
+    isLegacy: boolean,
   ) {
     super(at);
     this.requestedAt = at;
-    this.toolCalls = new ToolCalls(key, this.events);
+    this.toolCalls = new ToolCalls(key, this.events, isLegacy);
+  }
+
+  get hasModelCall(): boolean {
+    return this.modelCallCount > 0;
   }
 
   toEvents(): NormalizedEvent[] {
@@ -72,8 +95,10 @@ export class CodexRun extends AgentRun {
 
   takePrompt(content: Content | undefined, at: number): void {
     const isFirst = this.prompt === undefined && this.modelCallCount === 0;
-    if (isFirst) this.prompt = content ?? "";
-    this.addInput(isFirst ? undefined : content, at);
+    const { typed, context } = splitPrompt(content);
+    if (isFirst) this.prompt = typed ?? "";
+    if (context) this.addInput(context, at);
+    this.addInput(isFirst ? undefined : typed, at);
   }
 
   takeOutput(item: JsonObject, at: number, isCompaction: boolean, diagnostics?: Diagnostics): void {
@@ -88,7 +113,8 @@ export class CodexRun extends AgentRun {
     }
     if (!String(item.type).endsWith("_call")) return;
     const call = parseCall(item);
-    this.toolCalls.start(call, at);
+    if (this.toolCalls.isRepeat(call, at)) return;
+    this.toolCalls.start(call, at, this.modelCallCount);
     // A tool with no call id, such as web search, runs on the server within the model call. No output record follows.
     if (item.call_id === undefined) this.toolCalls.takeOutput(call.id ?? `at-${at}`, undefined, at);
     else modelCall.toolRequests.push({ id: call.id, name: call.name, input: call.input });
@@ -99,16 +125,18 @@ export class CodexRun extends AgentRun {
     const output = parseContent(item.output ?? (item.tools && { tools: item.tools }), diagnostics);
     const spawned =
       typeof output === "string" && output.startsWith('{"agent_id"') && asObject(parseJson(output)).agent_id;
-    if (typeof spawned === "string") this.linkedThreads.set(spawned, id);
+    if (typeof spawned === "string") this.linkedThreads.set(spawned, this.toolCalls.findKey(id));
     if (this.modelCall) this.modelCall.hasToolResult = true;
     if (this.modelCall?.usage) this.finishModelCall();
-    this.toolCalls.takeOutput(id, output, at);
+    const start = this.toolCalls.takeOutput(id, output, at);
+    if (start && at - start.at < SAME_MOMENT_MS) this.backdate(start, parseHeader(output).durationMs ?? 0);
     this.requestedAt = at;
     this.touch(at);
   }
 
   /** A call with no output yet stays pending, because it may turn out to be a compaction. */
   takeUsage(usage: Usage, responseId: string | undefined, at: number): void {
+    if (!this.modelCall && responseId && this.responseCounts.has(responseId)) return;
     if (this.modelCall?.usage) this.finishModelCall();
     const modelCall = Object.assign(this.currentModelCall(at), { usage, responseId });
     if (!modelCall.isCompaction && (modelCall.texts.length > 0 || modelCall.toolRequests.length > 0))
@@ -128,12 +156,12 @@ export class CodexRun extends AgentRun {
   takeCompaction(summary: string | undefined, at: number): Compaction {
     const modelCall = this.modelCall?.toolRequests.length ? undefined : this.modelCall;
     const usage = modelCall?.usage ?? this.earlyUsage;
-    const key = `${this.key}:${modelCall?.responseId ?? at}`;
+    const key = this.nextKey(modelCall?.responseId, at);
     const startedAt = this.requestedAt;
     if (modelCall) [this.modelCall, this.modelCallCount] = [undefined, this.modelCallCount - 1];
     this.earlyUsage = undefined;
     this.requestedAt = at;
-    const use = usage && { usage, model: this.model, provider: inferProvider(this.model), contextTokens: usage.input };
+    const use = usage && { ...this.describeUse(usage), contextTokens: usage.input };
     return {
       type: "compaction",
       key,
@@ -150,12 +178,12 @@ export class CodexRun extends AgentRun {
   }
 
   finishModelCall(): void {
-    const { modelCall, model } = this;
+    const { modelCall } = this;
     if (!modelCall) return;
     const { at, endedAt, usage, toolRequests, responseId } = modelCall;
-    const key = `${this.key}:${responseId ?? this.modelCallCount}`;
+    const key = this.nextKey(responseId, this.modelCallCount);
     const output = modelCall.texts.join("\n\n") || undefined;
-    const use = { model, provider: inferProvider(model), usage, metadata: { response_id: responseId } };
+    const use = { ...this.describeUse(usage), metadata: { response_id: responseId } };
     this.events.splice(
       modelCall.index,
       0,
@@ -167,6 +195,27 @@ export class CodexRun extends AgentRun {
     this.answer = toolRequests.length === 0 ? (modelCall.texts.at(-1) ?? "") : undefined;
     this.requestedAt = Math.max(this.requestedAt, endedAt);
     this.modelCall = undefined;
+  }
+
+  private describeUse(usage: Usage | undefined): ModelUse {
+    return { model: this.model, provider: inferProvider(this.model), fast: this.isFast || undefined, usage };
+  }
+
+  private nextKey(responseId: string | undefined, fallback: number): string {
+    if (responseId === undefined) return `${this.key}:${fallback}`;
+    const count = (this.responseCounts.get(responseId) ?? 0) + 1;
+    this.responseCounts.set(responseId, count);
+    return `${this.key}:${responseId}${count === 1 ? "" : `#${count}`}`;
+  }
+
+  /** Older releases write a response with its tools' outputs, after they ran. The run time is taken off the response. */
+  private backdate(start: { at: number }, durationMs: number): void {
+    if (durationMs <= SAME_MOMENT_MS) return;
+    const finished = this.events.findLastIndex(({ type }) => type === "model_call");
+    const { modelCall } = this;
+    const steps = modelCall ? [modelCall, ...modelCall.thoughts] : this.events.slice(Math.max(0, finished));
+    start.at = Math.max(start.at - durationMs, modelCall?.at ?? this.events[finished]?.at ?? this.startedAt);
+    for (const step of steps) if ("endedAt" in step) step.endedAt = Math.min(step.endedAt, start.at);
   }
 
   private currentModelCall(at: number): PendingModelCall {

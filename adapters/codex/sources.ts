@@ -16,5 +16,6 @@ export const sources = jsonlSources({
   locations: (variables) => ["sessions", "archived_sessions"].map((name) => join(setup.folder(variables), name)),
   isOwnRecord: ({ type, payload }) => type === "session_meta" && "id" in asObject(payload),
   findSource: (path) => (hasHeader(path) ? findRootRollout(path) : undefined),
+  matchesName: (path) => path.endsWith(".jsonl") || path.endsWith(".jsonl.zst"),
   complete: true,
 });

@@ -1,90 +1,189 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Content, NormalizedEvent, ToolStart } from "../../src/core/events.ts";
-import { asText, type JsonObject } from "../../src/core/json.ts";
+import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
+import { CallTable } from "../shared/log/call-table.ts";
 import {
-  isStillRunning,
-  parseItemCall,
-  parseItemResult,
+  describeExit,
+  joinOutputs,
+  parseHeader,
   parseOutputResult,
-  parseRejectedPatch,
-  type ToolCall,
+  parsePolledProcess,
+  stopsProcess,
   type ToolResult,
-} from "./tools.ts";
+} from "./outputs.ts";
+import { parseRejectedPatch, parseScriptCalls, type ScriptCall } from "./scripts.ts";
+import { parseItemCall, parseItemResult, type ToolCall } from "./tools.ts";
 
 interface OpenCall {
   start: ToolStart;
-  /** The result in the call's `item_completed` record, which comes before the output record. */
+  /** The result in the call's item, which comes before the output record. */
   reported?: ToolResult;
-  /** The output of a command that was left running. */
-  interim?: ToolResult & { at: number };
+  /** Its own output and, if it was left running, those of the calls that polled it. */
+  outputs: Content[];
+  /** When it was last seen running. */
+  runningAt?: number;
+  wasStopped?: boolean;
+  /** For a script: items tell of its commands. */
+  hasCommandItems?: boolean;
 }
 
-/** Joins the three records that can describe one tool call: the model's request, `item_completed` and the output. */
+/** Joins the records that can describe one tool call: the model's request, its item, the output and later polls. */
 export class ToolCalls {
-  private readonly open = new Map<string, OpenCall>();
-  private readonly seen = new Set<string>();
+  private readonly table = new CallTable<OpenCall, { output?: Content }>();
+  private readonly unfinished = new Set<OpenCall>();
+  /** The commands and scripts that were left running, by the name under which the model polls them. */
+  private readonly processes = new Map<string | undefined, OpenCall>();
+  /** The latest call with each id. */
+  private readonly starts = new Map<string, ToolStart>();
 
   constructor(
     private readonly runKey: string,
     private readonly events: NormalizedEvent[],
+    private readonly isLegacy: boolean,
   ) {}
 
-  start(call: ToolCall, at: number): void {
-    const id = call.id ?? `at-${at}`;
-    const start = this.toolStart(id, call, at);
-    this.open.set(id, { start });
-    this.seen.add(id);
-    this.events.push(start);
+  /** Whether this very call was read before, as when its line is written twice. */
+  isRepeat({ id, input }: ToolCall, at: number): boolean {
+    const start = this.starts.get(id ?? `at-${at}`);
+    return start?.at === at && !start.indirect && isDeepStrictEqual(start.input, input);
   }
 
-  takeOutput(id: string, output: Content | undefined, at: number): void {
-    const call = this.open.get(id);
-    if (!call) return;
-    const result = parseOutputResult(output);
-    if (!call.reported && isStillRunning(output)) {
-      call.interim = { ...result, at };
+  /** `request` is the number of the model call that asked for it. */
+  start(call: ToolCall, at: number, request: number): void {
+    const id = call.id ?? `at-${at}`;
+    const earlier = this.starts.get(id);
+    if (earlier?.indirect) {
+      // Its item came first and was taken for a script's call.
+      const { name, input, action } = call;
+      Object.assign(earlier, { callId: call.id, name, input, action, indirect: false, metadata: undefined });
       return;
     }
-    const rejected = call.start.name === "exec" && parseRejectedPatch(call.start.input, output);
-    if (rejected) this.addIndirect(`${id}:patch`, rejected.call, rejected.result, at, at);
-    const { reported } = call;
-    this.finish(id, reported ? { ...reported, output: reported.output ?? output } : result, at);
+    const open = this.begin(id, call, at);
+    const polled = this.findPolled(open.start);
+    if (polled) polled.wasStopped ||= stopsProcess(asObject(call.input));
+    const early = this.table.add(id, open, request);
+    if (early) this.takeOutput(id, early.output, at);
   }
 
-  /** Takes an `item_completed` record, and returns whether it described a tool call. */
+  /** The key of the call that a record with this id is about. */
+  findKey(id: string): string {
+    return (this.table.findWaiting(id)[0]?.start ?? this.starts.get(id))?.key ?? `${this.runKey}:${id}`;
+  }
+
+  /** Returns the call that the output answers. */
+  takeOutput(id: string, output: Content | undefined, at: number): ToolStart | undefined {
+    const call = this.table.answer(id, { output });
+    if (!call) return undefined;
+    const polled = this.findPolled(call.start);
+    const { running, exitCode, durationMs } = parseHeader(output);
+    if (polled && (running || exitCode !== undefined || durationMs !== undefined)) {
+      // A failure is the polled command's, and counts once.
+      if (this.unfinished.has(polled)) this.advance(polled, output, running, at);
+      this.finish(call, { status: "ok", output }, at);
+    } else this.advance(call, output, call.reported ? undefined : running, at);
+    return call.start;
+  }
+
+  /** Takes an item, and returns whether it described a tool call. */
   takeItem(payload: JsonObject, item: JsonObject, at: number): boolean {
     const id = asText(item.id) ?? `at-${at}`;
     const call = parseItemCall(item);
-    const requested = this.open.get(id);
-    if (!call || (!requested && this.seen.has(id))) return false;
+    if (!call) return false;
     const result = parseItemResult(item);
-    if (requested?.interim) this.finish(id, result, at);
-    else if (requested) requested.reported = result;
-    else this.addIndirect(id, call, result, parseTime(payload.started_at_ms) ?? at, at);
+    const requested = this.table.findWaiting(id).find(({ reported }) => !reported);
+    const running = [...this.unfinished].find(({ start, runningAt }) => runningAt && start.callId === id);
+    if (requested) requested.reported = result;
+    else if (running) this.finish(running, result, at);
+    else if (this.table.has(id)) return false;
+    else {
+      // Items name no parent, so the latest unfinished script is assumed.
+      const script = [...this.unfinished].findLast(({ start }) => start.name === "exec");
+      if (script && call.action.kind === "shell") script.hasCommandItems = true;
+      const startedAt = parseTime(payload.started_at_ms) ?? at - (result.durationMs ?? 0);
+      this.finish(this.beginIndirect(id, call, startedAt, script), result, at);
+    }
     return true;
   }
 
   /** Ends the commands that are still running when the turn ends, such as servers. They count as successful. */
   endsOfRunningCommands(): NormalizedEvent[] {
-    return [...this.open.values()].flatMap(({ start, interim }) =>
-      interim ? [{ type: "tool_end", key: start.key, ...interim, metadata: { still_running: true } }] : [],
-    );
+    return [...this.unfinished].flatMap(({ start: { key }, outputs, runningAt: at, wasStopped }) => {
+      if (at === undefined) return [];
+      const output = outputs.length > 1 ? joinOutputs(outputs) : outputs[0];
+      const state = wasStopped ? { status: "interrupted" as const } : { metadata: { still_running: true } };
+      return [{ type: "tool_end", key, at, output, status: "ok", ...state }];
+    });
   }
 
-  private finish(id: string, result: ToolResult, at: number): void {
-    this.events.push({ type: "tool_end", key: `${this.runKey}:${id}`, at, ...result });
-    this.open.delete(id);
+  private findPolled({ name, input }: Pick<ToolStart, "name" | "input">): OpenCall | undefined {
+    return this.processes.get(parsePolledProcess(name, asObject(input)));
   }
 
-  /** Adds a call that an `exec` script made. Items name no parent, so the latest unfinished script is assumed. */
-  private addIndirect(id: string, call: ToolCall, result: ToolResult, startedAt: number, at: number): void {
-    const script = [...this.open.values()].findLast(({ start }) => start.name === "exec")?.start.callId;
-    this.events.push({ ...this.toolStart(id, call, startedAt), indirect: true, metadata: { called_by: script } });
-    this.seen.add(id);
-    this.finish(id, result, at);
+  private advance(call: OpenCall, output: Content | undefined, running: string | undefined, at: number): void {
+    const { reported, outputs, start } = call;
+    outputs.push(output ?? "");
+    if (running) {
+      this.leaveRunning(call, running, at);
+      return;
+    }
+    const result = reported ? { ...reported, output: reported.output ?? output } : parseOutputResult(output);
+    if (start.name === "exec" && typeof start.input === "string") this.addScriptCalls(call, start.input, result, at);
+    this.finish(call, outputs.length > 1 ? { ...result, output: joinOutputs(outputs) } : result, at);
   }
 
-  private toolStart(id: string, { id: callId, name, action, input }: ToolCall, at: number): ToolStart {
-    return { type: "tool_start", key: `${this.runKey}:${id}`, at, callId, name, action, input };
+  private leaveRunning(call: OpenCall, process: string, at: number): void {
+    call.runningAt = at;
+    this.processes.set(process, call);
+  }
+
+  /** Adds the calls of a finished script that no item tells of. */
+  private addScriptCalls(script: OpenCall, source: string, { status }: ToolResult, at: number): void {
+    const id = script.start.key.slice(this.runKey.length + 1);
+    const calls = this.isLegacy && !script.hasCommandItems ? parseScriptCalls(source, script.outputs) : [];
+    for (const [index, call] of calls.entries()) {
+      // A script that failed may not have reached the call.
+      if (call.printed || status === "ok") this.addScriptCall(`${id}:command-${index}`, call, script, at);
+    }
+    const rejected = parseRejectedPatch(source, script.outputs.at(-1));
+    if (rejected) this.finish(this.beginIndirect(`${id}:patch`, rejected.call, at, script), rejected.result, at);
+  }
+
+  private addScriptCall(id: string, { name, input, printed }: ScriptCall, script: OpenCall, at: number): void {
+    const action = { kind: "shell", command: asText(input.cmd) } as const;
+    const isPoll = name === "write_stdin";
+    const call = isPoll
+      ? this.findPolled({ name, input })
+      : this.beginIndirect(id, { name, input, action }, script.start.at, script);
+    if (!call || !this.unfinished.has(call)) return;
+    call.wasStopped ||= stopsProcess(input);
+    if (printed?.output) call.outputs.push(printed.output);
+    if (printed?.exitCode !== undefined) {
+      const output = call.outputs.join("") || undefined;
+      this.finish(call, { ...describeExit(printed.exitCode), output }, at);
+    } else if (printed?.running) this.leaveRunning(call, printed.running, at);
+    else if (!isPoll) this.finish(call, { status: "ok", metadata: { exit_code_unknown: true } }, at);
+  }
+
+  private finish(call: OpenCall, result: ToolResult, at: number): void {
+    const stopped = call.wasStopped && { status: "interrupted" as const, error: undefined };
+    const polled = call.runningAt !== undefined && { modelSaw: call.outputs[0] };
+    this.events.push({ type: "tool_end", key: call.start.key, at, ...result, ...stopped, ...polled });
+    this.unfinished.delete(call);
+  }
+
+  private beginIndirect(id: string, call: ToolCall, at: number, script: OpenCall | undefined): OpenCall {
+    const open = this.begin(id, call, at);
+    Object.assign(open.start, { indirect: true, metadata: { called_by: script?.start.callId } });
+    return open;
+  }
+
+  private begin(id: string, { id: callId, name, action, input }: ToolCall, at: number): OpenCall {
+    const key = `${this.runKey}:${this.table.nextName(id)}`;
+    const call: OpenCall = { start: { type: "tool_start", key, at, callId, name, action, input }, outputs: [] };
+    this.events.push(call.start);
+    this.starts.set(id, call.start);
+    this.unfinished.add(call);
+    return call;
   }
 }

@@ -1,20 +1,14 @@
-import type { Action, Content, ToolEnd, ToolRequest } from "../../src/core/events.ts";
+import type { Action, ToolRequest } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject, parseJson } from "../../src/core/json.ts";
 import { parsePatchedPaths } from "../shared/log/patch.ts";
-import { plainText } from "../shared/log/plain-text.ts";
+import type { ToolResult } from "./outputs.ts";
 import { parseContent } from "./records.ts";
-
-export type ToolResult = Omit<ToolEnd, "type" | "key" | "at">;
 
 export interface ToolCall extends ToolRequest {
   action: Action;
 }
 
 const SHELL_TOOLS = new Set(["exec_command", "shell", "shell_command", "local_shell", "container.exec"]);
-const EXIT_CODE = /^(?:Process exited with code|Exit code:) (-?\d+)$/m;
-const REFUSED = /^(exec command |patch )?rejected\b|^\w+ failed[^\n]*\bRejected\(|^(Tool call|Command) blocked by/;
-const ABORTED = /^(Wall time: [^\n]*\n)?aborted\b/;
-const FAILED = /^(Script failed|apply_patch verification failed|failed to |unsupported |unable to |\w+ failed[: ])/;
 
 /** A call that the model made, from a `response_item`. */
 export function parseCall(item: JsonObject): ToolCall {
@@ -22,24 +16,6 @@ export function parseCall(item: JsonObject): ToolCall {
   const raw = item.arguments ?? item.input ?? item.action;
   const input = typeof item.arguments === "string" ? (parseJson(item.arguments) ?? raw) : raw;
   return { id: asText(item.call_id ?? item.id), name, input, action: parseAction(name, asText(item.namespace), input) };
-}
-
-/** Infers the result from the output's text. `parseItemResult` is more reliable, where the call has an item. */
-export function parseOutputResult(output: Content | undefined): ToolResult {
-  const text = plainText(output);
-  const [head = ""] = text.slice(0, 500).split(/^Output:$/m);
-  const older = text.startsWith('{"output":') ? asObject(asObject(parseJson(text)).metadata).exit_code : undefined;
-  const exitCode = Number(EXIT_CODE.exec(head)?.[1] ?? older ?? 0);
-  if (exitCode !== 0)
-    return { status: "error", output, error: `Exit code ${exitCode}`, metadata: { exit_code: exitCode } };
-  if (REFUSED.test(head)) return { status: "denied", output };
-  if (ABORTED.test(head)) return { status: "interrupted", output };
-  return { status: FAILED.test(head) ? "error" : "ok", output };
-}
-
-/** Whether Codex stopped waiting for the command. Its `item_completed` record then comes later, if ever. */
-export function isStillRunning(output: Content | undefined): boolean {
-  return /^Process running with session ID/m.test(plainText(output).slice(0, 200));
 }
 
 /** The call that an `item_completed` record describes. Calls made by a script have no other record. */
@@ -72,21 +48,6 @@ export function parseItemResult(item: JsonObject): ToolResult {
     error: asText(asObject(item.error).message) ?? (exitCode ? `Exit code ${exitCode}` : undefined),
     durationMs: secs === undefined ? undefined : (asAmount(secs) ?? 0) * 1000 + (asAmount(nanos) ?? 0) / 1e6,
     metadata: { exit_code: exitCode },
-  };
-}
-
-/** A patch that does not apply leaves no item, only the error of the script that tried it. */
-export function parseRejectedPatch(
-  script: unknown,
-  output: Content | undefined,
-): { call: ToolCall; result: ToolResult } | undefined {
-  const error = /^Script error:\n(apply_patch verification failed.*)/ms.exec(plainText(output))?.[1];
-  if (error === undefined || typeof script !== "string") return undefined;
-  const paths = parsePatchedPaths(script);
-  const path = paths.find((candidate) => error.includes(candidate)) ?? paths.at(-1);
-  return {
-    call: { name: "apply_patch", input: script, action: { kind: "edit", path } },
-    result: { status: "error", error },
   };
 }
 

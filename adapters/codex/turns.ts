@@ -4,8 +4,9 @@ import { beginTurn } from "../shared/log/begin-turn.ts";
 import type { Parser, Transcript } from "../shared/log/format.ts";
 import type { Bookmark, TurnDraft } from "../shared/log/turn-draft.ts";
 import { RolloutParser } from "./parser.ts";
+import { isApprovalReview } from "./paths.ts";
 import type { CodexRun } from "./run.ts";
-import { nestSubagents } from "./subagents.ts";
+import { SubagentNester } from "./subagents.ts";
 
 /**
  * Returns a parser that adds each run in a rollout (Codex's log) to the drafts as a turn. A subagent's rollout is read
@@ -14,12 +15,13 @@ import { nestSubagents } from "./subagents.ts";
 export function openRollout(log: Transcript): Parser {
   const { path, memory, diagnostics, drafts } = log;
   const meta = asObject(log.header.payload);
-  const context = { path, ancestors: [asText(meta.id) ?? ""], diagnostics };
+  const nester = new SubagentNester(path, meta, diagnostics);
   return new RolloutParser({
+    path,
     meta,
     memory,
     diagnostics,
-    nest: (run, events) => nestSubagents(run, events, context),
+    nest: (run, events) => nester.nest(run, events),
     begin: (run, bookmark) => begin(log, meta, run, bookmark),
     addToPreviousTurn: (compaction) => drafts.at(-1)?.late.push(compaction) !== undefined,
   });
@@ -40,6 +42,7 @@ function begin(log: Transcript, meta: JsonObject, run: CodexRun, bookmark: Bookm
 
 function describeOpening({ prompt }: CodexRun, meta: JsonObject): TurnDraft["opening"] {
   const { subagent } = asObject(meta.source);
+  if (isApprovalReview(meta)) return { prompt, origin: "none", label: "Approval review with no turn" };
   if (subagent) return { prompt, origin: "none", label: `Subagent with no turn: ${asText(subagent) ?? "spawned"}` };
   return prompt === undefined ? { origin: "agent", label: "Turn with no prompt" } : { prompt };
 }

@@ -4,7 +4,9 @@ import { firstRecords } from "../../src/files/records.ts";
 import { statIfPresent } from "../../src/files/text.ts";
 import type { LogFile, Sources } from "../api.ts";
 
-interface JsonlLayout extends Pick<Sources, "locations" | "namedTranscript" | "complete"> {
+interface JsonlLayout
+  extends Pick<Sources, "locations" | "namedTranscript" | "complete">,
+    Partial<Pick<Sources, "matchesName">> {
   /** Whether one of a file's first records shows that this agent wrote it. */
   isOwnRecord(record: JsonObject): boolean;
   /** The file itself, its parent for a subagent's log, or undefined if it belongs to no source. */
@@ -17,8 +19,8 @@ const firstRecordsByFile = new WeakMap<LogFile, JsonObject[]>();
 /** `Sources` for an agent that writes each session to a JSON Lines file, whose path is the source. */
 export function jsonlSources({ isOwnRecord, findSource, ...layout }: JsonlLayout): Sources {
   return {
-    ...layout,
     matchesName: (path) => path.endsWith(".jsonl"),
+    ...layout,
     ownsTranscript: (file) => readFirstRecords(file).some(isOwnRecord),
     findFormatProblem: (file) =>
       readFirstRecords(file).length === 0 ? "it does not start with JSON objects, one a line" : undefined,
