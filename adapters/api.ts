@@ -1,5 +1,5 @@
 import type { Diagnostics } from "../src/core/diagnostics.ts";
-import type { KnownTurn, Turn } from "../src/core/events.ts";
+import type { KnownTurn, Turn, Usage } from "../src/core/events.ts";
 import type { JsonObject } from "../src/core/json.ts";
 
 /** The environment, with the settings file merged in. */
@@ -78,6 +78,8 @@ export interface ReadRequest {
   diagnostics: Diagnostics;
   /** The turns of a session of this agent that are stored, pruned or excluded, oldest first. */
   storedTurns(session: string): KnownTurn[];
+  /** The tokens on the stored span of the model call with this key, or undefined if it is not stored. */
+  storedUsage?(key: string): Usage | undefined;
 }
 
 export interface Reading {

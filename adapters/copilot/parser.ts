@@ -3,7 +3,10 @@ import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { readRecordAt } from "../shared/log/entries.ts";
 import type { Entry, Parser, Transcript } from "../shared/log/format.ts";
 import { endSession, type TurnDraft } from "../shared/log/turn-draft.ts";
-import { parseCompaction, parsePrompt, type ReadAsset, recordData } from "./records.ts";
+import { MissingUsage } from "./missing-usage.ts";
+import { parseModel, readModelAhead } from "./models.ts";
+import { continuesRun, isMarkedAsFollowUp, parseOpening } from "./prompts.ts";
+import { parseCompaction, type ReadAsset, recordData } from "./records.ts";
 import type { CopilotRun } from "./run.ts";
 import { Subagents } from "./subagents.ts";
 
@@ -21,6 +24,11 @@ export class SessionParser implements Parser {
   private stopWasBlocked = false;
   private compactingSince?: number;
   private notification?: Entry;
+  /** Loaded at the first call that has no usage record, or at a shutdown. */
+  private missingUsage?: MissingUsage;
+  private hasSearchedForModel = false;
+  /** The ids of the turn's records, so that one which is written twice counts once. */
+  private readonly seen = new Set<unknown>();
   private readonly readAsset: ReadAsset = (id) =>
     asText(recordData(readRecordAt(this.log.path, this.log.memory[`asset:${id}`])).data);
 
@@ -33,6 +41,8 @@ export class SessionParser implements Parser {
 
   take(entry: Entry): void {
     const { value } = entry;
+    if (value.id !== undefined && this.seen.has(value.id)) return;
+    this.seen.add(value.id);
     const data = recordData(value);
     const owner = value.agentId ?? data.parentToolCallId;
     if (value.type === "session.binary_asset") this.log.memory[`asset:${data.assetId}`] = entry.offset;
@@ -45,6 +55,10 @@ export class SessionParser implements Parser {
     }
   }
 
+  finish(): void {
+    this.addExtraUsage(Number.POSITIVE_INFINITY);
+  }
+
   private takeMainAgentRecord(data: JsonObject, entry: Entry): void {
     const { run, log } = this;
     const { value, at } = entry;
@@ -54,7 +68,7 @@ export class SessionParser implements Parser {
         break;
       case "tool.user_requested":
         if (!run || run.isOver) this.begin(entry, { prompt: `!${asObject(data.arguments).command ?? data.toolName}` });
-        this.run?.startTool(data, at);
+        this.run?.startTool(data, at, true);
         break;
       case "system.notification":
         this.notification = entry;
@@ -62,17 +76,21 @@ export class SessionParser implements Parser {
       case "assistant.turn_start":
       case "assistant.message":
         this.deliverNotification();
+        if (value.type === "assistant.message" && !data.model) this.findModel(entry);
         this.takeRunRecord(this.run, data, entry);
         break;
       case "session.start":
       case "session.resume":
       case "session.context_changed":
-        if (value.type === "session.resume") this.endProcess();
+        if (value.type !== "session.context_changed") this.endProcess();
         log.memory.context = entry.offset;
         this.rememberModel(data.selectedModel);
         break;
       case "session.model_change":
         this.rememberModel(data.newModel);
+        break;
+      case "session.task_complete":
+        if (data.success !== false && !run?.ending) run?.takeSummary(asText(data.summary) ?? "", at);
         break;
       case "hook.start":
       case "hook.end":
@@ -86,6 +104,7 @@ export class SessionParser implements Parser {
         break;
       case "session.shutdown":
         this.endProcess();
+        this.loadMissingUsage();
         if (this.draft) endSession(this.draft, asText(data.shutdownType));
         break;
       default:
@@ -100,19 +119,19 @@ export class SessionParser implements Parser {
         run?.startModelCall(at);
         break;
       case "assistant.turn_end":
-        run?.finishModelCall();
-        run?.touch(at);
+        run?.endStep(at);
         break;
       case "session.usage_record":
         run?.takeUsage(id, asObject(data.usage), at);
         break;
       case "assistant.message":
-        run?.takeMessage(id, data, at);
+        run?.takeMessage(id, data, at, (key) => this.loadMissingUsage().findForCall(key));
         break;
       case "tool.execution_start":
         run?.startTool(data, at);
         break;
       case "tool.execution_complete":
+        if (run && !run.model && parseModel(data.model)) run.assumeModel(String(data.model));
         run?.endTool(data, at, this.readAsset);
         break;
       case "session.compaction_start":
@@ -129,16 +148,14 @@ export class SessionParser implements Parser {
   }
 
   private takePrompt(data: JsonObject, entry: Entry): void {
-    const prompt = parsePrompt(data, this.readAsset);
-    const source = asText(data.source) ?? "user";
-    const continuesTurn =
-      data.delivery === "steering" || data.isAutopilotContinuation === true || source.startsWith("skill");
-    if (this.run && (continuesTurn || this.stopWasBlocked) && !this.run.ending) this.run.addInput(prompt, entry.at);
-    else
-      this.begin(
-        entry,
-        /^(user|command)/.test(source) && !data.isAutopilotContinuation ? { prompt } : { prompt, origin: "agent" },
-      );
+    const { run } = this;
+    const opening = parseOpening(data, this.readAsset);
+    const isMarked = isMarkedAsFollowUp(data) || this.stopWasBlocked;
+    if (run && !run.ending && (isMarked || continuesRun(data, run, entry.at))) {
+      if (opening.prompt) run.addInput(opening.prompt, entry.at);
+      // The first release began a turn here. Its tool spans keep their ids, so that they are not stored twice.
+      if (!isMarked) run.toolKeyPrefix = asText(entry.value.id) ?? run.toolKeyPrefix;
+    } else this.begin(entry, opening);
     this.stopWasBlocked = false;
   }
 
@@ -153,6 +170,9 @@ export class SessionParser implements Parser {
   }
 
   private begin(entry: Entry, opening: TurnDraft["opening"]): void {
+    this.addExtraUsage(entry.at);
+    this.seen.clear();
+    this.seen.add(entry.value.id);
     const { run, draft } = this.onTurn(entry, opening);
     this.run = run;
     this.draft = draft;
@@ -185,9 +205,29 @@ export class SessionParser implements Parser {
     this.subagents.closeAll();
     this.run?.close();
     this.stopWasBlocked = false;
+    this.hasSearchedForModel = false;
   }
 
   private rememberModel(model: unknown): void {
-    if (typeof model === "string") this.log.memory.model = model;
+    if (typeof model === "string") this.log.memory.model = parseModel(model) ?? "";
+  }
+
+  private findModel({ offset }: Entry): void {
+    const { run, log } = this;
+    if (!run || run.model || this.hasSearchedForModel) return;
+    this.hasSearchedForModel = true;
+    const model = readModelAhead(log.path, offset);
+    if (model) run.assumeModel(model);
+    this.rememberModel(model);
+  }
+
+  private loadMissingUsage(): MissingUsage {
+    this.missingUsage ??= new MissingUsage(this.log);
+    return this.missingUsage;
+  }
+
+  private addExtraUsage(until: number): void {
+    const { draft, missingUsage } = this;
+    if (draft && missingUsage) draft.late.push(...missingUsage.takeExtras(until, draft.run.lastAt));
   }
 }

@@ -1,9 +1,9 @@
-import type { Content, ModelCall, NormalizedEvent, SubagentStart, ToolStart } from "../../src/core/events.ts";
+import type { Content, ModelCall, NormalizedEvent, SubagentStart, Usage } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, type JsonObject } from "../../src/core/json.ts";
 import { AgentRun, nestInSubagent, subagentEnd } from "../shared/log/agent-run.ts";
 import { inferProvider } from "../shared/log/provider.ts";
 import { parseUsage, type ReadAsset } from "./records.ts";
-import { parseAction, parseToolResult } from "./tools.ts";
+import { ToolCalls } from "./tool-calls.ts";
 
 /** One model call: a usage record, then one message or several. */
 interface PendingModelCall {
@@ -19,8 +19,13 @@ interface Subagent {
 
 /** One run of Copilot's loop: a user's turn, or a subagent's task. */
 export class CopilotRun extends AgentRun {
+  readonly toolCalls = new ToolCalls();
+  /** Between `assistant.turn_start` and `assistant.turn_end`, which enclose a model call and its tools. */
+  isInStep = false;
+  /** Starts the keys of tool calls. It is the run's key, or the id of an unmarked message that the run took in. */
+  toolKeyPrefix: string;
   private readonly events: NormalizedEvent[] = [];
-  private readonly calls = new Map<string, ToolStart>();
+  private modelCallCount = 0;
   /** Keyed by the event that the subagent's events replace. */
   private readonly subagents = new Map<NormalizedEvent, Subagent>();
   private modelCall?: PendingModelCall;
@@ -34,6 +39,11 @@ export class CopilotRun extends AgentRun {
   ) {
     super(at);
     this.requestedAt = at;
+    this.toolKeyPrefix = key;
+  }
+
+  get hasModelCall(): boolean {
+    return this.modelCallCount > 0;
   }
 
   toEvents(): NormalizedEvent[] {
@@ -63,8 +73,30 @@ export class CopilotRun extends AgentRun {
     if (this.ending?.outcome === "error") this.ending = undefined;
     this.requestedAt = at;
     this.isCallingModel = true;
+    this.isInStep = true;
     this.answer = undefined;
     this.touch(at);
+  }
+
+  endStep(at: number): void {
+    this.finishModelCall();
+    this.isInStep = false;
+    this.touch(at);
+  }
+
+  /** Autopilot ends with a tool call, whose summary is the answer. */
+  takeSummary(summary: string, at: number): void {
+    this.finishModelCall();
+    this.answer = summary;
+    this.touch(at);
+  }
+
+  /** Names the model of the calls that have none. */
+  assumeModel(model: string): void {
+    this.model = model;
+    for (const event of [...this.events, this.modelCall?.call]) {
+      if (event?.type === "model_call" && !event.model) Object.assign(event, { model, provider: inferProvider(model) });
+    }
   }
 
   takeUsage(id: string, usage: JsonObject, at: number): void {
@@ -78,10 +110,10 @@ export class CopilotRun extends AgentRun {
     call.metadata = { time_to_first_token_ms: asAmount(usage.timeToFirstTokenMs), finish_reason: usage.finishReason };
   }
 
-  takeMessage(id: string, message: JsonObject, at: number): void {
+  takeMessage(id: string, message: JsonObject, at: number, findUsage: (key: string) => Usage | undefined): void {
     const apiCallId = asText(message.apiCallId);
     // Copilot writes a message in the model's name when it fetches a subagent's result by itself.
-    if (!this.modelCall && !this.isCallingModel && !apiCallId && !message.model) return;
+    if (!this.modelCall && !this.isCallingModel && !apiCallId && !message.model && !message.outputTokens) return;
     if (apiCallId && this.modelCall?.apiCallId && this.modelCall.apiCallId !== apiCallId) this.finishModelCall();
     const { call, thoughts } = this.currentModelCall(id, apiCallId, message, at);
     call.output = [call.output, message.content].filter(asText).join("\n\n") || undefined;
@@ -89,28 +121,27 @@ export class CopilotRun extends AgentRun {
       call.toolRequests?.push({ id: asText(toolCallId), name: asText(name) ?? "unknown", input });
     }
     if (typeof message.reasoningText === "string") thoughts.push(message.reasoningText);
-    // Releases without usage records give only this count.
+    // Releases without usage records give only this count in the log.
     const output = asAmount(message.outputTokens);
-    if (!call.usage && output !== undefined) call.usage = { output };
+    call.usage ??= findUsage(call.key) ?? (output === undefined ? undefined : { output });
   }
 
-  startTool(data: JsonObject, at: number): void {
-    const callId = asText(data.toolCallId) ?? `at-${at}`;
-    const call = { callId, name: asText(data.toolName) ?? "unknown", action: parseAction(data), input: data.arguments };
-    const start: ToolStart = { type: "tool_start", key: `${this.key}:${callId}`, at, ...call };
-    this.calls.set(callId, start);
-    this.add(start);
+  startTool(data: JsonObject, at: number, isTyped = false): void {
+    for (const event of this.toolCalls.start(this.toolKeyPrefix, data, at, this.modelCallCount, isTyped))
+      this.add(event);
   }
 
   endTool(data: JsonObject, at: number, readAsset: ReadAsset): void {
-    const start = this.calls.get(asText(data.toolCallId) ?? "");
-    if (start) this.add({ type: "tool_end", key: start.key, at, ...parseToolResult(data, start.action, readAsset) });
-    if (start && data.isUserRequested === true && this.calls.size === 1 && !this.isCallingModel) this.end("completed");
+    const end = this.toolCalls.end(data, at, readAsset);
+    if (!end) return;
+    this.add(end);
+    if (data.isUserRequested === true && this.toolCalls.starts.length === 1 && !this.isCallingModel)
+      this.end("completed");
   }
 
   /** Returns the new subagent's run, or undefined if this run did not make the launching call. */
   startSubagent(callId: string, subagentType: string, started: JsonObject, at: number): CopilotRun | undefined {
-    const call = this.calls.get(callId);
+    const call = this.toolCalls.find(callId).find((start) => !this.subagents.has(start));
     if (!call) return undefined;
     const { mode, prompt } = asObject(call.input);
     const background = (started.executionMode ?? mode) === "background";
@@ -156,6 +187,7 @@ export class CopilotRun extends AgentRun {
     at: number,
   ): PendingModelCall {
     const model = asText(named) ?? this.model;
+    if (!this.modelCall) this.modelCallCount++;
     this.modelCall ??= {
       call: {
         type: "model_call",

@@ -12,7 +12,7 @@ export const setup: Setup = {
   folder,
   executables: ["copilot"],
   skillsFolder: (variables) => join(folder(variables), "skills"),
-  instructionFiles: ["AGENTS.md", ".github/copilot-instructions.md", ".github/instructions"],
+  instructionFiles: ["AGENTS.md", "CLAUDE.md", "GEMINI.md", ".github/copilot-instructions.md", ".github/instructions"],
 };
 
 export const hooksFormat: HooksFormat = {

@@ -1,7 +1,9 @@
 import { basename, dirname, join } from "node:path";
 import { asObject, asText, type JsonObject } from "../../src/core/json.ts";
-import type { HookEvent, Identification, Route, Variables } from "../api.ts";
+import { statIfPresent } from "../../src/files/text.ts";
+import type { HookEvent, Identification, Route, Sources, Variables } from "../api.ts";
 import { jsonlSources } from "../shared/jsonl-sources.ts";
+import { countUsageRows } from "./session-store.ts";
 import { setup } from "./setup.ts";
 
 const LOG_NAME = "events.jsonl";
@@ -24,12 +26,22 @@ export function route({ payload }: HookEvent, variables: Variables): Route | und
   return { source: join(sessionsFolder(variables), basename(session), LOG_NAME), session };
 }
 
-export const sources = jsonlSources({
+const logs = jsonlSources({
   locations: (variables) => [sessionsFolder(variables)],
   isOwnRecord: ({ type, data }) => type === "session.start" && "sessionId" in asObject(data),
   findSource: (path) => path,
   complete: true,
 });
+
+export const sources: Sources = {
+  ...logs,
+  /** A session's token counts can reach the database after its log has stopped changing. */
+  discover(path) {
+    const rows = countUsageRows(path, basename(dirname(path)));
+    const stats = rows > 0 ? statIfPresent(path) : undefined;
+    return [{ source: path, stamp: stats && `${stats.size}@${stats.mtimeMs}+${rows}` }];
+  },
+};
 
 function sessionsFolder(variables: Variables): string {
   return join(setup.folder(variables), "session-state");

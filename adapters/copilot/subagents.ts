@@ -18,7 +18,9 @@ export class Subagents {
     const callId = asText(data.toolCallId) ?? "";
     const type = asText(data.agentType ?? data.agentName) ?? "general-purpose";
     this.memory[`agent:${value.agentId}`] = type;
-    for (const launcher of [main, ...this.runs.values()]) {
+    const runs = [...this.runs.values(), main].reverse();
+    // Where call ids repeat, the launching call is the one that is still running.
+    for (const launcher of [...runs.filter((run) => run?.toolCalls.isRunning(callId)), ...runs]) {
       const run = launcher?.startSubagent(callId, type, data, at);
       if (!run) continue;
       this.runs.set(value.agentId ?? callId, run);

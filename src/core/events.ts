@@ -99,6 +99,8 @@ export interface ModelCall extends Event<"model_call">, ModelUse {
    * turn or subagent that is stored already is read again.
    */
   onceMerged?: boolean;
+  /** Not a call: tokens of other calls, which the agent reported apart from them. Its span is named `usage`. */
+  usageOnly?: boolean;
   error?: string;
 }
 

@@ -123,7 +123,7 @@ function addCall(total: Spending, span: Span): void {
   const { cost, cost_approximate } = metadataOf(span);
   // A request that failed before any usage was reported is not billed.
   const free = prompt === undefined && completion === undefined ? hasFailed(span) : prompt === 0 && completion === 0;
-  total.model_calls++;
+  if (span.name !== "usage") total.model_calls++;
   total.prompt_tokens = addKnown(total.prompt_tokens, prompt);
   total.completion_tokens = addKnown(total.completion_tokens, completion);
   total.cache_read_tokens = addKnown(total.cache_read_tokens, cacheRead);

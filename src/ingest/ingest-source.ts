@@ -9,6 +9,7 @@ import { createScrubber, replaceInvalidCharacters } from "../core/privacy/scrub.
 import type { Span } from "../core/span.ts";
 import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
+import { readSpanUsage } from "../store/span-usage.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
 import type { IngestContext } from "./context.ts";
 import { completeTurn, hasContinued } from "./continued-turn.ts";
@@ -98,6 +99,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     refresh: request.refresh,
     variables: context.settings.variables,
     diagnostics: context.diagnostics.for(adapter.id),
+    storedUsage: (callKey) => readSpanUsage(context.store, spanId(adapter.id, "model", callKey)),
     storedTurns: (session) =>
       [...knownTurns(context.store, adapter.id, session), ...context.exclusions.listExcludedTurns(session)]
         .filter((turn) => !request.restore?.has(turn.traceId))

@@ -6,7 +6,7 @@ import type { Pending, Reading, ReadRequest } from "../../api.ts";
 import { type Activity, turnDeadline } from "../turn-end.ts";
 import type { AgentRun } from "./agent-run.ts";
 import { endsMidRecord, readEntries, readRecordAt } from "./entries.ts";
-import type { LogFormat, Transcript } from "./format.ts";
+import type { Entry, LogDocument, LogFormat, Transcript } from "./format.ts";
 import { applyHint, attachHook, findHintedTurn, hintDeadline, type ReceivedHint } from "./hook-hints.ts";
 import { restoreState, type State } from "./state.ts";
 import type { TurnDraft } from "./turn-draft.ts";
@@ -20,6 +20,7 @@ class LogFollower {
   private readonly state: State;
   private readonly modifiedAt: number | undefined;
   private readonly log: Transcript;
+  private readonly document: LogDocument | undefined;
   private hints: ReceivedHint[];
   private lastRecordAt = 0;
   private readTo: number;
@@ -33,14 +34,17 @@ class LogFollower {
     this.modifiedAt = statIfPresent(path)?.mtimeMs;
     this.state = restoreState(request);
     this.readTo = this.state.position.offset;
-    const memory = { ...this.state.memory };
+    this.document = format.readDocument?.(path);
+    if (this.document?.problem) request.diagnostics.skipped(this.document.problem, path);
+    const memory = this.document ? {} : { ...this.state.memory };
     this.log = {
       path,
-      header: readRecordAt(path, 0),
+      header: this.document?.header ?? readRecordAt(path, 0),
       memory,
       drafts: [],
       hooks,
       diagnostics: this.diagnosticsForNewLines(),
+      storedUsage: (key) => request.storedUsage?.(key),
     };
     this.hints = hooks.flatMap((hook) => {
       const hint = format.parseHook(hook, this.log);
@@ -52,10 +56,12 @@ class LogFollower {
   *read(): Generator<Reading> {
     const { path, drafts, diagnostics } = this.log;
     const parser = this.format.open(this.log);
-    for (const entry of readEntries(path, this.readTo, diagnostics)) {
+    const entries: Iterable<Entry & { end?: number }> =
+      this.document?.entries ?? readEntries(path, this.readTo, diagnostics);
+    for (const entry of entries) {
       const before = drafts.length;
       parser.take(entry);
-      this.readTo = entry.end;
+      this.readTo = entry.end ?? 0;
       this.lastRecordAt = Math.max(this.lastRecordAt, entry.at);
       if (drafts.length > Math.max(before, 1)) {
         const turns = this.releaseOlderTurns();
@@ -121,7 +127,8 @@ class LogFollower {
   private closeIfSilent(run: AgentRun): boolean {
     const { request } = this;
     // Bytes that are not yet a whole record show that the agent is still writing.
-    const answered = run.answer !== undefined && !run.awaitsRecord && !endsMidRecord(this.log.path, this.readTo);
+    const isBeingWritten = () => !this.document && endsMidRecord(this.log.path, this.readTo);
+    const answered = run.answer !== undefined && !run.awaitsRecord && !isBeingWritten();
     const { until, soon } = answered
       ? turnDeadline({ kind: "answer", activity: this.activity }, request)
       : { until: this.silenceDeadline(run) };

@@ -1,6 +1,6 @@
 import type { Diagnostics } from "../../../src/core/diagnostics.ts";
 import type { JsonObject } from "../../../src/core/json.ts";
-import type { HookEvent } from "../../api.ts";
+import type { HookEvent, ReadRequest } from "../../api.ts";
 import type { TurnDraft } from "./turn-draft.ts";
 
 /** What an agent that keeps an append-only JSON Lines log must supply for `followLog` to do the rest. */
@@ -10,6 +10,16 @@ export interface LogFormat {
   parseHook(hook: HookEvent, log: Transcript): HookHint | undefined;
   /** The agent runs hooks before it has written the records that precede them. */
   lags?: boolean;
+  /** The log's records if it is one JSON document. That is rewritten as it changes, so it is always read whole. */
+  readDocument?(path: string): LogDocument | undefined;
+}
+
+export interface LogDocument {
+  header: JsonObject;
+  /** Each has the offset 0. */
+  entries: Entry[];
+  /** What could not be read, as a fixed phrase. */
+  problem?: string;
 }
 
 /** The log that is being read, and what has been parsed from it so far. */
@@ -23,6 +33,7 @@ export interface Transcript {
   drafts: TurnDraft[];
   hooks: HookEvent[];
   diagnostics: Diagnostics;
+  storedUsage: NonNullable<ReadRequest["storedUsage"]>;
 }
 
 export type Memory = Record<string, string | number>;

@@ -132,7 +132,7 @@ function describeModelCall({ opened: call, inputs }: ModelStep, policy: Policy):
   const hidden = (side: string) => policy.hide.some((flag) => flag === `${side}_MESSAGES` || flag === `${side}_TEXT`);
   const newest = inputs.at(-1);
   return {
-    name: "response",
+    name: call.usageOnly ? "usage" : "response",
     kind: "LLM",
     input: newest?.role === "user" && !hidden("INPUT") ? extractTypedText(newest.content) : undefined,
     output: hidden("OUTPUT") ? undefined : optionalText(call.output),

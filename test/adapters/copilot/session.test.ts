@@ -163,3 +163,31 @@ test("a picture that the log holds before its prompt is found again by a later r
   append([...reply("Seen"), ...stopHook({})]);
   expect(reader.read().roots.map(metadataOf)).toMatchObject([{ attachments: [{ type: "image/png", size: 3 }] }]);
 });
+
+test("no call is lost to a repeated id or an early result, and a record that is written twice counts once", () => {
+  const run = (text: string) => tool("bash", { command: text }, { success: true, result: { content: text } });
+  const twice = run("b");
+  const { reader } = session([prompt("Go"), ...run("a").reverse(), ...twice, ...twice, ...reply("Done")]);
+  const shells = reader.import().named("shell");
+  expect(shells.map((span) => [metadataOf(span).command, span.attributes["output.value"]])).toEqual([
+    ["a", "a"],
+    ["b", "b"],
+  ]);
+});
+
+test("a reminder that wakes an idle agent is a turn with a plain name, and a prompt after a crash is a new turn", () => {
+  const reminder = prompt("<system_reminder>Look</system_reminder>", { source: "system" });
+  const crash = [event("assistant.turn_start"), event("session.resume")];
+  const { reader } = session([prompt("One"), ...reply("Done"), reminder, ...crash, prompt("Two"), ...reply("Done")]);
+  expect(reader.import().roots.map(({ name }) => name)).toEqual(["One", "Continued by Copilot", "Two"]);
+});
+
+test("a default model that only the shutdown names is given to the calls before it", () => {
+  const answer = [event("assistant.turn_start"), event("assistant.message", { content: "Hi" })];
+  const { reader } = session([prompt("Go"), ...answer, event("session.shutdown", { currentModel: "gpt-5" })]);
+  expect(reader.import().named("response")[0]?.attributes["llm.model_name"]).toBe("gpt-5");
+});
+
+test("the instruction files of other agents, which Copilot reads too, count as its instructions", () => {
+  expect(copilot.setup.instructionFiles).toEqual(expect.arrayContaining(["CLAUDE.md", "GEMINI.md"]));
+});

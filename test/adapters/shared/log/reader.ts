@@ -1,5 +1,5 @@
 import type { Adapter, HookEvent, Pending, Reading, ReadRequest } from "../../../../adapters/api.ts";
-import { traceId } from "../../../../src/core/ids.ts";
+import { spanId, traceId } from "../../../../src/core/ids.ts";
 import { asText, type JsonObject } from "../../../../src/core/json.ts";
 import { DEFAULT_POLICY } from "../../../../src/core/privacy/policy.ts";
 import { metadataOf, type Span } from "../../../../src/core/span.ts";
@@ -43,12 +43,19 @@ export class Reader {
     };
     const request = { source, state, hooks, now: Date.now() + afterMs, mode, diagnostics };
     this.readings = [];
-    for (const reading of adapter.read({ ...request, variables: {}, storedTurnStarts: () => [] })) {
+    for (const reading of adapter.read({
+      ...request,
+      storedUsage: (key) => this.storedUsage(key),
+      variables: {},
+      storedTurnStarts: () => [],
+    })) {
       for (const turn of reading.turns) {
         const stored = this.stored(traceId(adapter.id, turn.key));
         this.label ??= buildTurnName(turn, DEFAULT_POLICY);
         turn.sessionLabel ??= this.label;
-        this.spans.push(...buildSpans(turn, { agent: adapter.id, policy: DEFAULT_POLICY, eager: this.eager, stored }));
+        const built = buildSpans(turn, { agent: adapter.id, policy: DEFAULT_POLICY, eager: this.eager, stored });
+        const known = new Set(this.spans.map(({ context }) => context.span_id));
+        this.spans.push(...built.filter(({ context }) => !known.has(context.span_id)));
       }
       this.state = JSON.parse(JSON.stringify(reading.state));
       this.hooks = this.hooks.filter((hook) => !reading.done?.includes(hook));
@@ -78,6 +85,19 @@ export class Reader {
       const flaw = [outcome, status].find((value) => value && value !== "completed" && value !== "ok");
       return [`${indent}${span.name}${flaw ? ` (${flaw})` : ""}`, ...this.outline(span.context.span_id, `${indent}  `)];
     });
+  }
+
+  /** The sum of a token count, such as `prompt`, over all spans. */
+  tokens(name: string): number {
+    return this.spans.reduce((sum, { attributes }) => sum + Number(attributes[`llm.token_count.${name}`] ?? 0), 0);
+  }
+
+  private storedUsage(key: string) {
+    const span = this.spans.find(({ context }) => context.span_id === spanId(this.adapter.id, "model", key));
+    const count = (name: string) => span?.attributes[`llm.token_count.${name}`] as number | undefined;
+    return (
+      span && { input: count("prompt"), output: count("completion"), cacheRead: count("prompt_details.cache_read") }
+    );
   }
 
   private stored(trace: string) {
