@@ -1,42 +1,70 @@
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import type { Diagnostics } from "../../src/core/diagnostics.ts";
 import type { NormalizedEvent, Outcome } from "../../src/core/events.ts";
 import { asObject, asText } from "../../src/core/json.ts";
 import { parseTime } from "../../src/core/time.ts";
 import { statIfPresent } from "../../src/files/text.ts";
-import { listFiles } from "../../src/files/walk.ts";
 import { nestInSubagent } from "../shared/log/agent-run.ts";
-import { readEntries, readRecordAt } from "../shared/log/entries.ts";
+import { readEntries } from "../shared/log/entries.ts";
 import { plainText } from "../shared/log/plain-text.ts";
+import { readDocument, readHeader } from "./document.ts";
 import { ChatParser } from "./parser.ts";
-import { findSubagentFolder } from "./paths.ts";
+import { findSubagentFolder, listChats } from "./paths.ts";
 import type { GeminiRun, NestSubagent, ToolCall } from "./run.ts";
+import { parseAction } from "./tools.ts";
 
 const LAUNCH_TOOL = "invoke_agent";
+/** Older releases have a tool for each agent, under any name. These built-in tools are not among them. */
+const PLAIN_TOOL = /^(read_|list_|glob$|grep|search_|web_|google_web|save_memory|write_todos|ask_user|complete_task)/;
 const OUTCOMES = new Map<unknown, Outcome>([
   ["GOAL", "completed"],
   ["ABORTED", "interrupted"],
 ]);
 
+interface SubagentLog {
+  path: string;
+  start: number;
+}
+
 /** `paths` is the chain of logs from the main chat down to the one whose subagents are to be nested. */
 export function createSubagentNester(paths: string[], diagnostics: Diagnostics): NestSubagent {
+  let logs: SubagentLog[] | undefined;
+  /** The key of the call that each log was matched to, so that parallel calls do not share one. */
+  const claimed = new Map<string, string>();
+
+  function findLog(call: ToolCall): { path?: string; run?: GeminiRun } {
+    const { agentId, name, args } = call.record;
+    logs ??= listSubagentLogs(findSubagentFolder(paths.at(-1) ?? "")).filter(({ path }) => !paths.includes(path));
+    const read = ({ path }: SubagentLog) => ({ path, run: readSubagent([...paths, path], diagnostics) });
+    if (agentId) {
+      const log = logs.find(({ path }) => basename(path).replace(/\.jsonl?$/, "") === agentId);
+      return log ? read(log) : {};
+    }
+    // `agentId` is written only when the call succeeds. Without it, the task and the time identify the log.
+    const isFree = ({ path }: SubagentLog) => (claimed.get(path) ?? call.key) === call.key;
+    const during = logs.filter(({ start }) => start >= call.at && start <= (call.result?.at ?? start));
+    const candidates = during.filter(isFree).map(read);
+    const task = findTask(args);
+    const withTask = candidates.find(({ run }) => task && plainText(run?.prompt).includes(task));
+    return withTask ?? (name === LAUNCH_TOOL ? undefined : candidates[0]) ?? {};
+  }
+
   return (call, parent) => {
     const { agentId, name, args, id } = call.record;
-    if (name !== LAUNCH_TOOL && !agentId) return undefined;
-    const folder = findSubagentFolder(paths.at(-1) ?? "");
-    const read = (path: string) => (paths.includes(path) ? undefined : readSubagent([...paths, path], diagnostics));
-    const { prompt, agent_name } = asObject(args);
-    // `agentId` is written only when the call succeeds. Without it, the task and the time identify the log.
-    const logs = agentId ? [join(folder, `${basename(String(agentId))}.jsonl`)] : logsStartedDuring(call, folder);
-    const runs = logs.map((path) => ({ path, run: read(path) }));
-    const { path, run } = runs.find(({ run }) => agentId || plainText(run?.prompt).includes(String(prompt))) ?? {};
-    if (!path) return undefined;
+    if (!agentId && (PLAIN_TOOL.test(String(name)) || parseAction(call.record).kind !== "other")) return undefined;
+    const { path, run } = findLog(call);
+    if (!path && !agentId) return undefined;
+    if (path) claimed.set(path, call.key);
     if (!call.result && !parent.ending) {
-      parent.subagentLogs.push({ modifiedAt: statIfPresent(path)?.mtimeMs, lastRecordAt: run?.lastAt ?? call.at });
+      parent.subagentLogs.push({
+        modifiedAt: path ? statIfPresent(path)?.mtimeMs : undefined,
+        lastRecordAt: run?.lastAt ?? call.at,
+      });
       return undefined;
     }
     run?.close();
     const { key, at } = call;
+    const { prompt, agent_name } = asObject(args);
     const launch = { callId: asText(id), toolName: asText(name), subagentType: asText(agent_name) ?? String(name) };
     const task = asText(prompt) ?? run?.prompt;
     return [
@@ -47,18 +75,23 @@ export function createSubagentNester(paths: string[], diagnostics: Diagnostics):
   };
 }
 
-function logsStartedDuring({ at, result }: ToolCall, folder: string): string[] {
-  const starts = listFiles(folder, ".jsonl").map((path) => ({
-    path,
-    start: parseTime(readRecordAt(path, 0).startTime) ?? 0,
-  }));
-  const during = starts.filter(({ start }) => start >= at && start <= (result?.at ?? start));
-  return during.sort((a, b) => a.start - b.start).map(({ path }) => path);
+function listSubagentLogs(folder: string): SubagentLog[] {
+  const logs = listChats(folder).map((path) => ({ path, start: parseTime(readHeader(path).startTime) ?? 0 }));
+  return logs.sort((a, b) => a.start - b.start);
+}
+
+/** An agent's own tool names its argument as it likes, such as `question` or `objective`. */
+function findTask(args: unknown): string | undefined {
+  const { prompt, ...others } = asObject(args);
+  return asText(prompt) ?? Object.values(others).map(asText).find(Boolean);
 }
 
 function readSubagent(paths: string[], diagnostics: Diagnostics): GeminiRun | undefined {
   let run: GeminiRun | undefined;
+  const path = paths.at(-1) ?? "";
   const parser = new ChatParser({
+    path,
+    memory: {},
     diagnostics,
     nest: createSubagentNester(paths, diagnostics),
     isSubagent: true,
@@ -67,7 +100,9 @@ function readSubagent(paths: string[], diagnostics: Diagnostics): GeminiRun | un
     },
     late: (compaction) => run?.add(compaction),
   });
-  for (const entry of readEntries(paths.at(-1) ?? "", 0, diagnostics)) parser.take(entry);
+  const document = readDocument(path);
+  if (document?.problem) diagnostics.skipped(document.problem, path);
+  for (const entry of document?.entries ?? readEntries(path, 0, diagnostics)) parser.take(entry);
   parser.finish();
   return run;
 }
@@ -78,7 +113,7 @@ function parseSubagentEnd({ key, record, result }: ToolCall): NormalizedEvent[] 
   const text = plainText(result.output);
   // Gemini marks the call as successful even if the subagent failed.
   const failure = /^Subagent '[^']*' failed\. Error: (.*)/s.exec(text)?.[1];
-  const reason = asText(terminateReason) ?? /^Termination Reason: (\w+)/m.exec(text)?.[1] ?? "GOAL";
+  const reason = asText(terminateReason) ?? /^Termination Reason:\s+(\w+)/m.exec(text)?.[1] ?? "GOAL";
   const ownOutcome = (failure === undefined && OUTCOMES.get(reason)) || "error";
   const outcome = result.status === "ok" ? ownOutcome : result.status === "error" ? "error" : "interrupted";
   const error = outcome === "error" ? (result.error ?? failure ?? `The subagent stopped: ${reason}`) : undefined;

@@ -3,7 +3,7 @@ import { asText } from "../../src/core/json.ts";
 import { beginTurn } from "../shared/log/begin-turn.ts";
 import type { Parser, Transcript } from "../shared/log/format.ts";
 import { ChatParser } from "./parser.ts";
-import { readProjectRoot } from "./paths.ts";
+import { isInChatsFolder, readProjectRoot } from "./paths.ts";
 import { createSubagentNester } from "./subagents.ts";
 
 /**
@@ -13,9 +13,11 @@ import { createSubagentNester } from "./subagents.ts";
 export function openChat(log: Transcript): Parser {
   const { path, diagnostics, memory, drafts, hooks } = log;
   const isSubagent = log.header.kind === "subagent";
-  const session = isSubagent ? basename(dirname(path)) : asText(log.header.sessionId);
+  const session = isSubagent && !isInChatsFolder(path) ? basename(dirname(path)) : asText(log.header.sessionId);
   const cwd = readProjectRoot(path) ?? asText(hooks.at(-1)?.payload.cwd);
   return new ChatParser({
+    path,
+    memory,
     diagnostics,
     nest: createSubagentNester([path], diagnostics),
     isSubagent,
