@@ -66,7 +66,7 @@ test("a script's commands come from its source, with the results that it printed
   const outputs = [{ text: "Script completed\n" }, printed({ exit_code: 0, output: "a" }), printed({ exit_code: 2 })];
   expect(shells(imported(turn("t", script(source), result("c", outputs))))).toEqual([
     ['echo "a"', "ok", "a"],
-    ["make", "error", undefined],
+    ["make", "error", "Exit code 2"],
   ]);
 });
 
