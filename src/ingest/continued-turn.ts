@@ -26,7 +26,12 @@ export function completeTurn(adapter: Adapter, fresh: Span[], stored: Span[]): S
   if (revealsMore(stored, indexById(fresh))) return undefined;
   const spans = correctTurn(fresh, stored, adapter.hooksMeasureTools === true);
   const kept = indexById(spans);
-  return [...spans, ...stored.filter(({ context }) => !kept.has(context.span_id))];
+  return [...spans, ...stored.filter((span) => !kept.has(span.context.span_id) && !isEmptyResponse(span))];
+}
+
+/** Cursor's unfinished turn gets one in place of the response that had not come. */
+function isEmptyResponse({ span_kind, attributes }: Span): boolean {
+  return span_kind === "LLM" && !(attributes["output.value"] || attributes["llm.token_count.prompt"]);
 }
 
 export function indexById(spans: Span[]): Map<string, Span> {

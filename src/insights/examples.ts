@@ -1,5 +1,11 @@
+import { SILENT_LOGGER } from "../config/log.ts";
+import type { Settings } from "../config/settings.ts";
 import { type Span, textAttribute } from "../core/span.ts";
 import { byStart, toolNameOf } from "../core/summary.ts";
+import { StoredTurnProtector } from "../ingest/protect-stored-turn.ts";
+import { Exclusions } from "../store/exclusions.ts";
+import { findTraceRecord, spansOfTrace } from "../store/spans.ts";
+import type { Store } from "../store/store.ts";
 import type { TurnRow } from "../store/turn-queries.ts";
 import { turnRecord } from "./turns.ts";
 
@@ -12,13 +18,28 @@ export interface Example {
   metadata: { trace_id: string; [field: string]: unknown };
 }
 
-export function buildExample(turn: TurnRow, spans: Span[]): Example {
+/** Examples leave the machine, so they follow today's privacy settings. A turn that is switched off gives none. */
+export function buildProtectedExamples(settings: Settings, store: Store, turns: TurnRow[]): Example[] {
+  const exclusions = new Exclusions(settings.paths.exclusions, false);
+  const protector = new StoredTurnProtector({ settings, store, exclusions, log: SILENT_LOGGER });
+  return turns.flatMap((turn) => {
+    const trace = findTraceRecord(store, turn.trace_id);
+    const result = trace && protector.protect(trace, spansOfTrace(store, turn.trace_id));
+    if (!result || result.policy.off || settings.offInShell) return [];
+    const hidesRepository = result.changes.some(({ fields }) => fields.some((name) => /(^|\.)(git|cwd)$/.test(name)));
+    const example = buildExample(turn, result.spans);
+    if (hidesRepository) example.metadata.repo = null;
+    return example;
+  });
+}
+
+function buildExample(turn: TurnRow, spans: Span[]): Example {
   const root = spans.find((span) => span.parent_id === null);
   const { trace_id, session_id, agent, models, outcome, start_time, repo, commit, instructions } = turnRecord(turn);
   const tools = spans.filter((span) => span.span_kind === "TOOL" || (span.span_kind === "AGENT" && span !== root));
   return {
     spanId: turn.root,
-    input: { prompt: (root && textAttribute(root, "input.value")) ?? turn.prompt ?? "" },
+    input: { prompt: (root && textAttribute(root, "input.value")) ?? root?.name ?? "" },
     output: {
       answer: (root && textAttribute(root, "output.value")) ?? null,
       tools: tools.sort(byStart).map(toolNameOf),

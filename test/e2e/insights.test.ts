@@ -111,6 +111,22 @@ it("makes a dataset that is new, and names one that is missing", async () => {
   expect((await box.cai(["dataset", "list"])).stdout).toMatch(new RegExp(`^${name} +1 `, "m"));
 });
 
+it("applies today's privacy settings to a dataset's examples", async () => {
+  const { box } = await stored({ prompt: "Ship project Falcon" });
+  const name = randomUUID();
+  await box.cai(["flush"]);
+  box.write(".cai/config.env", "TRACES_ENABLED=false");
+  expect(await box.cai(["dataset", "add", name, "last"])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("switched off"),
+  });
+  box.write(".cai/config.env", "TRACES_REDACT_PATTERNS=Falcon");
+  await box.cai(["dataset", "add", name, "last"]);
+  expect(jsonLines((await box.cai(["dataset", "export", name])).stdout)).toMatchObject([
+    { input: { prompt: "Ship project [redacted]" } },
+  ]);
+});
+
 it("puts annotations and notes made in Phoenix into the review, and its own only once", async () => {
   const { phoenix, turns, box } = await stored({ steps: [shell("make", "error")] });
   const [{ id, trace, spans }] = turns;

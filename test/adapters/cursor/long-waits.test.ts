@@ -20,6 +20,19 @@ test("a turn that waits for hours with no flush is completed, with its answer an
   expect(spanNamed(spans, "Clean").attributes["output.value"]).toBe("Gone");
 });
 
+test("a turn that a flush closed during the wait is replaced by the complete one", async () => {
+  const box = sandbox();
+  const events = overnight();
+  const shift = Date.now() - 60_000 - events.at(-1).at;
+  const flush = async (part) => {
+    const lines = part.map(({ at, payload }) => ({ ...payload, _timestamp: (at + shift) / 1000 }));
+    await box.cai(["flush"], { env: { TRACES_BUFFER: box.write("buffer.jsonl", toJsonLines(lines)) } });
+    return outline(await box.spans());
+  };
+  expect(await flush(events.slice(0, 2))).toEqual(["Clean!unfinished(tool:Grep response)"]);
+  expect(await flush(events.slice(2))).toEqual(["Clean(tool:Grep shell response)"]);
+});
+
 test("a turn that a flush stored as unfinished during the wait is given again, whole, under the same key", () => {
   const events = overnight();
   const flusher = new Flusher().play(events.slice(0, 2)).flush(START + 3 * HOUR_MS);

@@ -1,10 +1,9 @@
 import type { Dataset, Datasets } from "../../../backends/backend.ts";
-import { loadSettings } from "../../../config/settings.ts";
+import { loadSettings, type Settings } from "../../../config/settings.ts";
 import { UsageError, UserError } from "../../../core/errors.ts";
-import { buildExample, type Example } from "../../../insights/examples.ts";
+import { buildProtectedExamples } from "../../../insights/examples.ts";
 import { counted, formatCount } from "../../../insights/format.ts";
 import { findTurn } from "../../../insights/turns.ts";
-import { spansOfTrace } from "../../../store/spans.ts";
 import type { Store } from "../../../store/store.ts";
 import { isEmptyFilter } from "../../../store/turn-filter.ts";
 import { isDelivered, listEndedTurns, type Selection, type TurnRow } from "../../../store/turn-queries.ts";
@@ -20,12 +19,13 @@ export async function addToDataset(name: string, references: string[], selection
     throw new UsageError(
       "Choose the turns either by id, as in `cai dataset add golden last`, or by filters, such as --label good.",
     );
-  const phoenix = requireBackend(loadSettings(), "datasets");
+  const settings = loadSettings();
+  const phoenix = requireBackend(settings, "datasets");
   await withReadOnlyStore(async (store) => {
     const turns = filtered
       ? listEndedTurns(store, resolveRepoFilter(selection)).reverse()
       : findTurns(store, references);
-    if (turns.length > 0) return addTurns(store, phoenix.datasets, name, turns);
+    if (turns.length > 0) return addTurns(settings, store, phoenix.datasets, name, turns);
     await explainNoMatch(store, selection);
     process.exitCode = 1;
   });
@@ -57,22 +57,29 @@ function findTurns(store: Store, references: string[]): TurnRow[] {
   return [...new Map(turns.map((turn) => [turn.trace, turn])).values()];
 }
 
-async function addTurns(store: Store, datasets: Datasets, name: string, turns: TurnRow[]): Promise<void> {
+async function addTurns(
+  settings: Settings,
+  store: Store,
+  datasets: Datasets,
+  name: string,
+  turns: TurnRow[],
+): Promise<void> {
   const present = await datasets.listExamples(name);
   const known = new Set(present?.map(({ metadata }) => metadata.trace_id));
   const missing = turns.filter(({ trace_id }) => !known.has(trace_id));
   // Phoenix links an example to its span only if it already has that span, so undelivered turns are left out.
   const ready = missing.filter((turn) => isDelivered(store, turn));
-  await datasets.append(name, buildExamples(store, ready));
+  const examples = buildProtectedExamples(settings, store, ready);
+  await datasets.append(name, examples);
   const already = turns.length > missing.length ? `; ${formatCount(turns.length - missing.length)} already there` : "";
-  print(`Added ${counted(ready.length, "example")} to ${oneLine(name)}${already}.`);
+  print(`Added ${counted(examples.length, "example")} to ${oneLine(name)}${already}.`);
+  if (examples.length < ready.length) {
+    warn(`Left out ${counted(ready.length - examples.length, "turn")} for which tracing is switched off.`);
+    process.exitCode = 1;
+  }
   if (ready.length === missing.length) return;
   warn(
     `Left out ${counted(missing.length - ready.length, "turn")} that Phoenix does not hold yet. Run \`cai flush\`, then this again.`,
   );
   process.exitCode = 1;
-}
-
-function* buildExamples(store: Store, turns: TurnRow[]): Generator<Example> {
-  for (const turn of turns) yield buildExample(turn, spansOfTrace(store, turn.trace_id));
 }
