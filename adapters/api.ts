@@ -54,6 +54,8 @@ export interface HookEvent {
 }
 
 export interface Route {
+  /** For an agent whose turns are built from hook events: this one ends a turn, so no further event need follow. */
+  endsTurn?: boolean;
   /** The unit of reading and of saved state: a transcript's path, or any other stable name. */
   source: string;
   session?: string;

@@ -16,6 +16,7 @@ export const cursor: Adapter = {
   identify,
   route: (hook) => ({
     source: HOOKS_SOURCE,
+    endsTurn: /^(stop|sessionEnd)$/i.test(hook.name ?? ""),
     session: parseConversationId(hook.payload),
     folders: parseWorkspaceRoots(hook),
   }),

@@ -99,7 +99,8 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     refresh: request.refresh,
     variables: context.settings.variables,
     diagnostics: context.diagnostics.for(adapter.id),
-    storedUsage: (callKey) => readSpanUsage(context.store, spanId(adapter.id, "model", callKey)),
+    storedUsage: (callKey) =>
+      request.refresh ? undefined : readSpanUsage(context.store, spanId(adapter.id, "model", callKey)),
     storedTurns: (session) =>
       [...knownTurns(context.store, adapter.id, session), ...context.exclusions.listExcludedTurns(session)]
         .filter((turn) => !request.restore?.has(turn.traceId))

@@ -21,6 +21,7 @@ test("the summary tells what was imported, and what was skipped and why", async 
     "Imported 2 sessions, 3 turns, 12 spans from 2 transcripts.",
     "Tokens: 7,500 (7,260 in, cache included; 240 out)",
     "Dates: 2026-03-01 to 2026-04-02 (UTC)",
+    "Folder is gone or renamed, so no .cai.env in it was applied: 3 turns",
     "Unknown record type hologram: 1",
     expect.stringContaining(`Skipped 1: not valid JSON (${file}, byte `),
     "",

@@ -102,5 +102,5 @@ test("every field of the Claude Code state that release 0.1.0 saved is restored"
     durations: { toolu_1: 2.5 },
   };
   const diagnostics = { skipped: (reason) => expect.fail(reason), unknown: (what) => expect.fail(what) };
-  expect(restoreState({ source: "s.jsonl", state, diagnostics })).toEqual(state);
+  expect(restoreState({ source: "s.jsonl", state, diagnostics, variables: sandbox().env })).toEqual(state);
 });

@@ -51,8 +51,7 @@ export async function runFlush(flags: FlushFlags): Promise<void> {
     const file = isBuffered ? writeEvent(settings.paths.buffer, (only ?? event.adapter).id, event.hook) : undefined;
     const sent = await flush(context, { only, named: isBuffered ? [] : named, onProgress: showDeliveryProgress });
     // The turn has ended but waits for a late event. No hook will start another flush to store it, so start one here.
-    if (file && existsSync(file) && /^(stop|sessionEnd)$/i.test(event?.hook.name ?? ""))
-      startBackgroundFlush(settings.paths);
+    if (file && existsSync(file) && event?.endsTurn) startBackgroundFlush(settings.paths);
     if (context.dryRun) await printQueuedSpans(context);
     clearProgress();
     for (const line of describeDiagnostics(context)) warn(line);

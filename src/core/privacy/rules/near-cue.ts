@@ -20,7 +20,7 @@ const QUOTE = /["'`“”‘’«»]/;
 const LINK =
   /^\W{0,4}[\s|│.=>→–—-]*["'`(*]*$|(?:\b(?:is|was|be|to|now|as|with|use|using|try|it['’]?s|ist|est|es|lautet)|[:：=→是为はé]|->| [-–—/])\s*["'`“‘«*]*$/i;
 const VALUE_BEFORE_NAME =
-  /\bvalue["']? ?[:=] ?["']?([^\s"']{6,})["']?,?\s*(?:WHERE |")?(?:name|key)["']? ?[:=] ?["']?$/di;
+  /\bvalue["']? ?[:=] ?["']?([^\s"']{6,})["']?,?\s*(?:where |")?(?:name|key)["']? ?[:=] ?["']?$/di;
 const KEY_BEFORE_REMARK = /(?<=^|[\s"'`])([A-Za-z\d]{20,80})["'`;,.]{0,3}\s[\w '’/#]{0,30}$/d;
 /** An id as APIs and package managers write it. */
 const PUBLIC_ID =
