@@ -1,4 +1,5 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { captureIn } from "../../support/capture.ts";
 import { sandbox, toJsonLines } from "../../support/sandbox.ts";
 import { Chat, CLI, outline, promptTokens, START, spanNamed, TOKENS, timed } from "./chat.ts";
 import { Flusher } from "./flusher.ts";
@@ -23,14 +24,16 @@ test("a turn that waits for hours with no flush is completed, with its answer an
 test("a turn that a flush closed during the wait is replaced by the complete one", async () => {
   const box = sandbox();
   const events = overnight();
-  const shift = Date.now() - 60_000 - events.at(-1).at;
-  const flush = async (part) => {
-    const lines = part.map(({ at, payload }) => ({ ...payload, _timestamp: (at + shift) / 1000 }));
-    await box.cai(["flush"], { env: { TRACES_BUFFER: box.write("buffer.jsonl", toJsonLines(lines)) } });
-    return outline(await box.spans());
+  const clock = vi.spyOn(Date, "now");
+  onTestFinished(() => clock.mockRestore());
+  const flushAt = async (now, part) => {
+    clock.mockReturnValue(now);
+    const lines = part.map(({ at, payload }) => ({ ...payload, _timestamp: at / 1000 }));
+    return outline(await captureIn(box, { TRACES_BUFFER: box.write("buffer.jsonl", toJsonLines(lines)) }).flush());
   };
-  expect(await flush(events.slice(0, 2))).toEqual(["Clean!unfinished(tool:Grep response)"]);
-  expect(await flush(events.slice(2))).toEqual(["Clean(tool:Grep shell response)"]);
+  await flushAt(START + 60_000, events.slice(0, 2));
+  expect(await flushAt(START + 3 * HOUR_MS, [])).toEqual(["Clean!unfinished(tool:Grep response)"]);
+  expect(await flushAt(START + 11 * HOUR_MS, events.slice(2))).toEqual(["Clean(tool:Grep shell response)"]);
 });
 
 test("a turn that a flush stored as unfinished during the wait is given again, whole, under the same key", () => {
