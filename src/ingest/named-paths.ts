@@ -37,6 +37,8 @@ export class NamedPaths {
   private readonly roots: string[];
   /** The folder that the last `cd` led to. Some agents keep it from one command to the next. */
   private current: string | undefined;
+  /** What has been read since the folder last changed. A call's command comes three times, and most words more often. */
+  private readonly seen = { commands: new Set<string>(), words: new Set<string>() };
 
   constructor(
     { cwd, folders = [] }: TurnFolders,
@@ -105,6 +107,8 @@ export class NamedPaths {
   }
 
   private addCommand(command: string): void {
+    if (this.seen.commands.has(command)) return;
+    this.seen.commands.add(command);
     if (command.startsWith("*** Begin Patch")) {
       for (const [, path = ""] of command.matchAll(PATCHED_FILE)) this.addPath(path);
       return;
@@ -130,14 +134,23 @@ export class NamedPaths {
   }
 
   private enter(folder: string | undefined): void {
-    if (folder) this.current = this.addPath(folder).find((path) => this.repositories.isFolder(path)) ?? this.current;
+    const entered = folder && this.addMeanings(folder).find((path) => this.repositories.isFolder(path));
+    if (!entered || entered === this.current) return;
+    this.current = entered;
+    this.seen.commands.clear();
+    this.seen.words.clear();
+  }
+
+  private addPath(word: string): void {
+    if (!this.seen.words.has(word)) this.addMeanings(word);
+    this.seen.words.add(word);
   }
 
   /** A relative path may be meant from any of the turn's folders. Returns what it can stand for. */
-  private addPath(word: string): string[] {
+  private addMeanings(word: string): string[] {
     const text = this.expand(word);
     if (!text) return [];
-    const bases = isAbsolute(text) ? [""] : this.current ? [this.current, ...this.roots] : this.roots;
+    const bases = isAbsolute(text) ? [""] : this.current ? [...new Set([this.current, ...this.roots])] : this.roots;
     const paths = bases.flatMap((base) => this.expandWildcard(resolve(base, text)));
     for (const path of paths) this.paths.add(path);
     return paths;

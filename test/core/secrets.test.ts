@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { redactSecrets } from "../../src/core/privacy/secrets.ts";
+import { cacheSearches, redactSecrets } from "../../src/core/privacy/secrets.ts";
 import { hasSample, samplePath } from "../support/samples.ts";
 import { ROOT, sandbox } from "../support/sandbox.ts";
 import { loadSecretSet, redactMessages, scoreSecretSet } from "../support/secret-sets.ts";
@@ -32,6 +32,28 @@ test("only the secret goes, and redacting twice changes nothing more", () => {
     "A=1\nDB_PASSWORD=[redacted]\nsee [redacted], or https://me:[redacted]@host/x\nAuthorization: Bearer [redacted] done";
   expect(redactSecrets(text)).toBe(redacted);
   expect(redactSecrets(redacted)).toBe(redacted);
+});
+
+test("a command's password is found at any distance from a mention of the command that has none", () => {
+  for (let gap = 0; gap < 1100; gap += 7) {
+    const start = `mysql ${".".repeat(gap)}\nmysql ${"x \\\n".repeat(60)}`;
+    expect(redactSecrets(`${start}-pWinter77x shop`)).toBe(`${start}-p[redacted] shop`);
+  }
+});
+
+test("a quoted value ends at its own quote, or is one word if there is none", () => {
+  const long = "Zq7x".repeat(100);
+  expect(redactSecrets(`password="${long} a\npassword="${long} b" c password='${long} d`)).toBe(
+    `password="[redacted] a\npassword="[redacted]" c password='[redacted] d`,
+  );
+});
+
+test("a text that was searched is searched again only if it comes from somewhere else", () => {
+  const search = cacheSearches();
+  const text = "anything=Zq7xK2mW9pL4vB8nR3tY";
+  expect(search(text)).toEqual([]);
+  expect(search(text, "secret file")).toEqual([{ start: 9, end: text.length, kind: "secret file" }]);
+  expect(search(text)).toBe(search(text));
 });
 
 test("a long secret is redacted to its end, also on a line of megabytes", () => {

@@ -70,24 +70,16 @@ export class KnownSecrets {
   find(text: string, report: Report): void {
     const { filter, window } = this;
     if (!filter || text.length < window) return;
-    let rolling = this.hashWindow(text);
-    const { multiplier } = this;
-    let outgoing = 1;
-    for (let count = 0; count < window; count++) outgoing = Math.imul(outgoing, multiplier);
     let budget = HASHING_BUDGET * (text.length + LONGEST_VALUE);
-    for (let start = 0; ; start++) {
-      if (filter[rolling >>> 16] === 1) {
-        for (const length of this.lengthsByAnchor.get(rolling >>> 12) ?? []) {
-          if (this.origin === "found" && !canMatchAt(text, start, length)) continue;
-          budget -= length + HASHING_BUDGET;
-          if (budget < 0) throw new Error("Too many places look like a known secret.");
-          if (this.digests.has(this.computeDigest(text.slice(start, start + length))))
-            report(start, start + length, this.origin === "given" ? "given value" : "repeated secret");
-        }
+    const bytes = Buffer.from(text, "utf16le");
+    for (const start of listLikelyStarts(bytes, window, this.getMultiplier(), filter)) {
+      for (const length of this.lengthsByAnchor.get(this.hashWindow(text, start) >>> 12) ?? []) {
+        if (this.origin === "found" && !canMatchAt(text, start, length)) continue;
+        budget -= length + HASHING_BUDGET;
+        if (budget < 0) throw new Error("Too many places look like a known secret.");
+        if (this.digests.has(this.computeDigest(text.slice(start, start + length))))
+          report(start, start + length, this.origin === "given" ? "given value" : "repeated secret");
       }
-      if (start + window >= text.length) return;
-      const kept = rolling - Math.imul(text.charCodeAt(start), outgoing);
-      rolling = Math.imul(kept + text.charCodeAt(start + window), multiplier);
     }
   }
 
@@ -98,11 +90,16 @@ export class KnownSecrets {
     this.digests.add(digest);
   }
 
-  private hashWindow(text: string): number {
-    this.multiplier ||= Number.parseInt(this.computeDigest("").slice(0, 8), 16) | 1;
+  private hashWindow(text: string, start = 0): number {
+    const multiplier = this.getMultiplier();
     let rolling = 0;
-    for (let at = 0; at < this.window; at++) rolling = Math.imul(rolling + text.charCodeAt(at), this.multiplier);
+    for (let at = start; at < start + this.window; at++) rolling = Math.imul(rolling + text.charCodeAt(at), multiplier);
     return rolling;
+  }
+
+  private getMultiplier(): number {
+    this.multiplier ||= Number.parseInt(this.computeDigest("").slice(0, 8), 16) | 1;
+    return this.multiplier;
   }
 
   private computeDigest(value: string): string {
@@ -118,6 +115,21 @@ export function listSpellings(value: string): string[] {
   spellings.push(encodeURIComponent(value.toWellFormed()));
   if (value.length >= WINDOW) spellings.push(Buffer.from(value).toString("base64").replace(/=+$/, ""));
   return [...new Set(spellings)];
+}
+
+/** Where a window's rolling hash passes the filter. It reads UTF-16 bytes, which is several times faster than a string. */
+function listLikelyStarts(bytes: Buffer, window: number, multiplier: number, filter: Uint8Array): number[] {
+  const starts: number[] = [];
+  let outgoing = 1;
+  for (let count = 0; count < window; count++) outgoing = Math.imul(outgoing, multiplier);
+  let rolling = 0;
+  for (let at = 0, left = -2 * window; at < bytes.length; at += 2, left += 2) {
+    const entering = (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8);
+    const leaving = left < 0 ? 0 : (bytes[left] ?? 0) | ((bytes[left + 1] ?? 0) << 8);
+    rolling = Math.imul((rolling + entering - Math.imul(leaving, outgoing)) | 0, multiplier);
+    if (filter[rolling >>> 16] === 1 && left >= -2) starts.push(left / 2 + 1);
+  }
+  return starts;
 }
 
 function canMatchAt(text: string, start: number, length: number): boolean {

@@ -5,17 +5,23 @@ import { KnownSecrets } from "./known-secrets.ts";
 import { type Policy, REDACTED } from "./policy.ts";
 import { handlesSecrets } from "./rules/secret-files.ts";
 import { createScrubber, replaceInvalidCharacters, type Scrubber } from "./scrub.ts";
-import type { TextOrigin } from "./secrets.ts";
+import { cacheSearches, type listSecrets, type TextOrigin } from "./secrets.ts";
+
+/** A turn repeats many texts, and may be protected for its name before it is for its spans. */
+const searches = new WeakMap<Turn, typeof listSecrets>();
 
 /**
  * The turn with everything hidden or redacted that the policy asks for. Spans are made from the result alone,
  * so names, labels and truncated values cannot hold what was taken out here.
  */
 export function protectTurn(turn: Turn, policy: Policy, known = new KnownSecrets()): Turn {
+  const search = searches.get(turn) ?? cacheSearches();
+  searches.set(turn, search);
+  const protect = createProtector(policy, createScrubber(policy, { known, search }));
   const knownBefore = known.size;
-  const result = createProtector(policy, known)(turn);
+  const result = protect(turn);
   // A secret that a late step gave away may stand bare in an earlier one.
-  return known.size === knownBefore ? result : createProtector(policy, known)(turn);
+  return known.size === knownBefore ? result : protect(turn);
 }
 
 /** A turn's folder as its root span shows it. */
@@ -23,8 +29,7 @@ export function protectFolder(cwd: string | undefined, policy: Policy, scrub: Sc
   return cwd && cwd !== REDACTED ? (buildFieldMasks(policy).cwd ?? scrub.text(cwd)) : cwd;
 }
 
-function createProtector(policy: Policy, known: KnownSecrets): (turn: Turn) => Turn {
-  const scrub = createScrubber(policy, { known });
+function createProtector(policy: Policy, scrub: Scrubber): (turn: Turn) => Turn {
   const masks = buildFieldMasks(policy);
   const structureOnly = hidesContent(policy);
 

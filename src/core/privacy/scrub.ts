@@ -6,7 +6,7 @@ import { type KnownSecrets, listSpellings } from "./known-secrets.ts";
 import { type Policy, REDACTED } from "./policy.ts";
 import { isSecretField } from "./rules/secret-values.ts";
 import { SHORTEST_TOKEN } from "./rules/tokens.ts";
-import { findSecrets, listValuesToRemember, type TextOrigin } from "./secrets.ts";
+import { listSecrets, listValuesToRemember, SHORTEST_TEXT, type TextOrigin } from "./secrets.ts";
 
 /** Phoenix's JSON encoder gives up at about 250 levels, and then silently drops the span. */
 export const MAX_DEPTH = 100;
@@ -30,26 +30,33 @@ export interface ScrubOptions {
   known?: KnownSecrets;
   /** Values that the user names. They are masked however short they are, and also with the built-in rules off. */
   values?: string[];
+  /** Runs the built-in rules. Scrubbers that meet the same texts can share one from `cacheSearches`. */
+  search?: typeof listSecrets;
 }
 
-export function createScrubber(policy: Policy, { known, values = [] }: ScrubOptions = {}): Scrubber {
+export function createScrubber(policy: Policy, options: ScrubOptions = {}): Scrubber {
+  const { known, values = [], search = listSecrets } = options;
   const skipped = new Set(listSkippedFields(policy));
   const given = values.filter((value) => value !== "").flatMap(listSpellings);
   const kinds = new Set<SecretKind>();
+  const remembered = new Set<string>();
   const onlyBuiltIn = !known?.given && given.length === 0 && policy.patterns.length === 0;
   let lastClean: { text?: string; origin?: TextOrigin; knownSize?: number } = {};
   let patterns: RegExp[] | undefined;
 
   function text(raw: string, origin?: TextOrigin): string {
     // Field names and other single words are most of the texts, and no built-in rule applies to them.
-    if (onlyBuiltIn && !origin && raw.length < SHORTEST_TOKEN && !known?.size && /^[\w.-]*$/.test(raw)) return raw;
+    const shortestSecret = origin || known?.size ? SHORTEST_TEXT : SHORTEST_TOKEN;
+    if (onlyBuiltIn && raw.length < shortestSecret && /^[\w.-]*$/.test(raw)) return raw;
     // A tool's output and what the model saw of it, or a response and the turn's answer, are often the same text.
     if (raw === lastClean.text && origin === lastClean.origin && known?.size === lastClean.knownSize) return raw;
     try {
       let result = replaceInvalidCharacters(skipped.size > 0 ? redactSkippedFieldsInJson(raw) : raw);
       for (let pass = 0; pass < MAX_PASSES; pass++) {
         const before = result;
-        result = mask(collapseBase64(mask(result, findRequested)), (one, report) => findBuiltIn(one, report, origin));
+        if (!onlyBuiltIn) result = mask(result, findRequested(result));
+        result = collapseBase64(result);
+        if (policy.redact) result = mask(result, findBuiltIn(result, origin));
         if (result === before) break;
         result = result.toWellFormed();
       }
@@ -60,15 +67,15 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
     }
   }
 
-  function mask(raw: string, find: (text: string, report: Report) => void): string {
-    const all: Finding[] = [];
-    find(raw, (start, end, kind) => all.push({ start, end, kind }));
+  function mask(raw: string, all: Finding[]): string {
     const findings = dropMaskedFindings(raw, all);
     for (const { kind } of findings) kinds.add(kind);
     return findings.length === 0 ? raw : maskFindings(raw, findings);
   }
 
-  function findRequested(raw: string, report: Report): void {
+  function findRequested(raw: string): Finding[] {
+    const findings: Finding[] = [];
+    const report: Report = (start, end, kind) => findings.push({ start, end, kind });
     patterns ??= policy.patterns.map((pattern) => new RegExp(pattern, "g"));
     for (const pattern of patterns)
       for (const match of raw.matchAll(pattern)) report(match.index, match.index + match[0].length, "custom pattern");
@@ -76,23 +83,20 @@ export function createScrubber(policy: Policy, { known, values = [] }: ScrubOpti
     for (const value of given)
       for (let at = raw.indexOf(value); at !== -1; at = raw.indexOf(value, at + value.length))
         report(at, at + value.length, "given value");
+    return findings;
   }
 
-  function findBuiltIn(raw: string, report: Report, origin?: TextOrigin): void {
-    if (!policy.redact) return;
-    findSecrets(
-      raw,
-      (start, end, kind) => {
-        report(start, end, kind);
-        remember(raw.slice(start, end));
-      },
-      origin,
-    );
-    known?.find(raw, report);
+  function findBuiltIn(raw: string, origin?: TextOrigin): Finding[] {
+    const findings = search(raw, origin).slice();
+    for (const { start, end } of findings) remember(raw.slice(start, end));
+    known?.find(raw, (start, end, kind) => findings.push({ start, end, kind }));
+    return findings;
   }
 
   function remember(secret: unknown): void {
-    if (known && typeof secret === "string") for (const one of listValuesToRemember(secret)) known.add(one);
+    if (!known || typeof secret !== "string" || remembered.has(secret)) return;
+    for (const one of listValuesToRemember(secret)) known.add(one);
+    remembered.add(secret);
   }
 
   function redactSkippedFieldsInJson(raw: string): string {

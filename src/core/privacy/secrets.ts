@@ -15,13 +15,12 @@ import { decodeBase64Text, findPrivateKeys, findTokens } from "./rules/tokens.ts
 /** Where a text comes from, if that makes a secret likelier. A `message` is a prompt or a command's output. */
 export type TextOrigin = "secret file" | "message";
 
-const SHORTEST_TEXT = 8;
+export const SHORTEST_TEXT = 8;
 const LONGEST_REMEMBERED = 8192;
 
 let findByRules: ReturnType<typeof combineRules> | undefined;
 
-/** Reports every secret that the built-in rules know. */
-export function findSecrets(text: string, report: Report, origin?: TextOrigin): void {
+function findSecrets(text: string, report: Report, origin?: TextOrigin): void {
   if (text.length < SHORTEST_TEXT) return;
   if (text.includes("PRIVATE KEY")) findPrivateKeys(text, report);
   findTokens(text, report, (decoded) => redactSecrets(decoded) !== decoded);
@@ -41,11 +40,27 @@ export function findSecrets(text: string, report: Report, origin?: TextOrigin): 
   findInPlainText(text, report, findByRules);
 }
 
+/** Every secret that the built-in rules know, in no order. */
+export function listSecrets(text: string, origin?: TextOrigin): Finding[] {
+  const findings: Finding[] = [];
+  findSecrets(text, (start, end, kind) => findings.push({ start, end, kind }), origin);
+  return findings;
+}
+
+/** A `listSecrets` that searches each text once. It holds on to the texts, so keep it no longer than their turn. */
+export function cacheSearches(): typeof listSecrets {
+  const byOrigin = new Map<TextOrigin | undefined, Map<string, Finding[]>>();
+  return (text, origin) => {
+    const searched = byOrigin.get(origin) ?? new Map<string, Finding[]>();
+    const findings = searched.get(text) ?? listSecrets(text, origin);
+    byOrigin.set(origin, searched.set(text, findings));
+    return findings;
+  };
+}
+
 /** The text with every secret that the built-in rules know replaced. */
 export function redactSecrets(text: string): string {
-  const findings: Finding[] = [];
-  findSecrets(text, (start, end, kind) => findings.push({ start, end, kind }));
-  return maskFindings(text, dropMaskedFindings(text, findings));
+  return maskFindings(text, dropMaskedFindings(text, listSecrets(text)));
 }
 
 /** What to look for elsewhere once a secret is found: the value, what it decodes to, and the keys within it. */

@@ -42,6 +42,16 @@ const PAIR_END = /[\s"'`]|[&;,][\w-]{1,40}=|;[A-Z]\w+ \w+=|<\/|[，。]/;
 /** Only the start of a value is examined unless it is a secret, so a line of many assignments takes linear time. */
 const PREVIEW_LENGTH = 160;
 const LONGEST_VALUE = 65_536;
+/**
+ * What ends a value in each kind of quotes, and where that was last found, so that a line of quotes that never close is
+ * searched once. A quote that a letter or a digit follows belongs to the value.
+ */
+const QUOTE_SEARCHES = new Map(
+  Object.entries({ '"': /"(?!\w)|\n/, "'": /(?<!\\)'(?!\w)|\n/, "`": /[`\n]/ }).map(([quote, ending]) => [
+    quote,
+    { ending, text: "", from: 0, end: 0 },
+  ]),
+);
 
 interface TextRange {
   start: number;
@@ -111,9 +121,10 @@ function findWithoutOperator(text: string, end: number, name: string, kind: Name
 }
 
 function findPairedValue(text: string, end: number, kind: NameKind, before: string): TextRange | undefined {
+  if (/^keys?$/.test(kind.words)) return undefined;
   const mayBePair = /name|key|id|variable|output/i.test(before) && PAIR_NAME.test(before);
-  if (/^keys?$/.test(kind.words) || !(mayBePair || text.startsWith('": {', end))) return undefined;
-  const gap = matchAt(PAIR_VALUE, text, end);
+  if (!(mayBePair || text.startsWith('": {', end))) return undefined;
+  const gap = /value|default/i.test(text.slice(end, end + 220)) && matchAt(PAIR_VALUE, text, end);
   return gap ? readValue(text, end + gap[0].length, kind, "colon", "") : undefined;
 }
 
@@ -122,8 +133,22 @@ function readValue(text: string, at: number, kind: NameKind, form: AssignmentFor
   const inPreview = read(PREVIEW_LENGTH);
   if (!inPreview) return undefined;
   const mayBeLonger = inPreview.end > PREVIEW_LENGTH - 10 || inPreview.start > 0;
-  const { start, end } = (mayBeLonger && read(LONGEST_VALUE)) || inPreview;
+  const { start, end } = (mayBeLonger && read(kind.header ? LONGEST_VALUE : measureValue(text, at))) || inPreview;
   return { start: at + start, end: at + end };
+}
+
+/** How much text the value at `at` can take up. After a quote that is not closed, it is one word. */
+function measureValue(text: string, at: number): number {
+  const quote = text[at] ?? "";
+  const search = QUOTE_SEARCHES.get(quote);
+  if (!search) return LONGEST_VALUE;
+  if (search.text !== text || at < search.from || at >= search.end) {
+    search.from = at;
+    search.end = at + 1 + upTo(search.ending, text.slice(at + 1)).length;
+  }
+  search.text = text;
+  const isClosed = text[search.end] === quote && search.end < at + LONGEST_VALUE;
+  return isClosed ? search.end + 1 - at : 1 + upTo(BARE_END, text.slice(at + 1, at + LONGEST_VALUE)).length;
 }
 
 /** Where the secret lies in the text that follows a name and its operator, if there is one. */
@@ -164,8 +189,8 @@ function upTo(ending: RegExp, text: string): string {
   return end === -1 ? text : text.slice(0, end);
 }
 
-/** Up to the closing quote on the same line. One that a letter or a digit follows belongs to the value. */
+/** Up to the closing quote on the same line. */
 function upToQuote(text: string, quote: string): string | undefined {
-  const end = text.search(quote === '"' ? /"(?!\w)|\n/ : quote === "'" ? /(?<!\\)'(?!\w)|\n/ : /[`\n]/);
+  const end = text.search(QUOTE_SEARCHES.get(quote)?.ending ?? quote);
   return text[end] === quote ? text.slice(0, end) : undefined;
 }

@@ -47,20 +47,21 @@ function findSecretData(resource: string, report: Report): void {
 
 /** A field with a neutral name, within a few lines of a mark that says what the record is. */
 function fieldNear(marks: string[], field: RegExp, linesBefore: number): Rule {
-  const pattern = new RegExp(`${field.source}["']? {0,20}[:=] {0,4}["']?([^\\s"']{6,})`, "gid");
+  const pattern = new RegExp(`${field.source}["']? {0,20}[:=] {0,4}["']?([^\\s"']{6,})`, "gi");
   return {
     triggers: marks,
     find(text, at, report) {
       const from = Math.max(0, at - linesBefore * 80);
-      for (const match of text.slice(from, at + 1000).matchAll(pattern)) {
-        const [start, end] = match.indices?.[1] ?? [0, 0];
+      const near = text.slice(from, at + 1000);
+      pattern.lastIndex = 0;
+      for (let match = pattern.exec(near); match; match = pattern.exec(near)) {
         const value = match[1] ?? "";
+        if (!looksRandom(value) && ratePassword(value) === 0) continue;
+        const [start, end] = [pattern.lastIndex - value.length, pattern.lastIndex];
         const isInSameRecord =
           linesBefore === 0 ||
           !/\},\s*(?:"[\w-]+": )?\{/.test(text.slice(Math.min(at, from + start), Math.max(at, from + start)));
-        const isSecret = looksRandom(value) || ratePassword(value) > 0;
-        if (isInSameRecord && isSecret && !isPlainlyHarmless(value))
-          report(from + start, from + end, "password or key");
+        if (isInSameRecord && !isPlainlyHarmless(value)) report(from + start, from + end, "password or key");
       }
       return at + 40;
     },

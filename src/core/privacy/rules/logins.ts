@@ -10,6 +10,8 @@ const isAnyValue = () => true;
 const ARGUMENT = String.raw`(?:"([^"\n]{1,256})"|'([^'\n]{1,256})'|(?![-<>|&;])([^\s"'\`]{1,256}))`;
 /** The rest of a command up to an option, also over continued lines. */
 const UP_TO = String.raw`\b(?:[^\n|;]|\\\n){0,200}?(?<=\s)`;
+/** More than a URL's login, or a command with `UP_TO` and a flag, can take up. */
+const REACH = 500;
 const USER_AND = String.raw`["']?[^\s:"'%]{0,100}[:%]([^\s"'\`]{1,256})`;
 
 /** The pattern starts where the trigger does, and its only matched group is the secret. */
@@ -31,9 +33,26 @@ function afterTrigger(
   };
 }
 
+/** For a rule that cannot match without a mark within `REACH`. Looking for that is much faster than trying the rule. */
+function onlyBefore(mark: RegExp, { triggers, find }: Rule): Rule {
+  return {
+    triggers,
+    find: (text, at, report) => (mark.test(text.slice(at, at + 2 * REACH)) ? find(text, at, report) : at + REACH),
+  };
+}
+
+/** A command, a flag further on, and its value. */
+function afterFlag(
+  triggers: string,
+  [command, flag, value]: [string, string, string],
+  holdsSecret?: (value: string) => boolean,
+): Rule {
+  return onlyBefore(new RegExp(`\\s${flag}`), afterTrigger(triggers, command + UP_TO + flag + value, holdsSecret));
+}
+
 /** A command's option that takes a password. */
 function option(commands: string, flag: string, holdsSecret?: (value: string) => boolean): Rule {
-  return afterTrigger(commands, String.raw`(?<![\w-])[\w-]{2,24}${UP_TO}${flag}${ARGUMENT}`, holdsSecret);
+  return afterFlag(commands, [String.raw`(?<![\w-])[\w-]{2,24}`, flag, ARGUMENT], holdsSecret);
 }
 
 /** `echo … | sudo -S` and the other commands that read a secret from their input. */
@@ -70,14 +89,17 @@ const PIPED_SECRET: Rule = {
 
 export const LOGINS: Rule[] = [
   // What starts with digits and a slash is a port and a path.
-  afterTrigger("://", /:\/\/[^\s/:"'<>]{0,128}:(?!\d*\/)([^\s/"'<>]{1,256}|[^\s@,"'<>]{1,256})(?=@[\w[$%{/])/),
+  onlyBefore(
+    /@/,
+    afterTrigger("://", /:\/\/[^\s/:"'<>]{0,128}:(?!\d*\/)([^\s/"'<>]{1,256}|[^\s@,"'<>]{1,256})(?=@[\w[$%{/])/),
+  ),
   afterTrigger("://", /:\/\/([\w%-]{16,256})(?=(?::[\w-]{0,20})?@\w)/, looksRandom),
   afterTrigger("hooks.slack", /hooks\.slack\.com\/(?:services|workflows|triggers)\/([\w/-]{20,256})/),
   afterTrigger("/webhook", /\/webhook(?:s|b2)?\/([\w/@-]{20,256})/, (value) =>
     value.split("/").some((part) => looksRandom(part, 24)),
   ),
   afterTrigger("api.telegram", /api\.telegram\.org\/bot([\w:-]{20,256})/),
-  afterTrigger("infura.io,alchemy.com,hc-ping.com", /[\w.-]+\/(?:v\d\/)?([\w-]{20,64})/, looksRandom),
+  afterTrigger("infura.io,alchemy.com,hc-ping.com", /[\w.-]{1,100}\/(?:v\d\/)?([\w-]{20,64})/, looksRandom),
   afterTrigger(
     "?code=,&code=,appid=,sessid=,sessionid=,session=,.sid=",
     /[?&.\w]+=([\w%.=+/-]{20,512})/,
@@ -89,11 +111,11 @@ export const LOGINS: Rule[] = [
     (value) => looksRandom(value) && !isPlainlyHarmless(value),
   ),
 
-  afterTrigger("curl ", `curl${UP_TO}(?:-[a-zA-Z]{0,4}u|-U|--user|--proxy-user)[ =]?${USER_AND}`),
-  afterTrigger("curl ", String.raw`curl${UP_TO}(?:-u|--user) ?["']?([\w-]{16,256}):`, looksRandom),
-  afterTrigger(
+  afterFlag("curl ", ["curl", "(?:-[a-zA-Z]{0,4}u|-U|--user|--proxy-user)[ =]?", USER_AND]),
+  afterFlag("curl ", ["curl", "(?:-u|--user) ?", String.raw`["']?([\w-]{16,256}):`], looksRandom),
+  afterFlag(
     "http ,https ,smbclient,rpcclient,lftp,etcdctl",
-    `\\w+${UP_TO}(?:-a|--auth|-U|-u|--user)[ =]${USER_AND}`,
+    [String.raw`\w{1,40}`, "(?:-a|--auth|-U|-u|--user)[ =]", USER_AND],
     couldBeSecret,
   ),
   option("mysql,mariadb,7z ,7za ,rar ,unrar", "-p"),
@@ -101,7 +123,7 @@ export const LOGINS: Rule[] = [
   option("redis-cli,valkey-cli", "(?:-a|AUTH|auth) "),
   option("mongo", "-p ?", (value) => !/^[\d:.]+$/.test(value) && couldBeSecret(value)),
   option("sqlcmd,bcp ,isql,mosquitto_,ipmitool,zip ,unzip", "-P ?", (value) => !/^\d{1,5}$/.test(value)),
-  afterTrigger("curl ", String.raw`curl${UP_TO}-b ["']?[\w.-]{1,60}=([^\s"';]{8,512})`),
+  afterFlag("curl ", ["curl", "-b ", String.raw`["']?[\w.-]{1,60}=([^\s"';]{8,512})`]),
   option("nuget push", "-k "),
   option("ssh-keygen", "-[NP] "),
   afterTrigger("snmp-server,::add-mask::", /(?:snmp-server community |::add-mask::)([^\s"']{4,256})/, couldBeSecret),
@@ -126,10 +148,13 @@ export const LOGINS: Rule[] = [
     couldBeSecret,
   ),
   afterTrigger("vault login,operator unseal", `\\w+ \\w+ ${ARGUMENT}`, isSurelySecret),
-  afterTrigger("sqlplus,expdp,impdp,oracle:thin", /\w+(?::thin:|(?: -\w+)* ["']?)\w{1,40}\/([^\s@"']{1,100})/),
+  afterTrigger(
+    "sqlplus,expdp,impdp,oracle:thin",
+    /\w{1,40}(?::thin:|(?: -\w{1,40}){0,10} ["']?)\w{1,40}\/([^\s@"']{1,100})/,
+  ),
   afterTrigger("@tcp(", /(?<=\w:([^\s"'`:]{1,100}))@tcp\(/),
   afterTrigger("pass:", /(?<=(?:-pass(?:in|out|word)?) ["']?)pass:([^\s"']{1,256})/),
-  afterTrigger("ConvertTo-SecureString", /[\w-]+(?: -\w+){0,3} (?:"([^"\n]{1,256})"|'([^'\n]{1,256})')/),
+  afterTrigger("ConvertTo-SecureString", /[\w-]{1,40}(?: -\w+){0,3} (?:"([^"\n]{1,256})"|'([^'\n]{1,256})')/),
   PIPED_SECRET,
 
   afterTrigger("identified ", /identified (?:with \w+ )?by (?:password )?(?:'([^'\n]{1,256})'|"([^"\n]{1,256})")/i),

@@ -1,13 +1,13 @@
 /** Secrets that no operator ties to their name: in a sentence, a log line, a call or the next line. */
 import type { Report } from "../findings.ts";
 import { classifyName, type NameKind, namesPublicValue } from "./names.ts";
-import { matchAt, type Rule, readLineBefore } from "./rule.ts";
+import { matchAt, type Rule, readLineAfter, readLineBefore } from "./rule.ts";
 import { repeatsItsName } from "./secret-values.ts";
 import { isPlainlyHarmless, looksLikeKey, looksRandom, ratePassword, UUID } from "./shapes.ts";
 
 const REACH = 140;
+const LONGEST_LINE = 560;
 const WORD = /[^\s"'`“”‘’«»|│\u3000-\u9fff\uff00-\uffef]{6,}/g;
-const REST_OF_LINE = /[^\n]{0,560}/y;
 /** Also after empty lines, an underline or the opening of a code block. */
 const ALONE_ON_NEXT_LINE =
   /(\n(?:(?:[ \t\r=─-]{0,80}| {0,20}```\w{0,12}\r?)\n){0,3}(?: {0,9}\d{1,7}[\t→])?[ \t"'`>*-]{0,40})([^\s"'`]{6,200})["'`,;)]{0,4}[ \r]{0,9}(?:\n|$)/y;
@@ -16,6 +16,8 @@ const SENTENCE_END = /[a-z)][.?] [A-Z](?!t['’]?s|t is|se |ry )|; /;
 /** Every key has this, and most names in code do not. */
 const UNLIKE_WORDS = /\d[A-Za-z!@#$%^&*]|[A-Za-z]\d|[a-z][A-Z][a-z]?[A-Z]/;
 const QUOTE = /["'`“”‘’«»]/;
+/** After an assignment, another word counts only in quotes or after a user's name. */
+const VALUE_MARKS = ['"', "'", "`", "/", ":"];
 /** The text between a cue and a word says that the word is its value. */
 const LINK =
   /^\W{0,4}[\s|│.=>→–—-]*["'`(*]*$|(?:\b(?:is|was|be|to|now|as|with|use|using|try|it['’]?s|ist|est|es|lautet)|[:：=→是为はé]|->| [-–—/])\s*["'`“‘«*]*$/i;
@@ -91,9 +93,8 @@ function findInSentenceBeforeCue(text: string, cue: Cue, report: Report): void {
 }
 
 function findAfterCue(text: string, cue: Cue, report: Report): void {
-  const line = matchAt(REST_OF_LINE, text, cue.end)?.[0] ?? "";
-  if (line.length >= 6 && (cue.kind.isPassword || UNLIKE_WORDS.test(line)) && findInLine(text, cue, line, report))
-    return;
+  const line = readLineAfter(text, cue.end, LONGEST_LINE);
+  if (line.length >= 6 && findInLine(text, cue, line, report)) return;
   if (line.length > REACH || cue.kind.isIndirect) return;
   const next = matchAt(ALONE_ON_NEXT_LINE, text, cue.end + line.length);
   const [, lead = "", word = ""] = next ?? [];
@@ -104,15 +105,18 @@ function findAfterCue(text: string, cue: Cue, report: Report): void {
 }
 
 function findInLine(text: string, cue: Cue, line: string, report: Report): boolean {
-  if (cue.isAssigned && !/["'`/:]/.test(line)) return false;
-  const sentenceEnd = line.slice(0, REACH).search(SENTENCE_END);
+  if (cue.isAssigned && !VALUE_MARKS.some((mark) => line.includes(mark))) return false;
   // Where the cue comes again, that one takes over, so a line of many cues is not read many times.
   const repeated = line.indexOf(text.slice(cue.start, cue.end));
+  if (repeated === -1 && !cue.kind.isPassword && !UNLIKE_WORDS.test(line)) return false;
+  const sentenceEnd = line.slice(0, REACH).search(SENTENCE_END);
   const reach = Math.min(sentenceEnd === -1 ? REACH : sentenceEnd + 1, repeated === -1 ? REACH : repeated + 1);
-  WORD.lastIndex = 0;
-  for (let match = WORD.exec(line); match && match.index < reach; match = WORD.exec(line)) {
-    if (!cue.kind.isPassword && !UNLIKE_WORDS.test(match[0])) continue;
-    if (judgeWord(text, cue, cue.end + match.index, match[0], line.slice(0, match.index), report)) return true;
+  // A word must start within reach, which its first six characters show, and may end beyond it.
+  const near = line.slice(0, reach + 5);
+  for (let match = matchAt(WORD, near, 0); match; match = WORD.exec(near)) {
+    const word = matchAt(WORD, line, match.index)?.[0] ?? "";
+    if (!cue.kind.isPassword && !UNLIKE_WORDS.test(word)) continue;
+    if (judgeWord(text, cue, cue.end + match.index, word, line.slice(0, match.index), report)) return true;
   }
   return false;
 }

@@ -11,21 +11,28 @@ export interface Rule {
 /** What the Read tools, `cat -n` and `grep -n` put before a line. */
 const LINE_NUMBER = /^ *\d{1,7}(?:\t|→|[:|] ?)/;
 
+/** Five bits for each byte, the same in both letter cases. Letters have theirs to themselves, and the rest share six. */
+const CLASSES = new Uint8Array(256).map((_, byte) => {
+  const character = String.fromCharCode(byte | 32);
+  if (/[a-z]/.test(character)) return byte & 31;
+  return 31 & (27 + [/[^ \d!`:/]/, /\d/, /[!`]/, /:/, /\//, / /].findIndex((group) => group.test(character)));
+});
+
 /**
- * Runs all rules in one pass, with a table of the low five bits of the triggers' first characters. A regular
- * expression of that many alternatives would be several times slower.
+ * Runs all rules in one pass, with a table of the triggers' first four characters. A regular expression of that many
+ * alternatives would be several times slower.
  */
 export function combineRules(rules: Rule[]): (text: string, report: Report) => void {
   /** For three characters, a bit for each fourth one that continues a trigger. */
   const fourths = new Int32Array(1 << 15);
-  const candidates = new Map<number, { trigger: string; rule: Rule; index: number }[]>();
-  for (const [index, rule] of rules.entries()) {
-    for (const trigger of rule.triggers) {
-      const bits = (at: number) => trigger.charCodeAt(at) & 31;
+  const candidates = new Map<number, { trigger: string; find: Rule["find"]; index: number }[]>();
+  for (const [index, { triggers, find }] of rules.entries()) {
+    for (const trigger of triggers) {
+      const bits = (at: number) => CLASSES[trigger.charCodeAt(at) & 255] ?? 0;
       for (const third of trigger.length > 2 ? [bits(2)] : Array(32).keys()) {
         const three = (bits(0) << 10) | (bits(1) << 5) | third;
         fourths[three] = (fourths[three] ?? 0) | (trigger.length > 3 ? 1 << bits(3) : -1);
-        candidates.set(three, [...(candidates.get(three) ?? []), { trigger, rule, index }]);
+        candidates.set(three, [...(candidates.get(three) ?? []), { trigger, find, index }]);
       }
     }
   }
@@ -41,26 +48,29 @@ export function combineRules(rules: Rule[]): (text: string, report: Report) => v
       at !== -1;
       at = findCandidate(fourths, bytes, at + 1, length)
     ) {
-      for (const { trigger, rule, index } of candidates.get(readThree(bytes, at)) ?? []) {
+      for (const { trigger, find, index } of candidates.get(readThree(bytes, at)) ?? []) {
         if (at >= (resumeAt[index] ?? 0) && startsWithInAnyCase(text, trigger, at))
-          resumeAt[index] = rule.find(text, at, report) ?? 0;
+          resumeAt[index] = find(text, at, report) ?? 0;
       }
     }
   };
 }
 
 function findCandidate(fourths: Int32Array, bytes: Buffer, from: number, length: number): number {
-  let three = readThree(bytes, from);
-  for (let at = from; at < length - 1; at++) {
-    const fourth = (bytes[at + 3] ?? 0) & 31;
-    if (((fourths[three] ?? 0) >>> fourth) & 1) return at;
-    three = ((three << 5) | fourth) & 0x7fff;
+  const classes = CLASSES;
+  let three = 0;
+  for (let at = from; at < length + 2; at++) {
+    const next = classes[bytes[at] ?? 0] ?? 0;
+    if (((fourths[three] ?? 0) >>> next) & 1 && at - 3 >= from) return at - 3;
+    three = ((three << 5) | next) & 0x7fff;
   }
   return -1;
 }
 
 function readThree(bytes: Buffer, at: number): number {
-  return (((bytes[at] ?? 0) & 31) << 10) | (((bytes[at + 1] ?? 0) & 31) << 5) | ((bytes[at + 2] ?? 0) & 31);
+  let three = 0;
+  for (let index = at; index < at + 3; index++) three = (three << 5) | (CLASSES[bytes[index] ?? 0] ?? 0);
+  return three;
 }
 
 export function matchAt(sticky: RegExp, text: string, at: number): RegExpExecArray | null {
@@ -74,16 +84,26 @@ export function readLineBefore(text: string, at: number, length: number): string
   return before.slice(before.lastIndexOf("\n") + 1);
 }
 
+/** Up to `length` characters from `at` on, on the same line. */
+export function readLineAfter(text: string, at: number, length: number): string {
+  const after = text.slice(at, at + length);
+  const newline = after.indexOf("\n");
+  return newline === -1 ? after : after.slice(0, newline);
+}
+
 /** The lines from `from` on, without their line numbers. */
 export function* readLines(text: string, from = 0): Generator<{ line: string; start: number; end: number }> {
   for (let start = from; start < text.length; ) {
     const newline = text.indexOf("\n", start);
     const end = newline === -1 ? text.length : newline;
-    const line = text.slice(start, end);
-    const skipped = LINE_NUMBER.exec(line)?.[0].length ?? 0;
-    yield { line: line.slice(skipped).trimEnd(), start: start + skipped, end };
+    const line = dropLineNumber(text.slice(start, end));
+    yield { line: line.trimEnd(), start: end - line.length, end };
     start = end + 1;
   }
+}
+
+export function dropLineNumber(line: string): string {
+  return line.replace(LINE_NUMBER, "");
 }
 
 function startsWithInAnyCase(text: string, word: string, at: number): boolean {

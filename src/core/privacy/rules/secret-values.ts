@@ -19,9 +19,12 @@ const SAMPLE_LENGTH = 160;
 export type AssignmentForm = "quoted" | "tight" | "colon" | "spaced" | "argument";
 
 export function isSecretValue(kind: NameKind, whole: string, form: AssignmentForm): boolean {
-  const { words, isStrong, isConstant, isPassword } = kind;
   const value = whole.slice(0, SAMPLE_LENGTH);
-  if (value.length < 4 || isPlainlyHarmless(value)) return false;
+  return value.length >= 4 && suitsItsName(kind, value, form) && !isPlainlyHarmless(value);
+}
+
+function suitsItsName(kind: NameKind, value: string, form: AssignmentForm): boolean {
+  const { words, isStrong, isConstant, isPassword } = kind;
   const isVariable = isConstant && (form === "quoted" || form === "tight");
   const rating = ratePassword(value);
   const isGenerated = rating === 2 || (looksRandom(value) && /[A-Za-z\d+/]{12}/.test(value));

@@ -37,10 +37,10 @@ export function isPlainlyHarmless(value: string): boolean {
 export function looksRandom(value: string, shortest = 16): boolean {
   if (value.length < shortest) return false;
   const sample = value.slice(0, SAMPLE_LENGTH);
-  if (!/^[\w+/=.~%:|-]+$/.test(sample) || !/[A-Za-z]/.test(sample)) return false;
-  if (/^[\dA-Fa-f-]+$/.test(sample)) return /\d/.test(sample);
   // Several pairs, as in a query, are not one value.
   if (/=[^=]+=[^=]/.test(sample)) return false;
+  if (!/^[\w+/=.~%:|-]+$/.test(sample) || !/[A-Za-z]/.test(sample)) return false;
+  if (/^[\dA-Fa-f-]+$/.test(sample)) return /\d/.test(sample);
   const { wordShare, digitGroups } = measurePieces(sample);
   if (digitGroups >= 3) return wordShare < (/[-_./]/.test(sample) ? 0.55 : 0.8);
   return wordShare < (/[-_./]/.test(sample) ? 0.3 : 0.6);

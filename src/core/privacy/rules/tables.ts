@@ -1,7 +1,7 @@
 /** Secrets that are known by their column: in CSV, Markdown, a command's table or an SQL INSERT. */
 import type { Report } from "../findings.ts";
 import { classifyName, type NameKind } from "./names.ts";
-import { matchAt, type Rule, readLineBefore, readLines } from "./rule.ts";
+import { dropLineNumber, matchAt, type Rule, readLineBefore, readLines } from "./rule.ts";
 import { repeatsItsName } from "./secret-values.ts";
 import { isPlainlyHarmless, looksLikeKey, looksRandom, ratePassword } from "./shapes.ts";
 
@@ -15,40 +15,54 @@ const RULE_LINE = /^[\s|+:=─━┼├┤╪╞╡═┡┩╇-]+$/;
 const INSERT = /insert into [\w."`[\]]{1,80}\s*\(([^()]{1,1000})\)\s*values\s*/iy;
 const SQL_TOKEN = /\s*(?:'[^']{0,4000}'|"[^"]{0,4000}"|[(),]|[^\s'"(),;]{1,200})/y;
 
+interface Columns {
+  separator: RegExp;
+  kinds: (NameKind | undefined)[];
+}
+
 export const TABLES: Rule = {
   triggers: ["pass", "pwd", "secret", "token", "key"],
   find(text, at, report) {
-    const lineEnd = matchAt(REST_OF_HEADER, text, at)?.[0].length ?? 0;
-    if (text[at + lineEnd] !== "\n") return at + lineEnd;
+    const end = at + (matchAt(REST_OF_HEADER, text, at)?.[0].length ?? 0);
+    if (text[end] !== "\n") return end;
     const before = readLineBefore(text, at, LONGEST_HEADER);
-    if (before.length === LONGEST_HEADER) return at + lineEnd;
-    const lines = readLines(text, at - before.length);
-    const header: string = lines.next().value?.line ?? "";
-    const separator = HEADER.test(header) && SEPARATORS.find((one) => one.test(header.trim()));
-    const headings = separator ? splitCells(header, separator) : [];
-    let end = at + lineEnd;
-    if (!separator || !headings.every((heading) => HEADING.test(heading))) return end;
-    const kinds = headings.map((heading) => classifyName(heading));
-    if (!kinds.some(Boolean)) return end;
-    for (const { line, start, end: rowEnd } of lines) {
-      if (line.length > LONGEST_ROW) break;
-      if (RULE_LINE.test(line)) continue;
-      // A line number is told from a first column of numbers only by the count of cells.
-      const cells = splitCells(line, separator);
-      if (cells.length === kinds.length - 1 && text[start - 1] !== "\n") cells.unshift("");
-      if (cells.length !== kinds.length) break;
-      let offset = 0;
-      for (const [column, cell] of cells.entries()) {
-        offset = line.indexOf(cell, offset) + cell.length;
-        if (isSecretCell(kinds[column], cell)) report(start + offset - cell.length, start + offset, "password or key");
-      }
-      end = rowEnd;
-    }
-    return end;
+    if (before.length === LONGEST_HEADER) return end;
+    const columns = readHeader(dropLineNumber(text.slice(at - before.length, end)).trimEnd());
+    return columns ? findInRows(text, end, columns, report) : end;
   },
 };
 
 export const SQL_INSERTS: Rule = { triggers: ["insert into"], find: findInInsert };
+
+/** Undefined unless the line is a table's header that names a secret. */
+function readHeader(line: string): Columns | undefined {
+  const separator = HEADER.test(line) && SEPARATORS.find((one) => one.test(line.trim()));
+  if (!separator) return undefined;
+  const headings = splitCells(line, separator);
+  if (!headings.every((heading) => HEADING.test(heading))) return undefined;
+  const kinds = headings.map((heading) => classifyName(heading));
+  return kinds.some(Boolean) ? { separator, kinds } : undefined;
+}
+
+/** Returns where the table ends. */
+function findInRows(text: string, headerEnd: number, { separator, kinds }: Columns, report: Report): number {
+  let end = headerEnd;
+  for (const { line, start, end: rowEnd } of readLines(text, headerEnd + 1)) {
+    if (line.length > LONGEST_ROW) break;
+    if (RULE_LINE.test(line)) continue;
+    // A line number is told from a first column of numbers only by the count of cells.
+    const cells = splitCells(line, separator);
+    if (cells.length === kinds.length - 1 && text[start - 1] !== "\n") cells.unshift("");
+    if (cells.length !== kinds.length) break;
+    let offset = 0;
+    for (const [column, cell] of cells.entries()) {
+      offset = line.indexOf(cell, offset) + cell.length;
+      if (isSecretCell(kinds[column], cell)) report(start + offset - cell.length, start + offset, "password or key");
+    }
+    end = rowEnd;
+  }
+  return end;
+}
 
 function findInInsert(text: string, at: number, report: Report): number | undefined {
   const [opening = "", columns = ""] = matchAt(INSERT, text, at) ?? [];
