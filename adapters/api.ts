@@ -75,13 +75,18 @@ export interface ReadRequest {
   /** `history` is an import: nobody is waiting for these turns, and most ended long ago. */
   mode: "live" | "history";
   /** `cai import --refresh` wants the turns that were stored from this source again, to compare them. */
-  refresh?: boolean;
+  refresh?: Refresh;
   variables: Variables;
   diagnostics: Diagnostics;
   /** The turns of a session of this agent that are stored, pruned or excluded, oldest first. */
   storedTurns(session: string): KnownTurn[];
   /** The tokens on the stored span of the model call with this key, or undefined if it is not stored. */
   storedUsage?(key: string): Usage | undefined;
+}
+
+export interface Refresh {
+  /** Names a turn that an earlier version stored from this source, although it is only a copy of another's. */
+  removeCopy(key: string): void;
 }
 
 export interface Reading {

@@ -43,6 +43,11 @@ export class CopiedTurns {
   }
 }
 
+/** The ids of the turns that Codex imported into this rollout. Version 0.1.0 took them for Codex's own. */
+export function listImportedTurns(path: string): string[] {
+  return [...readTurnNames(path)].filter((name) => IMPORTED_TURN.test(name));
+}
+
 function readTurnNames(path: string | undefined): Set<string> {
   const names = new Set<string>();
   const ignore = (bytes: Buffer) => !bytes.includes('_started"') && !bytes.includes('"user_message"');

@@ -49,9 +49,22 @@ export function findLogLocations({ sources }: Adapter, variables: Variables): st
 
 /** The sources that were read before and still exist. `since` is set for one whose earlier turns were left out. */
 export function findKnownSources(store: Store, only?: Adapter): (Source & { since?: number })[] {
-  return knownSources(store).flatMap(({ agent, source, readFrom }) => {
+  const rows = knownSources(store);
+  const known = new Set(rows.map(({ source }) => source));
+  // An earlier version may have read as a source of its own a file that is now read as a part of another.
+  const isPartOfAnother = ({ sources }: Adapter, source: string) => {
+    try {
+      const found = sources.complete && sources.matchesName(source) ? sources.discover(source) : [];
+      return found.length > 0 && found.every((other) => other.source !== source && known.has(other.source));
+    } catch {
+      // Reading the source reports the cause.
+      return false;
+    }
+  };
+  return rows.flatMap(({ agent, source, readFrom }) => {
     const adapter = findAdapter(agent);
-    const isWanted = adapter && (!only || adapter === only) && adapter.sources.exists(source);
+    const isWanted =
+      adapter && (!only || adapter === only) && adapter.sources.exists(source) && !isPartOfAnother(adapter, source);
     return isWanted ? [{ adapter, source, since: readFrom ?? undefined }] : [];
   });
 }

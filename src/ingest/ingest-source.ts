@@ -1,5 +1,5 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
-import type { Adapter, HookEvent, Pending, Reading } from "../../adapters/api.ts";
+import type { Adapter, HookEvent, Pending, Reading, Refresh } from "../../adapters/api.ts";
 import { readPricesFile } from "../config/prices-file.ts";
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
@@ -11,6 +11,7 @@ import { withSpans } from "../core/spans/timing.ts";
 import type { SourceProgress } from "../store/sources.ts";
 import { readSpanUsage } from "../store/span-usage.ts";
 import { knownTurns, sessionLabel } from "../store/spans.ts";
+import { findLabellingTurn } from "../store/turn-privacy.ts";
 import type { IngestContext } from "./context.ts";
 import { completeTurn, hasContinued } from "./continued-turn.ts";
 import { loadSessionSecrets } from "./session-secrets.ts";
@@ -46,7 +47,7 @@ export interface SourceRequest extends Source {
   /** Read from the start, and leave the saved position alone. */
   fromStart?: boolean;
   /** The spans are built only to be compared with the stored ones. */
-  refresh?: boolean;
+  refresh?: Refresh;
   /** The trace ids of pruned turns that are to be stored again. Other turns are then left alone. */
   restore?: ReadonlySet<string>;
   /** Identifies this version of the source. It is saved after a complete read, so the next import can skip it. */
@@ -164,7 +165,10 @@ async function buildTraceSpans(
   const known = loadSessionSecrets(context, turn.session, uncommitted);
   const label =
     context.sessionLabels.get(turn.session) ??
-    sessionLabel(context.store, turn.session) ??
+    // A refresh may correct the name of the very turn that gave the label.
+    (refresh && findLabellingTurn(context.store, turn.session)?.trace.traceId === id
+      ? undefined
+      : sessionLabel(context.store, turn.session)) ??
     buildTurnName(turn, policy, known);
   context.sessionLabels.set(turn.session, label);
   // An agent writes a title from the first prompts, so it is not used if one of them was kept out or hidden.

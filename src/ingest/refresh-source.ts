@@ -14,7 +14,7 @@ import type { SpanWriter, TraceSpans } from "./span-writer.ts";
 /** Builds every turn of a source as if none were stored, and stores nothing. Undefined if it cannot be read whole. */
 export async function readSourceAgain(
   context: IngestContext,
-  request: Pick<SourceRequest, "adapter" | "source" | "policies" | "since">,
+  request: Pick<SourceRequest, "adapter" | "source" | "policies" | "since" | "refresh">,
 ): Promise<TraceSpans[] | undefined> {
   const turns = new Map<string, TraceSpans>();
   const writer: SpanWriter = {
@@ -39,7 +39,7 @@ export async function readSourceAgain(
   };
   const problems = new Set<string>();
   const reading = { ...context, writer, problems, sessionLabels: new Map() };
-  await ingestOrReport(reading, { ...request, hooks: [], mode: "history", fromStart: true, refresh: true });
+  await ingestOrReport(reading, { ...request, hooks: [], mode: "history", fromStart: true });
   for (const problem of problems) context.problems.add(problem);
   return problems.size === 0 ? [...turns.values()] : undefined;
 }

@@ -22,6 +22,8 @@ export function importChat(request: ReadRequest): Reading {
   const shared = findSharedTurns(request, chat);
   const turns = chat.turns.map((turn, index) => shared[index]?.turn ?? turn);
   const keys = chooseKeys(chat.session, turns, shared);
+  for (const [index, ownKey] of request.refresh ? importKeys(chat.session, turns).entries() : [])
+    if (ownKey !== keys[index]) request.refresh?.removeCopy(ownKey);
   const known = findStoredTurns(chat.session, turns, keys, listStoredTurns(request, chat, shared));
   const times = estimateStartTimes(turns, modifiedAt);
   const children = [...chat.subagents];

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { adapterNamed } from "../../../adapters/registry.ts";
+import { traceId as toTraceId } from "../../core/ids.ts";
 import { withLock } from "../../files/lock.ts";
 import type { IngestContext } from "../../ingest/context.ts";
 import { DiagnosticCounter } from "../../ingest/diagnostic-counter.ts";
@@ -43,62 +44,100 @@ interface Period {
   until: number;
 }
 
-/** Reads again the logs that turns were stored from, and corrects the turns that now differ. It imports no other log. */
-export async function refreshHistory(shared: IngestContext, options: RefreshOptions): Promise<RefreshResult> {
-  const { store, dryRun, settings } = shared;
-  await drainOnce(shared);
-  // What the adapters skip was reported when these logs were first read.
-  const context = { ...shared, diagnostics: new DiagnosticCounter() };
-  const sources = listSources(context, options);
-  const result: RefreshResult = { sources: 0, changes: [], hidden: [], running: [] };
-  const policies = new PolicyFinder(context);
-  const periods: Period[] = [];
-  const seen = new Set<string>();
+type LogToRefresh = SourceKey & { since: number; isKnown: boolean };
 
-  async function refreshSource({ agent, source, since, isKnown }: (typeof sources)[number]): Promise<void> {
+/** Reads again the logs that turns were stored from, and corrects the turns that now differ. It imports no other log. */
+export async function refreshHistory(context: IngestContext, options: RefreshOptions): Promise<RefreshResult> {
+  await drainOnce(context);
+  // What the adapters skip was reported when these logs were first read.
+  const refresher = new Refresher({ ...context, diagnostics: new DiagnosticCounter() });
+  const logs = listSources(refresher.context, options);
+  for (const [index, log] of logs.entries()) {
+    if (options.signal.aborted) return refresher.summarize();
+    await refresher.refresh(log);
+    options.onProgress(index + 1, logs.length);
+  }
+  // A removed turn may have given its session's other turns their label.
+  for (const log of refresher.removeObsoleteTurns()) await refresher.refresh(log);
+  return refresher.summarize();
+}
+
+class Refresher {
+  private readonly policies: PolicyFinder;
+  private readonly changes = new Map<string, RefreshChange>();
+  private readonly read = new Map<LogToRefresh, Period[]>();
+  private readonly hidden = new Set<string>();
+  private readonly running = new Set<string>();
+  /** The trace ids that some log gives. */
+  private readonly seen = new Set<string>();
+  private readonly copies = new Set<string>();
+
+  constructor(readonly context: IngestContext) {
+    this.policies = new PolicyFinder(context);
+  }
+
+  /** The lock keeps a flush from adding to a turn between its reading and its replacement. */
+  async refresh(log: LogToRefresh): Promise<void> {
+    const { locks } = this.context.settings.paths;
+    if (this.context.dryRun && !existsSync(locks)) await this.refreshLocked(log);
+    else await withLock(locks, "capture", {}, () => this.refreshLocked(log));
+  }
+
+  /**
+   * Removes the copies that adapters named, and the turns that no log gives any more although they lie among turns that
+   * one does give: those began at a line that was no prompt. Returns the logs of the sessions that lost a turn.
+   */
+  removeObsoleteTurns(): LogToRefresh[] {
+    const { store, dryRun } = this.context;
+    const periods = [...this.read.values()].flat().filter(({ agent }) => adapterNamed(agent).sources.complete);
+    const amongOthers = periods.flatMap(({ agent, session, from, until }) =>
+      listEndedTurns(store, agent, session)
+        .filter(({ origin, startedAt }) => /^(user|agent)$/.test(origin) && startedAt > from && startedAt <= until)
+        .map(({ traceId }) => traceId),
+    );
+    for (const traceId of [...this.copies, ...amongOthers].filter((id) => !this.seen.has(id))) {
+      this.recordRemoval(traceId);
+      if (!dryRun && findTraceRecord(store, traceId)) store.transaction(() => removeTurn(store, traceId, "correction"));
+    }
+    const removed = [...this.changes.values()].filter(({ action }) => action === "remove");
+    const sessions = new Set(dryRun ? [] : removed.map(({ session }) => session));
+    return [...this.read].filter(([, own]) => own.some(({ session }) => sessions.has(session))).map(([log]) => log);
+  }
+
+  summarize(): RefreshResult {
+    const { read, changes, hidden, running } = this;
+    const sources = read.size + hidden.size;
+    return { sources, changes: [...changes.values()], hidden: [...hidden], running: [...running] };
+  }
+
+  private async refreshLocked(log: LogToRefresh): Promise<void> {
+    const { context, policies } = this;
+    const { agent, source, since, isKnown } = log;
     const adapter = adapterNamed(agent);
     context.exclusions.refresh();
-    const turns = await readSourceAgain(context, { adapter, source, policies, since });
-    if (!turns || (!isKnown && !turns.some(({ trace }) => knownTurns(store, agent, trace.session).length > 0))) return;
-    for (const { trace } of turns) seen.add(trace.traceId);
-    if (unfinishedSources(store).some((other) => other.source === source)) return void result.running.push(source);
-    const plan = planRefresh(context, adapter, isKnown ? turns : dropTurnsBeforeStored(context, turns));
-    result.sources++;
-    if (plan.wouldReveal) return void result.hidden.push(source);
-    for (const { action, trace } of plan.corrections) result.changes.push({ ...trace, action });
-    for (const traceId of plan.absorbed) recordRemoval(traceId);
-    if (!dryRun) applyRefresh(context, plan);
-    if (adapter.sources.complete) periods.push(...findPeriods(turns));
+    const refresh = { removeCopy: (key: string) => void this.copies.add(toTraceId(agent, key)) };
+    const all = await readSourceAgain(context, { adapter, source, policies, since, refresh });
+    const turns = isKnown ? all : dropTurnsBeforeStored(context, all ?? []);
+    if (!turns || (!isKnown && turns.length === 0)) return;
+    for (const { trace } of turns) this.seen.add(trace.traceId);
+    if (unfinishedSources(context.store).some((other) => other.source === source)) return void this.running.add(source);
+    const plan = planRefresh(context, adapter, turns);
+    if (plan.wouldReveal) return void this.hidden.add(source);
+    this.read.set(log, findPeriods(turns));
+    for (const { action, trace } of plan.corrections)
+      if (!this.changes.has(trace.traceId)) this.changes.set(trace.traceId, { ...trace, action });
+    for (const traceId of plan.absorbed) this.recordRemoval(traceId);
+    if (!context.dryRun) applyRefresh(context, plan);
   }
 
-  function recordRemoval(traceId: string): void {
-    const trace = findTraceRecord(store, traceId);
-    if (trace) result.changes.push({ ...trace, action: "remove" });
-    seen.add(traceId);
+  private recordRemoval(traceId: string): void {
+    const trace = findTraceRecord(this.context.store, traceId);
+    if (trace) this.changes.set(traceId, { ...trace, action: "remove" });
   }
-
-  for (const [index, source] of sources.entries()) {
-    if (options.signal.aborted) return result;
-    // The lock keeps a flush from adding to a turn between its reading and its replacement.
-    if (dryRun && !existsSync(settings.paths.locks)) await refreshSource(source);
-    else await withLock(settings.paths.locks, "capture", {}, () => refreshSource(source));
-    options.onProgress(index + 1, sources.length);
-  }
-
-  // A turn that no log gives any more, in the midst of those that they do give, began at a line that was no prompt.
-  for (const { agent, session, from, until } of periods) {
-    for (const { traceId, startedAt, origin } of listEndedTurns(store, agent, session)) {
-      const isTurn = origin === "user" || origin === "agent";
-      if (!isTurn || seen.has(traceId) || startedAt <= from || startedAt > until) continue;
-      recordRemoval(traceId);
-      if (!dryRun) store.transaction(() => removeTurn(store, traceId, "correction"));
-    }
-  }
-  return result;
 }
 
 /** With no paths: the agents' usual places, and every other log that was read before. */
-function listSources(context: IngestContext, query: HistoryQuery) {
+function listSources(context: IngestContext, query: HistoryQuery): LogToRefresh[] {
   const known = new Map(knownSources(context.store).map((row) => [row.source, row]));
   const found: SourceKey[] = findHistory(context, query);
   const others = query.paths.length > 0 ? [] : findKnownSources(context.store, query.agent);
