@@ -10,6 +10,8 @@ const TIMESTAMP =
 /** How Cursor begins the query that it writes itself when background work has ended. */
 const FOLLOW_UP = /^Perform any necessary follow-up actions in response to/;
 const TASK_RESULT = /^Briefly inform the user about the task result/;
+/** What Cursor writes to resume a reply that was cut off. */
+const RESUME = /^Your previous response was interrupted\. Continue/;
 /** Any other wording counts only after a `<system_notification>`, which can also precede what a person typed. */
 const INSTRUCTION_TO_AGENT = /\bfollow-up actions?\b|\b(inform|tell|notify|visible to|report to) the user\b/i;
 
@@ -35,7 +37,8 @@ export function parseUserMessage(text: string, source: ChatTurn["source"]): Chat
 export function parseQuery(text: string, followsNotification = false): Pick<ChatTurn, "prompt" | "notice"> {
   const query = asText(text.trim());
   if (query === undefined || FOLLOW_UP.test(query)) return {};
-  const isNotice = TASK_RESULT.test(query) || (followsNotification && INSTRUCTION_TO_AGENT.test(query));
+  const isNotice =
+    TASK_RESULT.test(query) || RESUME.test(query) || (followsNotification && INSTRUCTION_TO_AGENT.test(query));
   return isNotice ? { notice: query } : { prompt: query };
 }
 

@@ -9,8 +9,9 @@ import { parseUserMessage } from "../history/user-message.ts";
 import { type ToolCall, toolFamily, unwrapToolCall } from "../tools.ts";
 import { isTextTranscript, readTextTranscript } from "./text.ts";
 
-/** Cursor records a stop by the user as an error with such a text. */
-const STOPPED_BY_USER = /^user (aborted|interrupted|cancell?ed)|(aborted|interrupted|cancell?ed) by (the )?user/i;
+/** Cursor records a stop by the user, or by their next message, as an error with such a text. */
+const STOPPED_BY_USER =
+  /\buser[ _](abort|interrupt|cancel|stop)|(aborted|interrupted|cancell?ed|stopped) by (the )?user|^new_message_submitted/i;
 
 export function readTranscript(path: string, diagnostics?: Diagnostics): ChatTurn[] {
   if (!path.endsWith(".jsonl") && isTextTranscript(path)) return readTextTranscript(path);

@@ -80,6 +80,7 @@ test("a project's other text files are no transcripts", () => {
 test.each([
   ["Briefly inform the user about the task result.", "", "agent"],
   ["Tell the user what the shell printed.", "<system_notification>done</system_notification>", "agent"],
+  ["Your previous response was interrupted. Continue from where you left off.", "", "agent"],
   ["Now run the tests", "<system_notification>done</system_notification>", "user"],
   ["Tell the user that saving failed", "", "user"],
 ])("the query %j after %j is the %s's, and keeps the key that the first release gave it", (text, context, origin) => {
@@ -93,6 +94,10 @@ test.each([
 test.each([
   ["User aborted request", "interrupted"],
   ["User aborted/interrupted manually.", "interrupted"],
+  ["user_stopped_generation", "interrupted"],
+  ["[aborted] User aborted request", "interrupted"],
+  ["new_message_submitted", "interrupted"],
+  ["[aborted] Client network socket disconnected", "error"],
   ["Connection aborted", "error"],
 ])("a turn that ends with the error %j is %s", (error, outcome) => {
   const path = writeTranscript(sandbox(), "a", [asked("Go"), said("Starting"), { ...ended("error"), error }]);
