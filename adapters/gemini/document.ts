@@ -15,15 +15,16 @@ export function isDocument(path: string): boolean {
   return path.endsWith(".json");
 }
 
-/** Whether a `.json` file opens as a chat does, judged without parsing all of it. */
-export function opensAsChat(path: string): boolean {
+/** Whether a `.json` file is a chat. It is parsed only if its messages come before its header's fields. */
+export function isChatDocument(path: string): boolean {
   let opening = "";
   let count = 0;
   for (const { bytes } of readLines(path)) {
     opening += bytes?.toString("utf8", 0, 1000) ?? "";
     if (++count === OPENING_LINES) break;
   }
-  return /"sessionId"\s*:/.test(opening) && /"projectHash"\s*:/.test(opening);
+  if (/"sessionId"\s*:/.test(opening) && /"projectHash"\s*:/.test(opening)) return true;
+  return /"messages"\s*:/.test(opening) && ["sessionId", "projectHash"].every((name) => name in readHeader(path));
 }
 
 /** Undefined for a `.jsonl` chat. */

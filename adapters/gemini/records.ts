@@ -3,6 +3,9 @@ import type { Content, Part, Usage } from "../../src/core/events.ts";
 import { asAmount, asArray, asObject, asText, isObject, type JsonObject } from "../../src/core/json.ts";
 import { plainText } from "../shared/log/plain-text.ts";
 
+/** Comes before the files that `@` pulled in. Older releases have no `displayContent` that leaves them out. */
+const REFERENCED_FILES = /\n--- Content from referenced files ---$/m;
+
 /** A message's content: a string, a part, or a list of either. */
 export function parseContent(value: unknown, diagnostics?: Diagnostics): Content {
   return typeof value === "string" ? value : contentBlocks(value).flatMap((block) => parseBlock(block, diagnostics));
@@ -15,10 +18,14 @@ export function contentBlocks(content: unknown): unknown[] {
 /** What was typed, with its pictures. `content` also has the files that `@` pulled in, and hooks' additions. */
 export function parsePrompt({ content, displayContent }: JsonObject, diagnostics?: Diagnostics): Content {
   const sent = parseContent(content, diagnostics);
-  if (typeof sent === "string") return sent;
-  if (!displayContent) return sent.filter((part) => part.type !== "text" || !part.text.startsWith("<hook_context>"));
+  const [beforeFiles = "", files] = plainText(sent).split(REFERENCED_FILES, 2);
+  const hasFiles = files !== undefined && beforeFiles !== "";
+  if (typeof sent === "string") return hasFiles ? beforeFiles.trimEnd() : sent;
+  if (!displayContent && !hasFiles) {
+    return sent.filter((part) => part.type !== "text" || !part.text.startsWith("<hook_context>"));
+  }
   return [
-    { type: "text", text: plainText(parseContent(displayContent)) },
+    { type: "text", text: displayContent ? plainText(parseContent(displayContent)) : beforeFiles.trimEnd() },
     ...sent.filter(({ type }) => type === "media"),
   ];
 }

@@ -3,7 +3,7 @@ import { asText, type JsonObject } from "../../src/core/json.ts";
 import type { Identification, Sources } from "../api.ts";
 import { jsonlSources } from "../shared/jsonl-sources.ts";
 import { hasHeader } from "../shared/log/entries.ts";
-import { isDocument, opensAsChat } from "./document.ts";
+import { isChatDocument, isDocument } from "./document.ts";
 import { findMainChat } from "./paths.ts";
 import { setup } from "./setup.ts";
 
@@ -30,6 +30,6 @@ const journals = jsonlSources({
 export const sources: Sources = {
   ...journals,
   matchesName: (path) => journals.matchesName(path) || DOCUMENT_PATH.test(path),
-  ownsTranscript: (file) => (isDocument(file.path) ? opensAsChat(file.path) : journals.ownsTranscript(file)),
+  ownsTranscript: (file) => (isDocument(file.path) ? isChatDocument(file.path) : journals.ownsTranscript(file)),
   readStartTime: (file) => (isDocument(file.path) ? undefined : journals.readStartTime?.(file)),
 };

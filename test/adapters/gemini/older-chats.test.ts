@@ -94,3 +94,21 @@ test("Gemini's own request to continue starts no turn, and the reply keeps the i
   expect(reader.outline()).toEqual(["Go", "  response", "  response"]);
   expect(reader.named("response")[1]?.context.span_id).toBe(spanId("gemini", "model", "u3:g4"));
 });
+
+const FILES = ["Explain @a.ts", "\n--- Content from referenced files ---", "\nContent from @a.ts:\n", "code"];
+
+test.each([[FILES.join("")], [FILES.map((text) => ({ text }))]])(
+  "files that @ pulled in are no part of the prompt %j",
+  (content) => {
+    const path = sandbox().write(CHAT, document([{ ...ask(1, ""), content }, reply(2, "Done")]));
+    expect(new Reader(gemini, path).import().roots[0]?.attributes["input.value"]).toBe("Explain @a.ts");
+  },
+);
+
+test("a .json chat is known whatever the order of its fields", () => {
+  const path = sandbox().write(
+    CHAT,
+    JSON.stringify({ messages: [ask(1, "Go"), reply(2, "Done")], ...header }, null, 2),
+  );
+  expect(gemini.sources.ownsTranscript({ path, bytes: 1, modifiedAt: 0 })).toBe(true);
+});
