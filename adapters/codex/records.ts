@@ -28,9 +28,9 @@ export function splitPrompt(content: Content | undefined): { typed?: Content; co
   for (const part of parts) {
     if (part.type !== "text" || !/^\s*[#<]/.test(part.text)) continue;
     const heading = [...part.text.matchAll(REQUEST_HEADING)].at(-1);
-    const text = heading && part.text.slice(heading.index + heading[0].length).trim();
-    if (!heading || !text) continue;
-    const typed = parts.map((other): Part => (other === part ? { type: "text", text } : other));
+    if (!heading) continue;
+    const text = part.text.slice(heading.index + heading[0].length).trim();
+    const typed = parts.flatMap((other): Part[] => (other !== part ? [other] : text ? [{ type: "text", text }] : []));
     return { typed, context: part.text.slice(0, heading.index).trim() || undefined };
   }
   return { typed: content };

@@ -16,6 +16,7 @@ export const sources = jsonlSources({
   locations: (variables) => ["sessions", "archived_sessions"].map((name) => join(setup.folder(variables), name)),
   isOwnRecord: ({ type, payload }) => type === "session_meta" && "id" in asObject(payload),
   findSource: (path) => (hasHeader(path) ? findRootRollout(path) : undefined),
-  matchesName: (path) => path.endsWith(".jsonl") || path.endsWith(".jsonl.zst"),
+  // The first releases wrote `rollout-….json`, which is not read. It matches so that an import names it.
+  matchesName: (path) => /\.jsonl(\.zst)?$|[/\\]rollout-[^/\\]*\.json$/.test(path),
   complete: true,
 });

@@ -95,8 +95,10 @@ export class ToolCalls {
     const running = [...this.unfinished].find(({ start, runningAt }) => runningAt && start.callId === id);
     if (requested) requested.reported = result;
     else if (running) this.finish(running, result, at);
-    else if (this.table.has(id)) return false;
-    else {
+    else if (this.table.has(id)) {
+      this.takeLateFailure(id, result);
+      return false;
+    } else {
       // Items name no parent, so the latest unfinished script is assumed.
       const script = [...this.unfinished].findLast(({ start }) => start.name === "exec");
       if (script && call.action.kind === "shell") script.hasCommandItems = true;
@@ -114,6 +116,16 @@ export class ToolCalls {
       const state = wasStopped ? { status: "interrupted" as const } : { metadata: { still_running: true } };
       return [{ type: "tool_end", key, at, output, status: "ok", ...state }];
     });
+  }
+
+  /** An output does not always show a failure, so an item that comes after it can still tell of one. */
+  private takeLateFailure(id: string, { status, error, metadata }: ToolResult): void {
+    const start = this.starts.get(id);
+    if (!start || status === "ok" || this.findPolled(start)) return;
+    const end = this.events.findLast((event) => event.type === "tool_end" && event.key === start.key);
+    if (end?.type === "tool_end" && end.status === "ok") {
+      Object.assign(end, { status, error, metadata: { ...end.metadata, ...metadata } });
+    }
   }
 
   private findPolled({ name, input }: Pick<ToolStart, "name" | "input">): OpenCall | undefined {

@@ -171,3 +171,16 @@ describe("related rollouts", () => {
     expect(new Reader(codex, otherPath).import().tokens("prompt")).toBe(200);
   });
 });
+
+test("a failure counts also where its event comes after the call's output", () => {
+  const end = event("mcp_tool_call_end", { call_id: "a", invocation: { tool: "find" }, result: { Err: "down" } });
+  const reader = imported(turn("t", call("a", "mcp__db__find", {}), result("a", "nothing"), end));
+  expect(reader.named("mcp:find")).toMatchObject([{ status_code: "ERROR", status_message: "down" }]);
+});
+
+test("a turn with context and nothing typed is not named after the context", () => {
+  const context = "# Files mentioned by the user:\n\n## a.png: /a.png";
+  const reader = imported([...ask("t", `${context}\n\n## My request for Codex:\n`), say("Done"), complete("t")]);
+  expect(reader.roots.map(({ name }) => name)).toEqual(["(no prompt recorded)"]);
+  expect(Object.values(reader.named("response")[0]?.attributes ?? {})).toContain(context);
+});
