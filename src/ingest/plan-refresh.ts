@@ -1,4 +1,5 @@
 import type { Adapter } from "../../adapters/api.ts";
+import { keepOldMasks } from "../core/privacy/old-masks.ts";
 import { revealsMore } from "../core/privacy/reveals-more.ts";
 import { metadataOf, type Span } from "../core/span.ts";
 import { correctTurn } from "../core/spans/correct.ts";
@@ -23,11 +24,13 @@ export interface RefreshPlan {
 }
 
 /** Compares the turns of one source, as they are read today, with the store. It changes nothing. */
-export function planRefresh(context: IngestContext, adapter: Adapter, read: TraceSpans[]): RefreshPlan {
+export function planRefresh(context: IngestContext, adapter: Adapter, built: TraceSpans[]): RefreshPlan {
   const { store } = context;
-  const fresh = indexById(read.flatMap(({ spans }) => spans));
-  const holders = findTurnsHolding(store, [...fresh.keys()]);
+  const holders = findTurnsHolding(store, [...indexById(built.flatMap(({ spans }) => spans)).keys()]);
   const stored = new Map(holders.map((traceId) => [traceId, spansOfTrace(store, traceId)]));
+  const mask = keepOldMasks([...stored.values()].flat());
+  const read = built.map((turn) => ({ ...turn, spans: turn.spans.map(mask) }));
+  const fresh = indexById(read.flatMap(({ spans }) => spans));
   if ([...stored.values()].some((spans) => revealsMore(spans, fresh)))
     return { corrections: [], absorbed: [], wouldReveal: true };
 

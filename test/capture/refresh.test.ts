@@ -144,6 +144,7 @@ test("a refresh imports no log that was never asked for, and nothing from before
 test("an import names every file that it could not read", async () => {
   const box = sandbox();
   const names = ["a.jsonl", "b.jsonl", "c.jsonl.gz"].map((name) => box.write(`.claude/projects/p/${name}`, "no log"));
+  names.push(box.write(".codex/sessions/rollout-2025-04-20-a.json", '{"session":{},"items":[]}'));
   const { stdout } = await box.cai(["import"]);
   for (const path of names) expect(stdout).toContain(`Not read: ${path}: `);
 });
@@ -180,4 +181,33 @@ test("so does a Codex turn", async () => {
     { outcome: "completed", answer: "Clean now", tools: [{ attributes: { "output.value": "gone" } }] },
   ]);
   expect(tokensOf(spans)).toMatchObject({ prompt: 200, completion: 20 });
+});
+
+test.each([
+  ["a harmless value that earlier rules masked stays masked", "API_KEY=", "sk-...", {}, ["replace"]],
+  [
+    "a secret stops the correction once the rules are off",
+    "API_KEY=",
+    "q8Zr2LmX9vTb4KcW7nPd",
+    { TRACES_REDACT: "false" },
+    [],
+  ],
+  ["any other masked text stops the correction", "Customer ", "Acme", {}, []],
+])("in a refresh, %s", async (_, lead, value, settings, actions) => {
+  const box = sandbox();
+  const log = new ClaudeLog({ modern: false }, undefined, { now: Date.now() - DAY_MS });
+  log
+    .prompt("Read it")
+    .reply([bash("a")])
+    .result("a", `${lead}${value}\nmore`)
+    .reply([say("Misread.")]);
+  const write = (from, to) => box.write(log.path, toJsonLines(log.records).replace(from, to));
+  write(value, "[redacted]");
+  await captureIn(box).import();
+  write("Misread.", "Right.");
+  const { spans, changes } = await captureIn(box, settings).refresh();
+  expect(changes.map(({ action }) => action)).toEqual(actions);
+  expect(JSON.stringify(spans)).not.toContain(value);
+  expect(JSON.stringify(spans)).toContain(actions.length > 0 ? "Right." : "Misread.");
+  expect((await captureIn(box, settings).refresh()).changes).toEqual([]);
 });
