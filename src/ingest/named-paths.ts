@@ -6,6 +6,7 @@ import type { Content, NormalizedEvent } from "../core/events.ts";
 import { asArray, asText, isObject, parseJson } from "../core/json.ts";
 import { metadataOf, type Span, textAttribute } from "../core/span.ts";
 import { byStart } from "../core/summary.ts";
+import { listInnerPaths, listWords } from "./shell-words.ts";
 
 const FOLDER_FIELD = /^(cwd|work(ing)?_?dir(ectory)?|dir_path|directory)$/i;
 const PATH_FIELD = /path|file|dir|folder|root|ur[il]|source|dest|target|notebook|glob|include/i;
@@ -13,14 +14,13 @@ const COMMAND_FIELD = /^(command|cmd|chars|script|code|input|patch)$/i;
 const PROSE_FIELD = /^(prompt|task|message|pattern)$/i;
 const MAX_INPUT_DEPTH = 8;
 
-/** Quoted text on one line, or a run of characters up to a space or a shell operator. */
-const WORD =
-  /"([^"\n]{1,512})"|'([^'\n]{1,512})'|`([^`\n]{1,512})`|(?:\\ |[^\s"'`;|&<>(){},=]|(?<=\$)\{HOME\}){1,1024}/g;
 const CHANGE_FOLDER = /^(cd|pushd|chdir|set-location|-C)$/i;
 const PATCHED_FILE = /^\*\*\* (?:\w+ File|Move to): (.+)$/gm;
 /** How search tools, `head` and `diff` name the file that the following text is from. */
 const LISTED_FILE =
   /^(?:File: |--- |\+\+\+ b\/|==> )?([\w.~/\\@+-][^\s:]{0,400}(?:[/\\])[^\s:]{1,200})(?::| ---| <==|$)/gm;
+/** The same for a path with spaces, which only its extension tells from a sentence. */
+const LISTED_FILE_WITH_SPACES = /^(?:File: |==> )?([\w.~/][^\n:"'()<>=*]{0,400}\.\w{1,10})(?::| <==|$)/gm;
 
 /** Where a turn worked. */
 export interface TurnFolders {
@@ -39,6 +39,8 @@ export class NamedPaths {
   private current: string | undefined;
   /** What has been read since the folder last changed. A call's command comes three times, and most words more often. */
   private readonly seen = { commands: new Set<string>(), words: new Set<string>() };
+  /** The command of the call that is being read. Reading it again would follow its `cd ..` twice. */
+  private lastCommand: string | undefined;
 
   constructor(
     { cwd, folders = [] }: TurnFolders,
@@ -56,9 +58,10 @@ export class NamedPaths {
       if (event.type === "user_message") this.addContent(event.content, this.addProse);
       if (event.type === "subagent_start") this.addContent(event.task, this.addProse);
       if (event.type === "tool_end") this.addContent(event.output, this.addListing);
-      if (event.type === "model_call") for (const { input } of event.toolRequests ?? []) this.addInput(input);
+      if (event.type === "model_call") this.addRequests(event.toolRequests ?? []);
       if (event.type === "turn_start") this.addInput({ files: event.metadata?.attachments });
       if (event.type !== "tool_start") continue;
+      this.lastCommand = undefined;
       this.addInput(event.input);
       if (event.action.kind === "shell") this.addCommand(event.action.command ?? "");
       else if (event.action.kind !== "mcp") this.addPath(event.action.path ?? "");
@@ -70,6 +73,7 @@ export class NamedPaths {
     for (const span of spans.toSorted(byStart)) {
       const { cwd, command, path, attachments } = metadataOf(span);
       const input = textAttribute(span, "input.value") ?? "";
+      this.lastCommand = undefined;
       if (span.parent_id !== null) this.enter(asText(cwd));
       if (span.span_kind === "TOOL") {
         this.addInput(parseJson(input) ?? input);
@@ -78,6 +82,13 @@ export class NamedPaths {
       this.addInput({ command, path, files: attachments });
     }
     return this;
+  }
+
+  /** A call that the model asks for names its paths, but changes the folder only when it runs. */
+  private addRequests(requests: { input?: unknown }[]): void {
+    const before = this.current;
+    for (const { input } of requests) this.addInput(input);
+    this.moveTo(before);
   }
 
   private addContent(content: Content | undefined, addText: (text: string) => void): void {
@@ -107,7 +118,8 @@ export class NamedPaths {
   }
 
   private addCommand(command: string): void {
-    if (this.seen.commands.has(command)) return;
+    if (command === this.lastCommand || this.seen.commands.has(command)) return;
+    this.lastCommand = command;
     this.seen.commands.add(command);
     if (command.startsWith("*** Begin Patch")) {
       for (const [, path = ""] of command.matchAll(PATCHED_FILE)) this.addPath(path);
@@ -117,6 +129,7 @@ export class NamedPaths {
     for (const word of listWords(command)) {
       if (entering) this.enter(word);
       else this.addPath(word);
+      for (const path of listInnerPaths(word)) this.addPath(path);
       entering =
         CHANGE_FOLDER.test(word) || FOLDER_FIELD.test(word.replace(/:$/, "")) || (entering && word.startsWith("-"));
     }
@@ -131,12 +144,17 @@ export class NamedPaths {
 
   private addListing(output: string): void {
     for (const [, path = ""] of output.matchAll(LISTED_FILE)) this.addPath(path);
+    for (const [, path = ""] of output.matchAll(LISTED_FILE_WITH_SPACES)) if (/[/\\]/.test(path)) this.addPath(path);
   }
 
   private enter(folder: string | undefined): void {
     const entered = folder && this.addMeanings(folder).find((path) => this.repositories.isFolder(path));
-    if (!entered || entered === this.current) return;
-    this.current = entered;
+    if (entered) this.moveTo(entered);
+  }
+
+  private moveTo(folder: string | undefined): void {
+    if (folder === this.current) return;
+    this.current = folder;
     this.seen.commands.clear();
     this.seen.words.clear();
   }
@@ -184,14 +202,5 @@ export class NamedPaths {
     } catch {
       return [parent];
     }
-  }
-}
-
-/** Quoted text counts both whole, as a path with spaces, and word by word, as the script of `sh -c`. */
-function* listWords(text: string): Generator<string> {
-  for (const [word, double, single, back] of text.matchAll(WORD)) {
-    const quoted = double ?? single ?? back;
-    yield quoted ?? word;
-    if (quoted && /\s/.test(quoted)) yield* listWords(quoted);
   }
 }

@@ -46,6 +46,20 @@ const WAYS_IN = {
   "a script in quotes": run("sh -c 'git -C client log'"),
   "an option's value": run("git --git-dir=client/.git log"),
   "an escaped space": run("ls linked\\ folder"),
+  "cd .. in an earlier command": (log) =>
+    use(log, bash("a", "cd shop"), bash("b", "cd ../.."), bash("c", "cat code/client/docs/plan.md")),
+  "a search after cd ..": (log) =>
+    log
+      .prompt("Go")
+      .reply([bash("a", "cd .. && rg P")])
+      .result("a", "code/client/docs/plan.md:3:Parsnip")
+      .answer(),
+  "a string in a one-line program": run(`python3 -c "print(open('client/docs/plan.md').read())"`),
+  "a volume": run("docker run -v ./client:/src alpine cat /src/docs/plan.md"),
+  "a short option's value": run("make -C./client"),
+  "a path that is partly quoted": run('cat "$HOME"/code/client/docs/plan.md'),
+  "a list in braces": run("cat ./{shop,client}/docs/plan.md"),
+  "a search that lists a name with spaces": (log) => log.turn("Search", "client/docs/old plan.md:3:Parsnip"),
   "a wildcard": run("cat */docs/plan.md"),
   "a search from above": (log) => log.turn("Search", "shop/a.md:1:x\nclient/docs/plan.md:3:Parsnip"),
   "a mention in the prompt": (log) => log.turn("Explain @client/docs/plan.md, please", "Parsnip"),
