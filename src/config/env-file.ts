@@ -1,5 +1,6 @@
 import { messageOf, UserError } from "../core/errors.ts";
 import { readText } from "../files/text.ts";
+import { joinRepeated } from "./policy.ts";
 
 export type Values = Record<string, string>;
 
@@ -29,7 +30,7 @@ export function parseEnv(text: string, path: string): Values {
     const value = parseValue(rest);
     if (value === undefined)
       throw lineError(`the quotes in the value of ${name} do not match.`, "Quote the whole value.");
-    values[name] = value;
+    values[name] = joinRepeated(name, values[name], value);
   }
   return values;
 }

@@ -65,14 +65,26 @@ export function restrict(policy: Policy, layer: Layer): Policy {
   };
 }
 
+/** The value of a setting that a file names again. A list of what to hide grows; for the rest, the later line wins. */
+export function joinRepeated(name: string, earlier: string | undefined, later: string): string {
+  const isPatterns = name === "TRACES_REDACT_PATTERNS";
+  if (!earlier || !(isPatterns || /^(CURSOR_)?TRACES_SKIP$/.test(name))) return later;
+  const values = [earlier, later].map((value) => value.trim()).filter(Boolean);
+  return isPatterns ? JSON.stringify(values.flatMap(splitPatterns)) : values.join(",");
+}
+
 function readOpenInferenceImageLimit(reader: SettingsReader): number {
   const characters = reader.count("OPENINFERENCE_BASE64_IMAGE_MAX_LENGTH");
   return characters === undefined ? DEFAULT_POLICY.maxImageBytes : Math.floor((characters * 3) / 4);
 }
 
-function parsePatterns(text: string): string[] | undefined {
+function splitPatterns(text: string): string[] {
   const json = parseJson(text);
-  const patterns = Array.isArray(json) && json.every((item) => typeof item === "string") ? json : [text];
+  return Array.isArray(json) && json.every((item) => typeof item === "string") ? json : [text];
+}
+
+function parsePatterns(text: string): string[] | undefined {
+  const patterns = splitPatterns(text);
   try {
     for (const pattern of patterns) new RegExp(pattern);
     return patterns;

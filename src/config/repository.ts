@@ -1,5 +1,6 @@
 import { lstatSync, realpathSync, type Stats, statSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
+import { UserError } from "../core/errors.ts";
 import type { Policy } from "../core/privacy/policy.ts";
 import { readText } from "../files/text.ts";
 import { readEnvFile } from "./env-file.ts";
@@ -70,10 +71,7 @@ export class Repositories {
       return { isFolder: target.isFolder, layers: [...new Set([...outer, ...target.layers])], existingPart: path };
     }
     if (!stats?.isDirectory()) return { isFolder: false, layers: outer, existingPart };
-    const file = join(path, ".cai.env");
-    const own = tryStat(statSync, file)?.isFile()
-      ? [requireCorrectNames({ origin: file, values: readEnvFile(file) })]
-      : [];
+    const own = readOwnLayers(join(path, ".cai.env"));
     return {
       isFolder: true,
       layers: [...new Set([...outer, ...this.layersFor(findLinkedGitFolder(path)), ...own])],
@@ -93,6 +91,13 @@ export function applyRepository(policy: Policy, layer: Layer): Policy {
 
 export function listIgnoredNames({ values }: Layer): string[] {
   return Object.keys(values).filter((name) => ![...RESTRICTION_NAMES, ...PROJECT_NAMES, "TRACES_TAGS"].includes(name));
+}
+
+function readOwnLayers(file: string): Layer[] {
+  if (!tryStat(lstatSync, file)) return [];
+  const stats = tryStat(statSync, file);
+  if (!stats) throw new UserError(`Cannot read ${file}: it is a broken link.`, "Repair or remove the link.");
+  return stats.isFile() ? [requireCorrectNames({ origin: file, values: readEnvFile(file) })] : [];
 }
 
 /** In a worktree, `.git` is a file that names a folder inside the main checkout. */

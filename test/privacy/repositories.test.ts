@@ -128,6 +128,35 @@ test.for(["traces_enabled=false", "TRACES_ENABLE=false", "TRACES_DISABLED=true",
   },
 );
 
+test("a list on a second line adds to the first", async () => {
+  const lists = ["TRACES_SKIP=tool_output", "TRACES_SKIP=thinking", "TRACES_REDACT_PATTERNS=Tur{1,2}nip"];
+  const { box, log } = twoRepositories([...lists, 'TRACES_REDACT_PATTERNS=["Swede"]'].join("\n"));
+  run("ls client Turnip Swede Carrot")(log).save(box);
+  await captureIn(box).import();
+  const stored = ["Parsnip", " Turnip", " Swede", " Carrot"].filter((word) => holders(box, word).length > 0);
+  expect(stored).toEqual([" Carrot"]);
+});
+
+test("a .cai.env that is a broken link makes its turns wait", async () => {
+  const { box, code, log } = twoRepositories("");
+  symlinkSync(join(code, "team.env"), join(code, "shop/.cai.env"));
+  run("ls shop")(log).save(box);
+  await expect(captureIn(box).import()).rejects.toThrow("shop/.cai.env: it is a broken link");
+  expect(holders(box, "Parsnip")).toEqual([]);
+});
+
+test("an import tells of turns whose log names no folder", async () => {
+  const box = sandbox();
+  const timestamp = "2026-03-01T10:00:00.000Z";
+  const messages = [
+    { id: "a", timestamp, type: "user", content: "Go" },
+    { id: "b", timestamp, type: "gemini", content: "Done" },
+  ];
+  box.write(".gemini/tmp/0a1b/chats/session-1.json", JSON.stringify({ sessionId: "s", projectHash: "0a1b", messages }));
+  const { stderr } = await box.cai(["import", "--dry-run"]);
+  expect(stderr).toContain("Folder is not in the log, so no .cai.env in it was applied: 1 turn\n");
+});
+
 test("doctor names a misspelt setting, and an import one that is ignored and a folder that is gone", async () => {
   const { box, code } = twoRepositories("TRACES_METADATAONLY=true");
   expect((await box.cai(["doctor"], { cwd: join(code, "client") })).stdout).toContain("TRACES_METADATAONLY");
