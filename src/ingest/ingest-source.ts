@@ -53,8 +53,8 @@ export interface SourceRequest extends Source {
   /** Identifies this version of the source. It is saved after a complete read, so the next import can skip it. */
   stamp?: string;
   isStopped?(): boolean;
-  /** Called for each new turn whose folder is gone, so that the `.cai.env` it may have had cannot be applied. */
-  onMissingFolder?(): void;
+  /** Called for each new turn whose folder is gone or not known, so that its `.cai.env` cannot be applied. */
+  onMissingFolder?(folder: string | undefined): void;
   /** Called with the ids of hook events once their results are committed. */
   onConsumed?(ids: string[]): void;
 }
@@ -189,8 +189,8 @@ async function buildTraceSpans(
     cwd: protectFolder(found.cwd, policy, createScrubber(policy, { known })),
     startedAt: turn.startedAt,
   };
-  if (turn.cwd && !policies.repositories.isFolder(turn.cwd) && spans.some((span) => span.parent_id === null))
-    onMissingFolder?.();
+  if (!policies.repositories.isFolder(found.cwd ?? "") && spans.some((span) => span.parent_id === null))
+    onMissingFolder?.(found.cwd);
   const privacy = context.dryRun ? undefined : policies.toStored(found);
   const completes = isContinued ? (old: Span[]) => completeTurn(adapter, spans, old) : undefined;
   return { trace, spans, secretDigests, privacy, completes, restores: restore !== undefined };

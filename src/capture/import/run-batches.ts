@@ -60,7 +60,7 @@ export async function runBatches(
   setSyncOnCommit(context.store, false);
   const policies = new PolicyFinder(context);
   const isStopped = () => Atomics.load(control, STOPPED) !== 0;
-  const onMissingFolder = () => totals.missingFolders++;
+  const onMissingFolder = (folder: string | undefined) => totals[folder ? "missingFolders" : "unknownFolders"]++;
   for (let batch = takeNextBatch(); batch; batch = takeNextBatch()) {
     context.exclusions.refresh();
     for (const { agent, source, bytes, stamp } of batch) {

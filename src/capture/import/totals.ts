@@ -18,6 +18,8 @@ export interface ImportTotals {
   running: number;
   /** Turns whose folder is gone. */
   missingFolders: number;
+  /** Turns whose log names no folder. */
+  unknownFolders: number;
 }
 
 const COUNTS = [
@@ -30,6 +32,7 @@ const COUNTS = [
   "bytes",
   "running",
   "missingFolders",
+  "unknownFolders",
 ] as const;
 
 export function createEmptyTotals(): ImportTotals {
@@ -44,6 +47,7 @@ export function createEmptyTotals(): ImportTotals {
     bytes: 0,
     running: 0,
     missingFolders: 0,
+    unknownFolders: 0,
   };
 }
 

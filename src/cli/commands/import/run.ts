@@ -69,6 +69,8 @@ function describeImport(context: IngestContext, totals: ImportTotals, sent?: Sen
     running > 0 && `Still running, left for later: ${counted(running, "session")}`,
     totals.missingFolders > 0 &&
       `Folder is gone or renamed, so no .cai.env in it was applied: ${counted(totals.missingFolders, "turn")}`,
+    totals.unknownFolders > 0 &&
+      `Folder is not in the log, so no .cai.env in it was applied: ${counted(totals.unknownFolders, "turn")}`,
     ...describeDiagnostics(context),
     ...[...context.unreadFiles].map(([path, cause]) => `  Not read: ${path}: ${cause}`),
     sources > 0 && !context.diagnostics.list().some(({ kind }) => kind === "skipped") && "Lines skipped: 0",
