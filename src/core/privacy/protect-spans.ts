@@ -15,7 +15,7 @@ const FILES = ["attachments", "unknown_blocks"];
 
 /** The text fields of `metadata` that cai writes itself. Any other is the agent's, and may repeat what is hidden. */
 const OWN_METADATA: Partial<Record<Role, string[]>> = {
-  turn: ["outcome", "origin", "cwd", "agent_version", "git", ...FILES],
+  turn: ["outcome", "origin", "cwd", "agent_version", "git", "session_title", ...FILES],
   subagent: ["outcome", "tool_name", "tool_call_id"],
   shell: ["status", "command", ...FILES],
   tool: ["status", "server", "path", ...FILES],
