@@ -41,7 +41,7 @@ export function createScrubber(policy: Policy, options: ScrubOptions = {}): Scru
   const kinds = new Set<SecretKind>();
   const remembered = new Set<string>();
   const onlyBuiltIn = !known?.given && given.length === 0 && policy.patterns.length === 0;
-  let lastClean: { text?: string; origin?: TextOrigin; knownSize?: number } = {};
+  let lastClean: { text: string; origin?: TextOrigin; knownSize?: number } | undefined;
   let patterns: RegExp[] | undefined;
 
   function text(raw: string, origin?: TextOrigin): string {
@@ -49,7 +49,7 @@ export function createScrubber(policy: Policy, options: ScrubOptions = {}): Scru
     const shortestSecret = origin || known?.size ? SHORTEST_TEXT : SHORTEST_TOKEN;
     if (onlyBuiltIn && raw.length < shortestSecret && /^[\w.-]*$/.test(raw)) return raw;
     // A tool's output and what the model saw of it, or a response and the turn's answer, are often the same text.
-    if (raw === lastClean.text && origin === lastClean.origin && known?.size === lastClean.knownSize) return raw;
+    if (raw === lastClean?.text && origin === lastClean.origin && known?.size === lastClean.knownSize) return raw;
     try {
       let result = replaceInvalidCharacters(skipped.size > 0 ? redactSkippedFieldsInJson(raw) : raw);
       for (let pass = 0; pass < MAX_PASSES; pass++) {

@@ -6,7 +6,8 @@ import { type AssignmentForm, isCredential, isSecretValue } from "./secret-value
 import { looksRandom, ratePassword } from "./shapes.ts";
 
 const LONGEST_NAME = 48;
-const NAME_CHARACTERS = new Uint8Array(128).map((_, code) => Number(/[\w.-]/.test(String.fromCharCode(code))));
+const NAME_START = new RegExp(`(?<=([\\w.-]{0,${LONGEST_NAME}}))`, "y");
+const NAME_END = new RegExp(`[\\w.-]{0,${LONGEST_NAME - 1}}`, "y");
 const NON_ASCII_CUE = new RegExp(CUES.filter((cue) => /\W/.test(cue)).join("|"), "yi");
 const sticky = (...parts: RegExp[]) => new RegExp(parts.map(({ source }) => source).join(""), "yi");
 
@@ -81,9 +82,8 @@ function findNamedValue(text: string, at: number, report: Report): number {
 function readName(text: string, at: number): TextRange {
   const word = matchAt(NON_ASCII_CUE, text, at)?.[0];
   if (word) return { start: at, end: at + word.length };
-  let [start, end] = [at, at + 1];
-  while (start > at - LONGEST_NAME && NAME_CHARACTERS[text.charCodeAt(start - 1)] === 1) start--;
-  while (end < at + LONGEST_NAME && NAME_CHARACTERS[text.charCodeAt(end)] === 1) end++;
+  const start = at - (matchAt(NAME_START, text, at)?.[1]?.length ?? 0);
+  let end = at + 1 + (matchAt(NAME_END, text, at + 1)?.[0].length ?? 0);
   while (end > at + 1 && text[end - 1] === ".") end--;
   return { start, end };
 }

@@ -107,6 +107,7 @@ export function dropLineNumber(line: string): string {
 }
 
 function startsWithInAnyCase(text: string, word: string, at: number): boolean {
+  if (at + word.length > text.length) return false;
   for (let index = word.length - 1; index >= 0; index--)
     if ((text.charCodeAt(at + index) | 32) !== (word.charCodeAt(index) | 32)) return false;
   return true;
