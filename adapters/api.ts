@@ -101,6 +101,11 @@ export interface Reading {
   done?: HookEvent[];
   /** On the last reading: something is unfinished, so read this source again at later flushes. */
   pending?: Pending;
+  /**
+   * For a source that serves many sessions: the hook events that are, or may be, part of this one. They are held back
+   * while one of its turns reaches a broken `.cai.env`, and the source is read again without them.
+   */
+  listSessionHooks?(session: string): HookEvent[];
 }
 
 export interface Pending {

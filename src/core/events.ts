@@ -221,4 +221,6 @@ export interface KnownTurn {
   startedAt: number;
   prompt?: string;
   answer?: string;
+  /** Set if it was forgotten or switched off. `hadPrompt` is false for every text if the prompt's digest is not known. */
+  excluded?: { hadPrompt(text: string): boolean };
 }

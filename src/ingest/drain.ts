@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import type { Adapter, Pending } from "../../adapters/api.ts";
+import type { Adapter, HookEvent, Pending } from "../../adapters/api.ts";
 import { findAdapter } from "../../adapters/registry.ts";
 import { messageOf, UserError } from "../core/errors.ts";
 import { withLock } from "../files/lock.ts";
@@ -108,6 +108,7 @@ async function ingestWork(
     }
   };
   let failure: string | undefined;
+  let blocked = new Set<HookEvent>();
   const request: SourceRequest = {
     ...source,
     hooks: events.map(({ hook }) => hook),
@@ -116,10 +117,16 @@ async function ingestWork(
     eager: options.eager,
     now: options.final && !source.adapter.sources.complete ? Date.now() + BEYOND_ANY_WAIT_MS : undefined,
     onConsumed,
+    onBlocked(hooks) {
+      blocked = new Set(hooks);
+    },
   };
   let pending = await ingestOrReport(context, request, (reason) => {
     failure = reason;
   });
+  // One session's events stay in the buffer until its `.cai.env` is fixed, and the other sessions go on.
+  const others = events.filter(({ hook }) => !blocked.has(hook));
+  if (others.length < events.length) return ingestWork(context, { ...source, events: others }, policies, options);
   const sessions = new Set(events.map(({ session }) => session));
   if (failure && sessions.size === 1) for (const entry of entries.values()) setAsideEvent(context, entry, failure);
   // When one source holds several sessions, retry each separately, so that only the failing one is set aside.

@@ -1,6 +1,7 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { Adapter, HookEvent, Pending, Reading, Refresh } from "../../adapters/api.ts";
 import { readPricesFile } from "../config/prices-file.ts";
+import { UserError } from "../core/errors.ts";
 import type { Turn } from "../core/events.ts";
 import { spanId, traceId } from "../core/ids.ts";
 import { hasPlaceholder } from "../core/privacy/policy.ts";
@@ -14,6 +15,7 @@ import { knownTurns, sessionLabel } from "../store/spans.ts";
 import { findLabellingTurn } from "../store/turn-privacy.ts";
 import type { IngestContext } from "./context.ts";
 import { completeTurn, hasContinued } from "./continued-turn.ts";
+import { digestNewPrompt, listExcludedForAdapter } from "./prompt-digest.ts";
 import { loadSessionSecrets } from "./session-secrets.ts";
 import type { TraceSpans } from "./span-writer.ts";
 import { applyUserPrices, updateStoredCosts } from "./stored-costs.ts";
@@ -57,6 +59,8 @@ export interface SourceRequest extends Source {
   onMissingFolder?(folder: string | undefined): void;
   /** Called with the ids of hook events once their results are committed. */
   onConsumed?(ids: string[]): void;
+  /** Called before the error for a broken `.cai.env` is thrown, with the hook events that must wait for that file. */
+  onBlocked?(hooks: HookEvent[]): void;
 }
 
 /**
@@ -103,7 +107,7 @@ export async function ingestSource(context: IngestContext, request: SourceReques
     storedUsage: (callKey) =>
       request.refresh ? undefined : readSpanUsage(context.store, spanId(adapter.id, "model", callKey)),
     storedTurns: (session) =>
-      [...knownTurns(context.store, adapter.id, session), ...context.exclusions.listExcludedTurns(session)]
+      [...knownTurns(context.store, adapter.id, session), ...listExcludedForAdapter(context, session)]
         .filter((turn) => !request.restore?.has(turn.traceId))
         .sort((a, b) => a.startedAt - b.startedAt),
   });
@@ -114,7 +118,10 @@ export async function ingestSource(context: IngestContext, request: SourceReques
         keepsPosition = true;
         continue;
       }
-      const trace = await buildTraceSpans(context, request, turn, reading, traces);
+      const trace = await buildTraceSpans(context, request, turn, reading, traces).catch((error) => {
+        if (error instanceof UserError) request.onBlocked?.(reading.listSessionHooks?.(turn.session) ?? []);
+        throw error;
+      });
       if (trace) traces.push(trace);
       if (trace) await applyUserPrices(trace.spans, prices);
       spanCount += trace?.spans.length ?? 0;
@@ -146,7 +153,7 @@ async function buildTraceSpans(
   const found = policies.forNewTurn({ ...turn, traceId: id });
   const { policy } = found;
   if (policy.off || context.exclusions.excludes(id, turn.session)) {
-    excludeTurn(context, id, turn, policy.off);
+    excludeTurn(context, agent, turn, policy.off);
     context.log.debug(`trace ${id} of session ${turn.session} is switched off or forgotten`);
     return undefined;
   }
@@ -197,12 +204,15 @@ async function buildTraceSpans(
 }
 
 /** The turn then stays out when a fork copies it or tracing is switched back on. */
-function excludeTurn({ exclusions, writer }: IngestContext, traceId: string, turn: Turn, isOff: boolean): void {
-  const excluded = { traceId, session: turn.session, startedAt: turn.startedAt };
-  const stored = isOff ? writer.storedTurn(traceId) : undefined;
+function excludeTurn(context: IngestContext, agent: string, turn: Turn, isOff: boolean): void {
+  const { exclusions, writer } = context;
+  const id = traceId(agent, turn.key);
+  const promptDigest = digestNewPrompt(context, agent, turn);
+  const excluded = { traceId: id, session: turn.session, startedAt: turn.startedAt, promptDigest };
+  const stored = isOff ? writer.storedTurn(id) : undefined;
   // The first steps of a turn that is switched off as it runs, as by entering a repository, must not leave either.
   const isPartlyStored = stored !== undefined && stored.starts.size > 0 && stored.end === undefined;
-  if (isPartlyStored || exclusions.isForgotten(traceId, turn.session)) exclusions.excludeTrace(excluded);
+  if (isPartlyStored || exclusions.isForgotten(id, turn.session)) exclusions.excludeTrace(excluded);
   else exclusions.excludeSwitchedOff(excluded);
 }
 

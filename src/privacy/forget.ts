@@ -2,6 +2,7 @@ import { type Backend, supports } from "../backends/backend.ts";
 import { withLock } from "../files/lock.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
+import { withStoredPromptDigest } from "../ingest/prompt-digest.ts";
 import { destinationsOfTurn } from "../store/destinations.ts";
 import type { ExcludedTurn } from "../store/exclusions.ts";
 import { countPrunedTurnsLabelledBy, eraseTurns, findHookPeriod, listUnfinishedRelabelling } from "../store/forget.ts";
@@ -31,7 +32,7 @@ export interface ForgetResult {
 export async function forget(context: IngestContext, target: ForgetTarget): Promise<ForgetResult> {
   const { exclusions, settings, store } = context;
   const { session, turn } = target;
-  if (turn) exclusions.excludeTrace(turn);
+  if (turn) exclusions.excludeTrace(withStoredPromptDigest(context, turn));
   else exclusions.excludeSession(session);
   // By trace id too, since a fork copies them. Each waits for the disk, so most are done before the store is locked.
   for (const one of listStoredTurns(context, target)) exclusions.excludeTrace(one);

@@ -3,6 +3,7 @@ import { listSpellings } from "../core/privacy/known-secrets.ts";
 import { withLock } from "../files/lock.ts";
 import type { IngestContext } from "../ingest/context.ts";
 import { drainOnce } from "../ingest/drain.ts";
+import { withStoredPromptDigest } from "../ingest/prompt-digest.ts";
 import { requestCleanUp } from "../store/clean-up.ts";
 import { pendingDeletions } from "../store/deletions.ts";
 import { eraseTurns } from "../store/forget.ts";
@@ -80,7 +81,8 @@ export async function scrub(context: IngestContext, { values, onProgress }: Scru
   return summarize(context, plan, values, { examples: removal.examples, left, files: files ?? [] });
 }
 
-function applyChanges({ store, exclusions }: IngestContext, plan: ScrubPlan): void {
+function applyChanges(context: IngestContext, plan: ScrubPlan): void {
+  const { store, exclusions } = context;
   const removed = plan.changes.filter(({ action }) => action === "remove").map(({ trace }) => trace);
   const remembered = new Set<string>();
   // Last turn first: after a kill, the earlier turns still show what the labels of the later ones were cut from.
@@ -98,7 +100,7 @@ function applyChanges({ store, exclusions }: IngestContext, plan: ScrubPlan): vo
       requestCleanUp(store);
     });
   }
-  for (const trace of removed) exclusions.excludeTrace(trace);
+  for (const trace of removed) exclusions.excludeTrace(withStoredPromptDigest(context, trace));
   if (removed.length > 0) store.transaction(() => eraseTurns(store, removed));
 }
 

@@ -1,7 +1,6 @@
 import { appendFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { UserError } from "../core/errors.ts";
-import type { KnownTurn } from "../core/events.ts";
 import { asAmount, asObject, asText, type JsonObject } from "../core/json.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
 import { readRecords } from "../files/records.ts";
@@ -17,7 +16,11 @@ export interface ExcludedTurn {
   traceId: string;
   session?: string;
   startedAt?: number;
+  /** A keyed digest, by which the turn is found in a log that has no ids. */
+  promptDigest?: string;
 }
+
+type SessionTurn = Omit<ExcludedTurn, "session"> & { startedAt: number };
 
 /** Privacy settings for one session or one turn. They hold for the turns that began up to `until`, or for all. */
 interface Restriction {
@@ -32,8 +35,8 @@ interface Restriction {
  * It is an append-only file apart from the database, so that it survives when a damaged store is replaced.
  */
 export class Exclusions {
-  private readonly traces = new Map<string, { isSwitchedOff: boolean }>();
-  private readonly turnsBySession = new Map<string, KnownTurn[]>();
+  private readonly traces = new Map<string, { isSwitchedOff: boolean; hasDigest: boolean }>();
+  private readonly turnsBySession = new Map<string, SessionTurn[]>();
   private readonly sessions = new Set<string>();
   private readonly restrictions = new Map<string, Restriction[]>();
   private readonly lastEventAt = new Map<string, number>();
@@ -64,21 +67,21 @@ export class Exclusions {
     return this.sessions.has(session) || this.traces.get(traceId)?.isSwitchedOff === false;
   }
 
-  /** The session and start time are kept so that an adapter can recognise the turn under another key. */
-  excludeTrace({ traceId, session, startedAt }: ExcludedTurn): void {
-    if (this.traces.get(traceId)?.isSwitchedOff !== false) this.add({ trace: traceId, of: session, at: startedAt });
+  /** The session, start time and digest are kept so that an adapter can recognise the turn under another key. */
+  excludeTrace(turn: ExcludedTurn): void {
+    if (this.traces.get(turn.traceId)?.isSwitchedOff !== false || this.addsDigest(turn)) this.add(toEntry(turn));
   }
 
   /** Excludes a turn that was read while tracing was off. If already stored, it may be sent once tracing is back on. */
-  excludeSwitchedOff({ traceId, session, startedAt }: ExcludedTurn): void {
-    if (!this.traces.has(traceId)) this.add({ trace: traceId, of: session, at: startedAt, off: true });
+  excludeSwitchedOff(turn: ExcludedTurn): void {
+    if (!this.traces.has(turn.traceId) || this.addsDigest(turn)) this.add({ ...toEntry(turn), off: true });
   }
 
   hasExcludedTurns(session: string): boolean {
     return this.turnsBySession.has(session);
   }
 
-  listExcludedTurns(session: string): KnownTurn[] {
+  listExcludedTurns(session: string): SessionTurn[] {
     return [...(this.turnsBySession.get(session) ?? [])];
   }
 
@@ -126,6 +129,11 @@ export class Exclusions {
       });
   }
 
+  /** A turn can be excluded before its prompt is known. */
+  private addsDigest({ traceId, promptDigest }: ExcludedTurn): boolean {
+    return promptDigest !== undefined && !this.traces.get(traceId)?.hasDigest;
+  }
+
   private isCurrent(session: string, values: PrivacySettings): boolean {
     const current = this.restrictions.get(session)?.find(({ until }) => until === undefined);
     return canonical(current?.values ?? {}) === canonical(values);
@@ -163,15 +171,25 @@ export class Exclusions {
     this.restrictions.set(session, restrictions);
   }
 
-  private applyExcludedTurn(traceId: string, { of, at, off }: JsonObject): void {
+  private applyExcludedTurn(traceId: string, { of, at, off, digest }: JsonObject): void {
     const earlier = this.traces.get(traceId);
-    this.traces.set(traceId, { isSwitchedOff: off === true && earlier?.isSwitchedOff !== false });
+    const promptDigest = asText(digest);
+    this.traces.set(traceId, {
+      isSwitchedOff: off === true && earlier?.isSwitchedOff !== false,
+      hasDigest: promptDigest !== undefined || earlier?.hasDigest === true,
+    });
     const session = asText(of);
-    if (earlier || !session) return;
+    if (!session) return;
     const turns = this.turnsBySession.get(session) ?? [];
-    turns.push({ traceId, startedAt: asAmount(at) ?? 0 });
+    const listed = earlier && turns.find((turn) => turn.traceId === traceId);
+    if (listed) listed.promptDigest ??= promptDigest;
+    else turns.push({ traceId, startedAt: asAmount(at) ?? 0, promptDigest });
     this.turnsBySession.set(session, turns);
   }
+}
+
+function toEntry({ traceId, session, startedAt, promptDigest }: ExcludedTurn): JsonObject {
+  return { trace: traceId, of: session, at: startedAt, digest: promptDigest };
 }
 
 function canonical(values: PrivacySettings): string {

@@ -5,7 +5,15 @@ import type { Reading, ReadRequest } from "../../api.ts";
 import { turnDeadline } from "../../shared/turn-end.ts";
 import { buildTurn } from "./build-turn.ts";
 import type { ChatTurn } from "./chat-turn.ts";
-import { AGENT, findStoredTurns, importKeys, isInMinute, isSameText, queryText } from "./match-stored-turns.ts";
+import {
+  AGENT,
+  findStoredTurns,
+  hasExcludedPrompt,
+  importKeys,
+  isInMinute,
+  isSameText,
+  queryText,
+} from "./match-stored-turns.ts";
 import { findSharedTurns, type SharedTurn } from "./moved-chats.ts";
 import { type Chat, readChat } from "./read-chat.ts";
 
@@ -69,9 +77,13 @@ function chooseKeys(session: string, turns: ChatTurn[], shared: SharedTurn[]): s
 function listStoredTurns(request: ReadRequest, chat: Chat, shared: SharedTurn[]): KnownTurn[] {
   const copies = new Set(shared.flatMap(({ sessions }) => sessions).filter((session) => session !== chat.session));
   const lastShared = shared.at(-1)?.turn.stamp;
-  const isShared = ({ startedAt, prompt }: KnownTurn) =>
-    shared.some(({ turn }) => isSameText(queryText(turn), prompt)) ||
-    (prompt === undefined && lastShared !== undefined && (startedAt < lastShared || isInMinute(lastShared, startedAt)));
+  const isShared = (known: KnownTurn) => {
+    const { startedAt, prompt } = known;
+    if (shared.some(({ turn }) => isSameText(queryText(turn), prompt) || hasExcludedPrompt(turn, known))) return true;
+    return (
+      prompt === undefined && lastShared !== undefined && (startedAt < lastShared || isInMinute(lastShared, startedAt))
+    );
+  };
   // Release 0.1.0 put every file called transcript.jsonl into one session of that name.
   const isOwn = ({ startedAt, prompt }: KnownTurn) =>
     chat.turns.some(

@@ -25,7 +25,8 @@ export function importKeys(session: string, turns: ChatTurn[]): string[] {
 
 /**
  * Pairs a chat's turns with those that the store already has. The tests run from the strongest evidence to the weakest,
- * and each stored turn matches at most one turn of the chat. `keys` has the key under which each would be imported.
+ * and each stored turn matches at most one turn of the chat. An excluded turn that no id identifies matches every turn
+ * that it may be, since a wrong guess would bring it back. `keys` has the key under which each would be imported.
  */
 export function findStoredTurns(
   session: string,
@@ -39,26 +40,53 @@ export function findStoredTurns(
   const hookIds = toIds(({ generation }) => `${session}:${generation}`);
   const samePrompt = (turn: ChatTurn, { prompt }: KnownTurn) => isSameText(queryText(turn), prompt);
   const sameMinute = (turn: ChatTurn, { startedAt }: KnownTurn) => isInMinute(turn.stamp, startedAt);
-  const tests: ((turn: ChatTurn, candidate: KnownTurn) => boolean)[] = [
-    (turn, candidate) => hookIds.get(turn) === candidate.traceId,
-    (turn, candidate) => importIds.get(turn) === candidate.traceId,
-    (turn, candidate) => samePrompt(turn, candidate) && sameMinute(turn, candidate),
-    samePrompt,
-    (turn, candidate) => endsWithAnswer(candidate.answer, turn),
-    sameMinute,
-    // Hooks capture every turn once installed, so a stored turn with no text to compare is one of the latest.
-    (_, candidate) => lacksComparableText(candidate),
-  ];
+  const sameHookId = (turn: ChatTurn, candidate: KnownTurn) => hookIds.get(turn) === candidate.traceId;
+  const sameImportId = (turn: ChatTurn, candidate: KnownTurn) => importIds.get(turn) === candidate.traceId;
   const found = new Map<ChatTurn, KnownTurn>();
-  let unmatched = stored.toReversed();
-  for (const test of tests) {
+  // A turn that was switched off after it was stored is listed twice, and the stored one says more.
+  const storedIds = new Set(stored.flatMap(({ traceId, excluded }) => (excluded ? [] : traceId)));
+  let unmatched = stored.filter(({ traceId, excluded }) => !excluded || !storedIds.has(traceId)).toReversed();
+
+  function matchOne(test: (turn: ChatTurn, candidate: KnownTurn) => boolean): void {
     unmatched = unmatched.filter((candidate) => {
       const turn = turns.findLast((each) => !found.has(each) && test(each, candidate));
       if (turn) found.set(turn, candidate);
       return !turn;
     });
   }
+
+  function matchAll(listPossible: (candidate: KnownTurn) => ChatTurn[]): void {
+    unmatched = unmatched.filter((candidate) => {
+      const possible = candidate.excluded ? listPossible(candidate) : [];
+      for (const turn of possible) if (!found.has(turn)) found.set(turn, candidate);
+      return possible.length === 0;
+    });
+  }
+
+  matchOne(sameHookId);
+  matchOne(sameImportId);
+  matchOne((turn, candidate) => samePrompt(turn, candidate) && sameMinute(turn, candidate));
+  matchOne(samePrompt);
+  matchOne((turn, candidate) => endsWithAnswer(candidate.answer, turn));
+  matchAll((candidate) => {
+    const alike = turns.filter((turn) => hasExcludedPrompt(turn, candidate));
+    const timely = alike.filter((turn) => mayHaveBegunWith(turn, candidate));
+    return timely.length > 0 ? timely : alike;
+  });
+  matchOne((turn, candidate) => !candidate.excluded && sameMinute(turn, candidate));
+  matchAll((candidate) => turns.filter((turn) => mayHaveBegunWith(turn, candidate)));
+  // Hooks capture every turn once installed, so a stored turn with no text to compare is one of the latest.
+  matchOne((_, candidate) => lacksComparableText(candidate));
   return found;
+}
+
+export function hasExcludedPrompt(turn: ChatTurn, { excluded }: KnownTurn): boolean {
+  const prompt = queryText(turn);
+  return prompt !== undefined && excluded?.hadPrompt(prompt) === true;
+}
+
+function mayHaveBegunWith({ stamp }: ChatTurn, { startedAt }: KnownTurn): boolean {
+  return stamp === undefined || isInMinute(stamp, startedAt);
 }
 
 /** A turn assembled from hook events. */

@@ -12,7 +12,7 @@ import {
 } from "../emit/close-runs.ts";
 import { unsentSteps } from "../emit/subagents.ts";
 import { runningTurn } from "../emit/turns.ts";
-import { type ParsedHook, parseDuration, parseHook } from "./records.ts";
+import { type ParsedHook, parseDuration, parseHook, workspaceHash } from "./records.ts";
 import {
   getOrAddConversation,
   isDormant,
@@ -56,7 +56,27 @@ export function readHooks(request: ReadRequest): Reading {
     state,
     done: request.hooks.filter(({ id }) => !held.has(id)),
     pending: nextWait(context),
+    listSessionHooks: (session) => listSessionHooks(context, session),
   };
+}
+
+/** A subagent's events do not name its parent, so this includes those in the workspace that no other session claims. */
+function listSessionHooks({ request, state, hooks }: ReadContext, session: string): HookEvent[] {
+  const workspaces = new Set([
+    ...runsInConversation(state, session).map(({ workspace }) => workspace),
+    ...[...hooks.values()].filter(({ conversation }) => conversation === session).map(workspaceHash),
+  ]);
+  const ofSession = new Set<string | undefined>([session]);
+  const ofOthers = new Set<string | undefined>(state.conversations.flatMap(({ id, topLevel }) => (topLevel ? id : [])));
+  for (const { conversation, place } of state.runs)
+    if (place) (place.session === session ? ofSession : ofOthers).add(conversation);
+  return request.hooks.filter(({ id }) => {
+    const hook = hooks.get(id);
+    if (!hook) return false;
+    return (
+      ofSession.has(hook.conversation) || (!ofOthers.has(hook.conversation) && workspaces.has(workspaceHash(hook)))
+    );
+  });
 }
 
 function parseIfUsable(event: HookEvent, { diagnostics }: ReadRequest): ParsedHook[] {

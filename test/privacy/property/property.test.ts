@@ -39,12 +39,12 @@ for (const { way, agent, mode, seed } of CASES) {
   });
 }
 
-// Cursor's transcripts have no ids. With the store gone, a forgotten turn is known only by the minute it began in.
-test.fails("a Cursor turn that was captured live and forgotten stays out of a rebuilt store", async () => {
+test("a Cursor turn that was captured live and forgotten stays out of a rebuilt store", async () => {
   const trial = new Trial(await recordingPhoenix(), "cursor", "live", SEED);
   await trial.work();
   await trial.forget(0);
   trial.server.requests.length = 0;
   await trial.rebuild();
   expect(trial.find(trial.markers(["prompt"], [0]))).toEqual([]);
+  expectHeld(trial, trial.markers(["prompt"], [1]), ["store.db"]);
 });

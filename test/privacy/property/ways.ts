@@ -163,8 +163,6 @@ const takingBack: Way[] = ["queued", "sent"].flatMap((state) => [
     async run(trial) {
       await leak(trial, state);
       await trial.forget(turn);
-      // A rebuild can bring such a turn back. property.test.ts has that case as a known failure.
-      if (trial.agent === "cursor" && trial.mode === "live") trial.choices.retries = ["import", "repair"];
       expectHeld(trial, trial.markers(CONTENT, [1 - turn]), state === "sent" ? undefined : ["store.db"]);
       await expectGone(trial, trial.markers(CONTENT, [turn]));
     },
