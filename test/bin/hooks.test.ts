@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
@@ -78,6 +78,21 @@ describe.each([
     expect(await hook(box, stop(box), [])).toEqual(QUIET);
     await stored(box);
   });
+
+  test.each([".", "", "$PWD/node_modules/.bin"])(
+    "runs no program of the project with '%s' on the PATH",
+    async (entry) => {
+      const box = sandbox();
+      for (const name of ["cat", "grep", "mkdir"].flatMap((each) => [each, `node_modules/.bin/${each}`])) {
+        chmodSync(box.write(name, `#!/bin/sh\n: >"$HOME/ran"\n`), 0o755);
+      }
+      const input = '{"hook_event_name":"PostToolUse"}';
+      const script = `cd "$HOME" && PATH=${entry}:$PATH "$@"`;
+      expect(await box.run("sh", ["-c", script, "sh", program, ...base], { input })).toEqual(QUIET);
+      expect(existsSync(join(box.home, "ran"))).toBe(false);
+      expect(buffered(box).map((event) => readEvent(event).payload)).toEqual([JSON.parse(input)]);
+    },
+  );
 
   test("still flushes when the pinned Node has been removed", async () => {
     const box = sandbox({ TRACES_DEBUG: "1" });
