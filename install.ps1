@@ -2,6 +2,9 @@
 #   powershell -ExecutionPolicy Bypass -File .\install.ps1 --yes
 # Keep this file in ASCII, because 5.1 reads a script in the system's code page.
 
+# A profile may set this to Stop, with which 5.1 ends the script when `npm ls` reports the missing packages on stderr.
+$ErrorActionPreference = 'Continue'
+
 function Stop-Install([string] $Message) {
   [Console]::Error.WriteLine("install.ps1: $Message")
   exit 1
