@@ -8,10 +8,15 @@ import { basename, dirname, isAbsolute } from "node:path";
 
 /** Windows' code pages with one byte for each character. The double-byte ones lose bytes, and cannot be reversed. */
 const CODE_PAGES = [1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874];
-const NON_ASCII = /[^\0-\x7f]/;
+const DOUBLE_BYTE_PAGES = ["shift_jis", "gbk", "euc-kr", "big5"];
+/** What decoders make of bytes that are no character. They do not agree. */
+const UNDECODED = /[?\u30fb\ufffd\p{Co}\p{Cc}]/u;
+export const NON_ASCII = /[^\0-\x7f]/;
 const MAX_PATH_LENGTH = 4096;
 
 const byteTables = new Map<number, Map<string, number>>();
+/** For a folder's name, how each double-byte page reads its first character that is not ASCII. */
+const firstReadings = new Map<string, (string | undefined)[]>();
 
 /**
  * The text as it was before PowerShell misread it, or undefined if no code page explains it. Real text almost never
@@ -38,7 +43,21 @@ export function namesGarbledPath(value: unknown): boolean {
   let path = value.replace(/^\/(?=[a-z]:)/i, "");
   if (!isAbsolute(path) || /^[/\\]{2}/.test(path) || existsSync(path)) return false;
   while (dirname(path) !== path && !existsSync(dirname(path))) path = dirname(path);
-  return isUnusual(basename(path)) && holdsNonAsciiFolder(dirname(path));
+  return isUnusual(basename(path)) && listNonAsciiFolders(dirname(path)).length > 0;
+}
+
+/**
+ * Whether `garbled` may be what PowerShell made of `name`. In a double-byte page only the first character that is not
+ * ASCII is compared, since a lost byte shifts all the others.
+ */
+export function mayBeGarbledFrom(garbled: string, name: string): boolean {
+  const at = name.search(NON_ASCII);
+  if (at === -1 || !NON_ASCII.test(garbled) || !garbled.startsWith(name.slice(0, at))) return false;
+  if (repairText(garbled) === name) return true;
+  const found = garbled.charAt(at);
+  const readings = firstReadings.get(name) ?? DOUBLE_BYTE_PAGES.map((page) => decodeIn(page, Buffer.from(name))[at]);
+  firstReadings.set(name, readings);
+  return readings.some((read) => (UNDECODED.test(read ?? "") ? UNDECODED.test(found) : found === read));
 }
 
 /** A byte that cannot be decoded can also become a question mark. */
@@ -46,11 +65,12 @@ function isUnusual(name: string): boolean {
   return NON_ASCII.test(name) || name.includes("?");
 }
 
-function holdsNonAsciiFolder(folder: string): boolean {
+export function listNonAsciiFolders(parent: string): string[] {
   try {
-    return readdirSync(folder, { withFileTypes: true }).some((entry) => !entry.isFile() && NON_ASCII.test(entry.name));
+    const entries = readdirSync(parent, { withFileTypes: true });
+    return entries.filter((entry) => !entry.isFile() && NON_ASCII.test(entry.name)).map(({ name }) => name);
   } catch {
-    return false;
+    return [];
   }
 }
 
@@ -69,7 +89,16 @@ function encodeIn(page: number, text: string): Buffer | undefined {
 
 function buildByteTable(page: number): Map<string, number> {
   const upperHalf = Uint8Array.from({ length: 0x80 }, (_, index) => 0x80 + index);
-  // Without `stream`, some releases of Node decode page 1252 as Latin-1.
-  const characters = [...new TextDecoder(`windows-${page}`).decode(upperHalf, { stream: true })];
+  const characters = [...decodeIn(`windows-${page}`, upperHalf)];
   return new Map(characters.flatMap((character, index) => (character === "\ufffd" ? [] : [[character, 0x80 + index]])));
+}
+
+/** Empty where Node was built without that code page, as some Linux distributions do. */
+function decodeIn(page: string, bytes: Uint8Array): string {
+  try {
+    // Without `stream`, some releases of Node decode page 1252 as Latin-1.
+    return new TextDecoder(page).decode(bytes, { stream: true });
+  } catch {
+    return "";
+  }
 }

@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
-import { dirname, isAbsolute, join, resolve } from "node:path";
+import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { listNonAsciiFolders, mayBeGarbledFrom, NON_ASCII } from "../buffer/garbled.ts";
 import type { Repositories } from "../config/repository.ts";
 import type { Content, NormalizedEvent } from "../core/events.ts";
 import { asArray, asText, isObject, parseJson } from "../core/json.ts";
@@ -41,6 +42,7 @@ export class NamedPaths {
   private readonly seen = { commands: new Set<string>(), words: new Set<string>() };
   /** The command of the call that is being read. Reading it again would follow its `cd ..` twice. */
   private lastCommand: string | undefined;
+  private readonly nonAsciiFolders = new Map<string, string[]>();
 
   constructor(
     { cwd, folders = [] }: TurnFolders,
@@ -48,7 +50,7 @@ export class NamedPaths {
     private readonly repositories: Repositories,
   ) {
     this.roots = [...new Set([cwd ?? "", ...folders])].filter((folder) => isAbsolute(folder));
-    for (const root of this.roots) this.paths.add(root);
+    for (const root of this.roots.flatMap((folder) => this.expandGarbled(folder))) this.paths.add(root);
   }
 
   addEvents(events: NormalizedEvent[]): this {
@@ -169,7 +171,8 @@ export class NamedPaths {
     const text = this.expand(word);
     if (!text) return [];
     const bases = isAbsolute(text) ? [""] : this.current ? [...new Set([this.current, ...this.roots])] : this.roots;
-    const paths = bases.flatMap((base) => this.expandWildcard(resolve(base, text)));
+    const written = bases.flatMap((base) => this.expandWildcard(resolve(base, text)));
+    const paths = NON_ASCII.test(text) ? written.flatMap((path) => this.expandGarbled(path)) : written;
     for (const path of paths) this.paths.add(path);
     return paths;
   }
@@ -183,6 +186,22 @@ export class NamedPaths {
     } catch {
       return undefined;
     }
+  }
+
+  /** The path, and those that it may have been before PowerShell 5.1 garbled the name of a folder in it. */
+  private expandGarbled(path: string): string[] {
+    if (!NON_ASCII.test(path) || this.repositories.isFolder(path)) return [path];
+    let missing = path;
+    while (dirname(missing) !== missing && !this.repositories.isFolder(dirname(missing))) missing = dirname(missing);
+    const [parent, name, rest] = [dirname(missing), basename(missing), path.slice(missing.length)];
+    const folders = this.nonAsciiFolders.get(parent) ?? listNonAsciiFolders(parent);
+    this.nonAsciiFolders.set(parent, folders);
+    // A double-byte page can swallow the slash after a name, which joins the next name to it.
+    const next = name.replace(/^.*([^\0-\x7f]|\?)/s, "");
+    const originals = folders
+      .filter((folder) => mayBeGarbledFrom(name, folder) && this.repositories.isFolder(join(parent, folder)))
+      .flatMap((folder) => [join(parent, folder, rest), join(parent, folder, next, rest)]);
+    return [path, ...[...new Set(originals)].flatMap((original) => this.expandGarbled(original))];
   }
 
   /** For a pattern with `*` in a folder's name, the folders that it matches. Only its first such folder is expanded. */

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { listBuffer, readEvent } from "../../src/buffer/buffer.ts";
 import { parsePayload } from "../../src/buffer/format.ts";
@@ -47,6 +47,27 @@ test.each([
   }
   const spans = JSON.stringify(await box.spans());
   expect([spans.includes("open work"), spans.includes("private work")]).toEqual([true, false]);
+});
+
+test("a garbled path in a prompt, or in a workspace with no byte-order mark, still finds its .cai.env", async () => {
+  const box = sandbox();
+  for (const name of ["机密", "秘密/内部", "项目甲/app", "José"])
+    box.write(`${name}/.cai.env`, "TRACES_ENABLED=false\n");
+  const open = dirname(box.write("open/a.ts", ""));
+  box.write("公开/a.ts", "");
+  const turn = (prompt, page, root = open) => cursorTurn(root, prompt).map((each) => throughPowerShell(each, page));
+  const payloads = [
+    ...turn(`private ${box.home}/机密/a.ts`, "gbk"),
+    ...turn("private ../秘密/内部/a.ts", "shift_jis"),
+    // Windows replaces the odd byte at the end of this name, and the slash with it.
+    ...turn("private ../项目甲/app/a.ts", "gbk").map((bytes) => bytes.toString().replace("\ufffd/", "?")),
+    ...turn("private", "windows-1252", join(box.home, "José")).map((bytes) => bytes.subarray(3)),
+    ...turn("garbled but open ../公开/a.ts", "gbk"),
+    ...turn("whole and open ../机器/a.ts", "utf-8"),
+  ];
+  for (const payload of payloads) await box.hook(Buffer.from(payload));
+  const roots = (await box.spans()).filter((span) => span.parent_id === null);
+  expect(roots.map(({ name }) => name.split(" ")[0]).sort()).toEqual(["garbled", "whole"]);
 });
 
 test("the Node hook takes the payload from Cursor's own file, and not from that of another hook", async () => {
