@@ -114,7 +114,7 @@ function chooseHint(output: string): string {
     return "This Python lacks venv: install uv, or python3-venv on Debian and Ubuntu.";
   if (/python-build-standalone|No interpreter found/.test(output))
     return "uv could not download a Python: install Python 3.11 to 3.14.";
-  return "Check the network and the disk, then run `cai phoenix start` again.";
+  return "Check the network and the disk, then try again.";
 }
 
 function readConstraints(): string {
