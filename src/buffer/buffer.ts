@@ -1,9 +1,16 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import type { JsonObject } from "../core/json.ts";
+import { isObject, type JsonObject, parseJson } from "../core/json.ts";
 import { makePrivateFolder } from "../files/private-folder.ts";
-import { statIfPresent, unlessMissing } from "../files/text.ts";
-import { decodeEventFile, type EventFile, encodeEventFile, isUnicodeText, parsePayload } from "./format.ts";
+import { decodeText, statIfPresent, unlessMissing } from "../files/text.ts";
+import {
+  decodeEventFile,
+  type EventFile,
+  encodeEventFile,
+  GARBLED_PATH,
+  isUnicodeText,
+  parsePayload,
+} from "./format.ts";
 
 const MAX_PAYLOAD_BYTES = 64 * 1024 * 1024;
 /** A hook that has not finished its file by now was killed, or ran out of disk. */
@@ -34,7 +41,8 @@ export type EventReadResult =
   /** The file is still being written, has been removed, or is in a newer cai's format. Leave it alone. */
   | { kind: "unready" }
   | { kind: "blank" }
-  | { kind: "bad"; reason: string };
+  /** `refused` is the payload, if its only fault is a garbled path. */
+  | { kind: "bad"; reason: string; refused?: JsonObject };
 
 /** Lists the event files in order of arrival. File times are coarse, so the process id in the name breaks ties. */
 export function listBuffer(folder: string): BufferEntry[] {
@@ -75,7 +83,8 @@ export function readEvent(entry: BufferEntry, now = Date.now()): EventReadResult
   if (payload === undefined) return { kind: "blank" };
   if (typeof payload === "string") {
     const reason = file.complete ? payload : "the hook did not finish writing it (killed, or the disk was full)";
-    return { kind: "bad", reason };
+    const refused = payload === GARBLED_PATH ? parseJson(decodeText(file.payload).trim()) : undefined;
+    return isObject(refused) ? { kind: "bad", reason, refused } : { kind: "bad", reason };
   }
   const { agent, event, variables } = file;
   return { kind: "event", agent, event, variables, payload, garbled: !isUnicodeText(file.payload) };

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { isObject, type JsonObject, parseJson } from "../core/json.ts";
 import { decodeText, detectEncoding } from "../files/text.ts";
-import { namesGarbledPath, repairText } from "./garbled.ts";
+import { listGarbledPaths, repairText } from "./garbled.ts";
 
 /**
  * A buffer file, format 1. Both hooks write it with no parsing and no rename:
@@ -13,6 +13,8 @@ import { namesGarbledPath, repairText } from "./garbled.ts";
 const SIGNATURE = "cai-event-1\0";
 const MAX_DEPTH = 500;
 const TRAILER = Buffer.from("\0cai-end\0");
+export const GARBLED_PATH =
+  "a folder's name in it is garbled, so its .cai.env cannot be checked (installing PowerShell 7 ends this)";
 
 export interface EventFile {
   agent?: string;
@@ -68,10 +70,8 @@ function mayBeGarbled(bytes: Buffer): boolean {
 /** A payload whose folders cannot be identified is refused, since one of them may have switched tracing off. */
 function repairPayload(payload: JsonObject, text: string): JsonObject | string {
   const repaired = parseJson(repairText(text) ?? "");
-  const usable = [repaired, payload].filter(isObject).find((candidate) => !namesGarbledPath(candidate));
-  return (
-    usable ?? "a folder's name in it is garbled, so its .cai.env cannot be checked (installing PowerShell 7 ends this)"
-  );
+  const usable = [repaired, payload].filter(isObject).find((candidate) => listGarbledPaths(candidate).length === 0);
+  return usable ?? GARBLED_PATH;
 }
 
 function isTooDeep(value: unknown, depth = 0): boolean {

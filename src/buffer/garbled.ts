@@ -32,15 +32,19 @@ export function repairText(text: string): string | undefined {
 }
 
 /**
- * Whether a payload names a path that may be garbled, so that nobody can tell which `.cai.env` covers it: the path breaks
+ * The paths in a payload that may be garbled, so that nobody can tell which `.cai.env` covers it: the path breaks
  * off at a name that is not plain ASCII, in a folder that does hold folders with such names.
  */
-export function namesGarbledPath(value: unknown): boolean {
-  if (typeof value === "object" && value !== null) return Object.values(value).some(namesGarbledPath);
+export function listGarbledPaths(value: unknown): string[] {
+  if (typeof value === "object" && value !== null) return Object.values(value).flatMap(listGarbledPaths);
   if (typeof value !== "string" || value.length > MAX_PATH_LENGTH || !isUnusual(value) || value.includes("\n"))
-    return false;
+    return [];
   // Cursor spells a workspace root `/c:/dev/x`.
-  let path = value.replace(/^\/(?=[a-z]:)/i, "");
+  return [value.replace(/^\/(?=[a-z]:)/i, "")].filter(isGarbledPath);
+}
+
+function isGarbledPath(whole: string): boolean {
+  let path = whole;
   if (!isAbsolute(path) || /^[/\\]{2}/.test(path) || existsSync(path)) return false;
   while (dirname(path) !== path && !existsSync(dirname(path))) path = dirname(path);
   return isUnusual(basename(path)) && listNonAsciiFolders(dirname(path)).length > 0;

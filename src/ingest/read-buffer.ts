@@ -3,11 +3,12 @@ import { basename } from "node:path";
 import type { Adapter, HookEvent, Route } from "../../adapters/api.ts";
 import { adapters, findAdapter, identifySender } from "../../adapters/registry.ts";
 import { type BufferEntry, type BufferedEvent, type EventReadResult, readEvent } from "../buffer/buffer.ts";
+import { listGarbledPaths } from "../buffer/garbled.ts";
 import { drainLegacyBuffer, peekLegacyBuffer } from "../buffer/legacy.ts";
 import { listAllBuffers } from "../buffer/sandbox.ts";
 import { setAside } from "../buffer/set-aside.ts";
 import { messageOf, UserError } from "../core/errors.ts";
-import { asText } from "../core/json.ts";
+import { asText, type JsonObject } from "../core/json.ts";
 import { isStoreFailure } from "../store/errors.ts";
 import { getFact, setFact } from "../store/facts.ts";
 import { type IngestContext, reportProblem } from "./context.ts";
@@ -46,6 +47,7 @@ export function readBuffer(
     if (bytes > BYTES_PER_ROUND * round) return { events, truncated: true };
     const result = context.writer.isConsumed(entry.id) ? { kind: "blank" as const } : read();
     if (result.kind === "blank") discardEvent(context, entry);
+    if (result.kind === "bad" && result.refused) protectSession(context, policies, entry, result.refused);
     if (result.kind === "bad") setAsideEvent(context, entry, result.reason);
     if (result.kind !== "event") continue;
     const event = routeOrSetAside(context, entry, result, only);
@@ -64,6 +66,13 @@ export function setAsideEvent(context: IngestContext, entry: BufferEntry, reason
   const path = context.dryRun ? entry.path : setAside(context.settings.paths, entry, reason);
   context.diagnostics.for("hook").skipped(reason, path);
   context.log.error(`set aside ${path}: ${reason}`);
+}
+
+/** A refused event may be the only sign that its turn worked in a private folder, and the other events are traced. */
+function protectSession(context: IngestContext, policies: PolicyFinder, { id, at }: BufferEntry, payload: JsonObject) {
+  const hook = { id, at, name: asText(payload.hook_event_name), payload };
+  const session = identifySender(payload, undefined)?.route(hook, context.settings.variables)?.session;
+  if (session) policies.recordForSession(session, listGarbledPaths(payload));
 }
 
 function routeOrSetAside(context: IngestContext, entry: BufferEntry, event: BufferedEvent, only?: Adapter) {

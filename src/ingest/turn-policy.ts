@@ -3,7 +3,7 @@ import type { Layer } from "../config/layer.ts";
 import { RESTRICTION_NAMES, restrict } from "../config/policy.ts";
 import { applyRepository, listIgnoredNames, Repositories } from "../config/repository.ts";
 import { refreshPolicy } from "../config/settings.ts";
-import { messageOf } from "../core/errors.ts";
+import { messageOf, UserError } from "../core/errors.ts";
 import type { Turn, TurnHeader } from "../core/events.ts";
 import { digest } from "../core/ids.ts";
 import type { Policy } from "../core/privacy/policy.ts";
@@ -63,6 +63,24 @@ export class PolicyFinder {
       folders: this.listFolders([...this.startPaths(trace.cwd).addSpans(readSpans()).paths], trace.cwd),
     };
     return { ...places, policy: this.combine(trace, places, true) };
+  }
+
+  /** Hides a whole session as the folders of `paths` ask. Where tracing is off, or a file is broken, its content is withheld. */
+  recordForSession(session: string, paths: string[]): void {
+    const { exclusions, settings } = this.context;
+    const withhold = () => exclusions.recordRepositorySettings(session, { TRACES_METADATA_ONLY: "true" });
+    const base = { ...refreshPolicy(settings), off: false };
+    try {
+      for (const layer of [...this.startPaths(undefined, paths).paths].flatMap((path) =>
+        this.repositories.layersFor(path),
+      )) {
+        if (restrict(base, layer).off) withhold();
+        this.record(layer, session);
+      }
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      withhold();
+    }
   }
 
   /** The folder in which a stored turn began, even if it is hidden. */

@@ -70,6 +70,20 @@ test("a garbled path in a prompt, or in a workspace with no byte-order mark, sti
   expect(roots.map(({ name }) => name.split(" ")[0]).sort()).toEqual(["garbled", "whole"]);
 });
 
+test("when the edit of an opted-out folder is set aside, the content of its session is withheld", async () => {
+  const box = sandbox();
+  box.write("机密/.cai.env", "TRACES_ENABLED=false\n");
+  box.write("公开/a.ts", "");
+  const root = dirname(box.write("plain/a.ts", ""));
+  for (const [folder, text] of Object.entries({ 机密: "private work", 公开: "open work" })) {
+    const [prompt, ...rest] = cursorTurn(root, text);
+    const edit = { ...rest[0], hook_event_name: "afterFileEdit", file_path: join(box.home, folder, "a.ts"), edits: [] };
+    for (const payload of [prompt, edit, ...rest]) await box.hook(throughPowerShell(payload, "gbk"));
+  }
+  const spans = JSON.stringify(await box.spans());
+  expect([spans.includes("open work"), spans.includes("private work")]).toEqual([true, false]);
+});
+
 test("the Node hook takes the payload from Cursor's own file, and not from that of another hook", async () => {
   const box = sandbox();
   const payload = { conversation_id: "c", prompt: "日本語で書いて", model: "one" };
