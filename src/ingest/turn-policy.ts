@@ -17,7 +17,10 @@ import { NamedPaths } from "./named-paths.ts";
 type Variables = Record<string, string>;
 
 export type PolicyContext = Pick<IngestContext, "settings" | "exclusions" | "log" | "store"> &
-  Partial<Pick<IngestContext, "diagnostics">>;
+  Partial<Pick<IngestContext, "diagnostics">> & {
+    /** Only a repository or a session can switch a turn off, and not the user's own settings. */
+    ignoresPause?: boolean;
+  };
 
 /** A turn that is about to be stored. Without a trace id and events, it is judged by its session and folders alone. */
 export type NewTurn = Pick<TurnHeader, "session" | "startedAt" | "cwd" | "folders"> &
@@ -133,7 +136,7 @@ export class PolicyFinder {
   }
 
   private combine({ session, startedAt, traceId }: NewTurn, { cwd, folders }: Places, isStored: boolean): Policy {
-    const { exclusions, settings } = this.context;
+    const { exclusions } = this.context;
     const own = this.repositories.layersFor(cwd);
     const named = new Set(folders.flatMap((folder) => this.repositories.layersFor(folder)));
     const others = [...named].filter((layer) => !own.includes(layer));
@@ -143,7 +146,7 @@ export class PolicyFinder {
         // A repository that the turn only visited can hide it, but does not choose its project or its tags.
         others.reduce(
           (policy, layer) => ({ ...restrict(policy, layer), tags: policy.tags }),
-          own.reduce(applyRepository, refreshPolicy(settings)),
+          own.reduce(applyRepository, this.readUserPolicy()),
         ),
     );
     for (const layer of own) this.record(layer, session);
@@ -156,6 +159,11 @@ export class PolicyFinder {
     return this.remember([base, recorded], () =>
       recorded.reduce((policy, values) => this.applyRecorded(policy, values), base),
     );
+  }
+
+  private readUserPolicy(): Policy {
+    const policy = refreshPolicy(this.context.settings);
+    return this.context.ignoresPause ? { ...policy, off: false } : policy;
   }
 
   private remember(key: unknown, compute: () => Policy): Policy {

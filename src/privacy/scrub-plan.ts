@@ -50,10 +50,8 @@ export class ScrubPlan {
     private readonly context: IngestContext,
     private readonly values: string[],
   ) {
-    const { settings } = context;
     // Switching tracing off in config.env pauses it, and is no request to remove all history.
-    const policy = { ...settings.policy, off: false };
-    this.protector = new StoredTurnProtector({ ...context, settings: { ...settings, policy } }, values);
+    this.protector = new StoredTurnProtector({ ...context, ignoresPause: true }, values);
     this.traces = listTraceRecords(context.store);
   }
 

@@ -77,7 +77,7 @@ describe.for([
   });
 });
 
-test("every field of the Claude Code state that release 0.1.0 saved is restored", () => {
+test("every field of the Claude Code state that release 0.1.0 saved is restored, but for folder, branch and user", () => {
   const turn = {
     key: "u1",
     session: "s",
@@ -102,5 +102,7 @@ test("every field of the Claude Code state that release 0.1.0 saved is restored"
     durations: { toolu_1: 2.5 },
   };
   const diagnostics = { skipped: (reason) => expect.fail(reason), unknown: (what) => expect.fail(what) };
-  expect(restoreState({ source: "s.jsonl", state, diagnostics, variables: sandbox().env })).toEqual(state);
+  // Saved state is not redacted, so these three are no longer kept.
+  const kept = JSON.stringify(state, (name, value) => (["cwd", "git", "user"].includes(name) ? undefined : value));
+  expect(restoreState({ source: "s.jsonl", state, diagnostics, variables: sandbox().env })).toEqual(JSON.parse(kept));
 });
