@@ -1,11 +1,9 @@
 import type { Adapter } from "../api.ts";
 import { jsonHooksFile } from "../shared/hooks-file/index.ts";
-import { followLog } from "../shared/log/follow.ts";
-import { readDocument } from "./document.ts";
-import { parseHook, route } from "./hooks.ts";
+import { route } from "./hooks.ts";
 import { hooksFormat, setup } from "./setup.ts";
 import { identify, sources } from "./sources.ts";
-import { openChat } from "./turns.ts";
+import { readChat } from "./turns.ts";
 
 export const gemini: Adapter = {
   id: "gemini",
@@ -14,7 +12,7 @@ export const gemini: Adapter = {
   integration: jsonHooksFile(hooksFormat),
   identify,
   route,
-  read: (request) => followLog(request, { open: openChat, parseHook, readDocument }),
+  read: readChat,
   demo: async (now, folder) => (await import("./demo.ts")).demoConversation(now, folder),
   sources,
 };

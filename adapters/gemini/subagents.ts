@@ -26,16 +26,17 @@ interface SubagentLog {
   start: number;
 }
 
+/** The key of the call that each subagent's log was matched to, so that no two calls share one. */
+export type Claims = Map<string, string>;
+
 /** `paths` is the chain of logs from the main chat down to the one whose subagents are to be nested. */
-export function createSubagentNester(paths: string[], diagnostics: Diagnostics): NestSubagent {
+export function createSubagentNester(paths: string[], diagnostics: Diagnostics, claimed: Claims): NestSubagent {
   let logs: SubagentLog[] | undefined;
-  /** The key of the call that each log was matched to, so that parallel calls do not share one. */
-  const claimed = new Map<string, string>();
 
   function findLog(call: ToolCall): { path?: string; run?: GeminiRun } {
     const { agentId, name, args } = call.record;
     logs ??= listSubagentLogs(findSubagentFolder(paths.at(-1) ?? "")).filter(({ path }) => !paths.includes(path));
-    const read = ({ path }: SubagentLog) => ({ path, run: readSubagent([...paths, path], diagnostics) });
+    const read = ({ path }: SubagentLog) => ({ path, run: readSubagent([...paths, path], diagnostics, claimed) });
     if (agentId) {
       const log = logs.find(({ path }) => basename(path).replace(/\.jsonl?$/, "") === agentId);
       return log ? read(log) : {};
@@ -75,6 +76,13 @@ export function createSubagentNester(paths: string[], diagnostics: Diagnostics):
   };
 }
 
+/** Call it after a whole main chat has been read. */
+export function reportUnclaimedLogs(chat: string, claimed: Claims, diagnostics: Diagnostics): void {
+  if (readHeader(chat).kind === "subagent") return;
+  for (const path of listChats(findSubagentFolder(chat)).filter((log) => !claimed.has(log)))
+    diagnostics.skipped("a subagent's log that matches no call in its parent's", path);
+}
+
 function listSubagentLogs(folder: string): SubagentLog[] {
   const logs = listChats(folder).map((path) => ({ path, start: parseTime(readHeader(path).startTime) ?? 0 }));
   return logs.sort((a, b) => a.start - b.start);
@@ -86,14 +94,14 @@ function findTask(args: unknown): string | undefined {
   return asText(prompt) ?? Object.values(others).map(asText).find(Boolean);
 }
 
-function readSubagent(paths: string[], diagnostics: Diagnostics): GeminiRun | undefined {
+function readSubagent(paths: string[], diagnostics: Diagnostics, claimed: Claims): GeminiRun | undefined {
   let run: GeminiRun | undefined;
   const path = paths.at(-1) ?? "";
   const parser = new ChatParser({
     path,
     memory: {},
     diagnostics,
-    nest: createSubagentNester(paths, diagnostics),
+    nest: createSubagentNester(paths, diagnostics, claimed),
     isSubagent: true,
     begin: (started) => {
       run = started;

@@ -59,6 +59,14 @@ test("a .json subagent is nested under the tool that is named after it", () => {
   ]);
 });
 
+test("a subagent's log that matches no call is reported", () => {
+  const box = sandbox();
+  const path = box.write(CHAT, document([ask(1, "Go"), reply(2, "Done")]));
+  const fields = { sessionId: "kid", kind: "subagent", startTime: second(30) };
+  box.write(".gemini/tmp/shop/chats/abcdefgh-1/kid.json", document([ask(30, "How?"), reply(31, "So")], fields));
+  expect(new Reader(gemini, path).import().diagnostics).toEqual([expect.stringContaining("matches no call")]);
+});
+
 test("only chats are taken for logs among the .json files in Gemini's folder", () => {
   const names = ["chats/session-a.json", "chats/id/kid.json", "logs.json", "checkpoints/a.json"];
   expect(names.map((name) => gemini.sources.matchesName(`/tmp/shop/${name}`))).toEqual([true, true, false, false]);
