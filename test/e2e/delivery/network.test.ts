@@ -96,7 +96,7 @@ test("the connection check tells each kind of trouble apart", async () => {
   expect(await kindWith(() => version("13.9.0"))).toBe("too-old");
   expect(await kindWith(() => ({ status: 502 }))).toBe("unreachable");
   expect((await openBackend(destinationAt(`http://127.0.0.1:${await freePort()}`)).check()).kind).toBe("unreachable");
-  expect((await checkConnection(destinationAt(`${(await sharedPhoenix()).url}/wrong`))).kind).toBe("not-phoenix");
+  expect((await openBackend(destinationAt(`${(await sharedPhoenix()).url}/wrong`)).check()).kind).toBe("not-phoenix");
 });
 
 test("a 404 from something in front of Phoenix does not pass for a deleted trace", async () => {
