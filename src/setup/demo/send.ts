@@ -43,6 +43,7 @@ function temporarySettings(settings: Settings, home: string, project: string): S
     logFile: pathsIn(home).log,
     variables: { HOME: home, USERPROFILE: home },
     policy: { ...DEFAULT_POLICY, project, tags: ["demo"] },
+    offInShell: false,
     defaultAgent: undefined,
     legacyBuffer: undefined,
   };
