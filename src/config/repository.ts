@@ -66,8 +66,9 @@ export class Repositories {
 
   private inspect(path: string, { layers: outer, existingPart }: Place): Place {
     const stats = tryStat(lstatSync, path);
-    if (stats?.isSymbolicLink() && tryStat(statSync, path)) {
-      const target = this.visit(realpathSync(path));
+    const linkTarget = stats?.isSymbolicLink() ? findLinkTarget(path) : undefined;
+    if (linkTarget) {
+      const target = this.visit(linkTarget);
       return { isFolder: target.isFolder, layers: [...new Set([...outer, ...target.layers])], existingPart: path };
     }
     if (!stats?.isDirectory()) return { isFolder: false, layers: outer, existingPart };
@@ -108,6 +109,15 @@ function findLinkedGitFolder(folder: string): string | undefined {
   try {
     const target = /^gitdir: (.+)/.exec(readText(file) ?? "")?.[1];
     return target && resolve(folder, target.trim());
+  } catch {
+    return undefined;
+  }
+}
+
+/** Undefined for a broken link, and for one that leads to no path, as those in `/proc` to pipes and namespaces do. */
+function findLinkTarget(link: string): string | undefined {
+  try {
+    return realpathSync(link);
   } catch {
     return undefined;
   }

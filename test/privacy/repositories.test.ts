@@ -145,6 +145,13 @@ test("a .cai.env that is a broken link makes its turns wait", async () => {
   expect(holders(box, "Parsnip")).toEqual([]);
 });
 
+test("a turn that names a link which leads to no path is stored", async () => {
+  const { box, code, log } = twoRepositories("");
+  symlinkSync("loop", join(code, "loop"));
+  run("readlink /proc/self/ns/pid /dev/stdin loop")(log).save(box);
+  expect(JSON.stringify(await captureIn(box).import())).toContain("Parsnip");
+});
+
 test("an import tells of turns whose log names no folder", async () => {
   const box = sandbox();
   const timestamp = "2026-03-01T10:00:00.000Z";
