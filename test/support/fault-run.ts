@@ -175,7 +175,8 @@ class FaultRun {
 
   private flushUntilDone(): Promise<void> {
     return eventually(async () => {
-      const { code, stderr } = await this.box.cai(["flush"]);
+      // The default limit, because a busy Phoenix can need more than the run's two seconds for every large request.
+      const { code, stderr } = await this.box.cai(["flush"], { env: { TRACES_TIMEOUT: undefined } });
       if (code !== 0) throw new Error(stderr);
       if (this.replacements.countPending() > 0) throw new Error("A replacement is not finished.");
     });
