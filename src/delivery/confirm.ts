@@ -51,6 +51,9 @@ export async function confirmStorage(
       // lost. It is now out of order, though, so its arrival no longer proves that earlier spans were dropped.
       const receipt = await backend.send(project, waiting.slice(-1));
       if (!receipt.accepted) for (const spanId of receipt.stored) stored.add(spanId);
+      // Phoenix may have stored the whole batch since it was asked, and the rest then need not be sent again.
+      if (waiting.some(isStored))
+        for (const spanId of await backend.confirm(project, waiting, { thorough: true })) stored.add(spanId);
       resent = waiting.at(-1);
     }
 
