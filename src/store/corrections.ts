@@ -16,7 +16,7 @@ export function findTurnsHolding(store: Store, spanIds: string[]): string[] {
   return store.all<{ trace_id: string }>(sql, JSON.stringify(spanIds)).map((row) => row.trace_id);
 }
 
-export function listEndedTurns(store: Store, agent: string, session: string): SessionTurn[] {
+export function listSessionTurns(store: Store, agent: string, session: string): SessionTurn[] {
   return store.all(
     `SELECT trace_id traceId, traces.started_at startedAt, origin FROM traces JOIN turns ON trace = traces.id
      WHERE session_id = ? AND traces.agent = ? AND ended_at IS NOT NULL`,

@@ -10,7 +10,7 @@ import { findRoot, planRefresh } from "../../ingest/plan-refresh.ts";
 import { applyRefresh, readSourceAgain } from "../../ingest/refresh-source.ts";
 import type { TraceSpans } from "../../ingest/span-writer.ts";
 import { PolicyFinder } from "../../ingest/turn-policy.ts";
-import { listEndedTurns } from "../../store/corrections.ts";
+import { listSessionTurns } from "../../store/corrections.ts";
 import { removeTurn } from "../../store/replace.ts";
 import { knownSources, type SourceKey, unfinishedSources } from "../../store/sources.ts";
 import { findTraceRecord, knownTurns } from "../../store/spans.ts";
@@ -91,7 +91,7 @@ class Refresher {
     const { store, dryRun } = this.context;
     const periods = [...this.read.values()].flat().filter(({ agent }) => adapterNamed(agent).sources.complete);
     const amongOthers = periods.flatMap(({ agent, session, from, until }) =>
-      listEndedTurns(store, agent, session)
+      listSessionTurns(store, agent, session)
         .filter(({ origin, startedAt }) => /^(user|agent)$/.test(origin) && startedAt > from && startedAt <= until)
         .map(({ traceId }) => traceId),
     );
